@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint soak benchmarks
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/structctl run examples/networks
+	$(BIN)/structctl query "select name, states, diagonalizable, sensors, actuators from systems \
+	  where batch = (select batch from batches order by created desc limit 1) order by states desc"
+
+test: install
+	$(BIN)/python -m structctl_worker.warmup
+	$(BIN)/pytest -n 3 --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+SEED ?= 1
+FAULTS ?= 40
+soak: install
+	SOAK_SEED=$(SEED) SOAK_FAULTS=$(FAULTS) $(BIN)/pytest -s --timeout 3600 tests/acceptance/test_soak.py
+
+benchmarks: install
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	for name in matching shapes scale reading throughput startup; do $(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -1,0 +1,73 @@
+"""A verdict with its witness: how the witness is stored, and how the two are checked against each other."""
+
+import math
+import zlib
+from typing import Any, NamedTuple, TypeAlias
+
+import msgspec
+import numpy as np
+
+from structctl_schema.structure import Ints, Structure
+from structctl_schema.verdict import Verdict
+from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
+from structctl_schema.witnesses.base import Refuted, require
+from structctl_schema.witnesses.diagonalizability import DiagonalizabilityWitness
+from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
+from structctl_schema.witnesses.steering import ControllabilityWitness
+
+Witness: TypeAlias = (
+    DiagonalizabilityWitness
+    | ObservabilityWitness
+    | ControllabilityWitness
+    | SensorMatching
+    | SensorCactus
+    | ActuatorWitness
+    | DependentOutputs
+)
+
+
+class Answer(NamedTuple):
+    verdict: Verdict
+    method: str
+    witness: Witness
+
+
+def _pack_array(array: Ints) -> bytes:
+    """A width, then the values. None is below −1, so the largest one settles the width."""
+    top = np.maximum.reduce(array) if len(array) else 0
+    width, kind = (b"\1", "<i1") if top < 2**7 else (b"\2", "<i2") if top < 2**15 else (b"\4", "<i4")
+    return width + array.astype(kind).tobytes()
+
+
+def _unpack_array(_kind: Any, data: bytes) -> Ints:
+    return np.frombuffer(data, f"<i{data[0]}", offset=1).astype(np.int32)
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
+_DECODER = msgspec.msgpack.Decoder(Witness, dec_hook=_unpack_array)
+
+
+def encode_witness(witness: Witness) -> bytes:
+    """MessagePack behind one byte, which says whether it is deflated."""
+    packed = _ENCODER.encode(witness)
+    return b"\1" + zlib.compress(packed, 1) if 4096 < len(packed) < 2**20 else b"\0" + packed
+
+
+def decode_witness(data: bytes) -> Witness:
+    try:
+        witness: Witness = _DECODER.decode(zlib.decompress(data[1:]) if data[0] else data[1:])
+    except (msgspec.DecodeError, zlib.error, ValueError, TypeError, IndexError) as error:
+        raise Refuted(f"the witness cannot be read: {error}") from None
+    return witness
+
+
+def check(structure: Structure, analysis: str, verdict: Verdict, witness: Witness) -> None:
+    """Raise ``Refuted`` unless the witness proves exactly this verdict for this structure."""
+    require(witness.analysis == analysis, f"the witness is for {witness.analysis}, not {analysis}")
+    proved = witness.proves(structure, verdict.placement)
+    for field in Verdict.__struct_fields__:
+        claimed, shown = getattr(verdict, field), getattr(proved, field)
+        close = isinstance(claimed, float) and isinstance(shown, float) and math.isclose(claimed, shown)
+        if not close and claimed != shown:
+            raise Refuted(f"{field} is {str(claimed)[:60]}, but the witness shows {str(shown)[:60]}")

@@ -1,0 +1,111 @@
+"""State labels. A label is an integer or a string, and is known by its text: 7 and "7" are one state."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from structctl_schema import limits
+from structctl_schema.errors import InputError, brief, suggestion
+from structctl_schema.structure import Ints
+
+Label: TypeAlias = int | str
+Labels: TypeAlias = Sequence[Label]
+
+
+def storable(text: str, what: str) -> str:
+    """Refuse the two things that a database's text cannot hold: NUL and half a surrogate pair."""
+    try:
+        if b"\0" not in text.encode():
+            return text
+    except UnicodeEncodeError:
+        pass
+    raise InputError(f"{what} holds a NUL or a broken Unicode character")
+
+
+def as_label(value: object) -> Label:
+    """Integers and strings stay as they are. Any other node, such as a tuple, is known by its text."""
+    if type(value) is str:
+        return value
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 2**63:
+        return int(value)
+    if value is None or isinstance(value, bool | list | dict | set) or value != value:
+        raise InputError(f"{brief(value)} cannot be a state's label: use text or a whole number")
+    return str(value)
+
+
+def as_labels(values: Iterable[Any]) -> list[Label]:
+    labels = list(values)
+    kinds = set(map(type, labels))
+    if kinds <= {str} or (kinds == {int} and min(labels) > -(2**63) and max(labels) < 2**63):
+        return labels
+    return [as_label(value) for value in labels]
+
+
+def declared(states: int | Iterable[Any]) -> Labels:
+    """The labels that a count or a list declares. 0 … n−1 is always a ``range``."""
+    labels: Labels
+    if isinstance(states, Integral) and not isinstance(states, bool):
+        states = range(max(int(states), 0))
+    if isinstance(states, range) and (states.start, states.step) == (0, 1):
+        limits.require_within(states.stop, limits.STATES, "states")
+        labels = states
+    elif isinstance(states, str | dict) or not isinstance(states, Iterable):
+        raise InputError(f"states must be a count or a list of labels, not {brief(states)}", near=("states",))
+    else:
+        labels = as_labels(states)
+        limits.require_within(len(labels), limits.STATES, "states")
+        if labels and labels[0] == 0 and labels == list(range(len(labels))):
+            return range(len(labels))
+        _require_distinct(labels)
+    if not labels:
+        raise InputError("the system has no states", near=("states",))
+    return labels
+
+
+def _require_distinct(labels: Labels) -> None:
+    texts = list(map(str, labels))
+    storable("".join(texts), "a state's label")
+    if len(set(texts)) < len(texts):
+        seen: set[str] = set()
+        for text in texts:
+            if text in seen:
+                raise InputError(f"the state {brief(text)} is listed twice", near=("states", text, text))
+            seen.add(text)
+
+
+class Lookup:
+    """Finds the positions of labels."""
+
+    def __init__(self, labels: Labels) -> None:
+        self._labels = labels
+        self._positions: dict[str, int] | None = None
+
+    def positions(self, values: Iterable[Any], part: str) -> list[int]:
+        labels = as_labels(values)
+        if isinstance(self._labels, range) and all(
+            type(label) is int and 0 <= label < len(self._labels) for label in labels
+        ):
+            return labels  # type: ignore[return-value]
+        if self._positions is None:
+            self._positions = {str(label): at for at, label in enumerate(self._labels)}
+        try:
+            return list(map(self._positions.__getitem__, map(str, labels)))
+        except KeyError as error:
+            text = error.args[0]
+            cause = f"unknown state {brief(text)} in {part}{suggestion(text, self._positions)}"
+            raise InputError(cause, near=(part, text)) from None
+
+    def array(self, values: list[Any], part: str) -> Ints:
+        """``positions`` for a long list, which skips the lookup where labels are positions."""
+        if isinstance(self._labels, range) and set(map(type, values)) == {int}:
+            try:
+                found = np.fromiter(values, np.int32, len(values))
+                if found.view(np.uint32).max() < len(self._labels):
+                    return found
+            except OverflowError:
+                pass
+        return np.array(self.positions(values, part), np.int32)

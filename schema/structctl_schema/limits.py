@@ -1,0 +1,17 @@
+"""The largest input that is accepted. A stored system must fit one 1 GB database value."""
+
+from structctl_schema.errors import InputError
+
+STATES = 20_000_000
+EDGES = 150_000_000
+LINE_BYTES = 256 * 2**20
+UNPACKED_BYTES = 4 * 2**30
+NESTING = 100
+NAME_LENGTH = 500
+
+
+def require_within(count: int, limit: int, what: str, line: int | None = None) -> None:
+    """Refuse a count before anything of that size is allocated."""
+    if count > limit:
+        shown = f"{count:,}" if count < 10**30 else "too many"
+        raise InputError(f"{shown} {what}: the limit is {limit:,}", line=line, near=(str(count % 10**30),))

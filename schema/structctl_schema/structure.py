@@ -1,0 +1,123 @@
+"""The zero pattern of a system, without its name or labels, and its stored form."""
+
+from __future__ import annotations
+
+import hashlib
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, chain, pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = tuple[Ints, Ints]
+"""Compressed sparse rows ``(starts, items)``: row r is ``items[starts[r]:starts[r + 1]]``, ascending."""
+
+_HEADER = struct.Struct("<BBiiii")
+_FORMAT = 1
+
+
+def rows_from_pairs(count: int, rows: Array, items: Array) -> Rows:
+    """``count`` rows from (row, item) pairs in any order. A repeated pair counts once."""
+    keys = rows.astype(np.int64) << 32 | items
+    keys.sort()
+    if len(keys) > 1:
+        repeated = keys[1:] == keys[:-1]
+        if repeated.any():
+            keys = np.delete(keys, repeated.nonzero()[0])
+    starts = keys.searchsorted(np.arange(count + 1, dtype=np.int64) << 32)
+    return starts.astype(np.int32), keys.astype(np.int32)
+
+
+def rows_from_lists(lists: Sequence[Sequence[int]]) -> Rows:
+    rows = [sorted(set(row)) for row in lists]
+    starts = np.array([0, *accumulate(map(len, rows))], np.int32)
+    return starts, np.fromiter(chain.from_iterable(rows), np.int32, starts[-1])
+
+
+def rows_of_one(items: Ints) -> Rows:
+    return np.arange(len(items) + 1, dtype=np.int32), items
+
+
+def row_lists(rows: Rows) -> list[list[int]]:
+    items = rows[1].tolist()
+    return [items[start:end] for start, end in pairwise(rows[0].tolist())]
+
+
+def row_numbers(rows: Rows) -> Ints:
+    """For each item, the row that it is in."""
+    return np.repeat(np.arange(len(rows[0]) - 1, dtype=np.int32), np.diff(rows[0]))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Structure:
+    """States are 0 … n−1. A part that is ``None`` was not given, which differs from an empty one."""
+
+    successors: Rows
+    inputs: Rows | None = None
+    outputs: Rows | None = None
+    targets: Ints | None = None
+
+    @property
+    def states(self) -> int:
+        return len(self.successors[0]) - 1
+
+    @property
+    def edges(self) -> int:
+        return len(self.successors[1])
+
+    def functional_states(self) -> Ints:
+        """The targets, or all states where none are given."""
+        return np.arange(self.states, dtype=np.int32) if self.targets is None else self.targets
+
+    def steered_outputs(self) -> Rows:
+        """The outputs, or one for each functional state where none are given."""
+        return rows_of_one(self.functional_states()) if self.outputs is None else self.outputs
+
+    def given_inputs(self) -> Rows:
+        return self.inputs or rows_from_lists([])
+
+    def given_outputs(self) -> Rows:
+        return self.outputs or rows_from_lists([])
+
+    def encode(self) -> bytes:
+        """The stored form: a header, then row lengths and items in the narrowest type that holds n."""
+        arrays: list[Ints] = []
+        counts = []
+        for part in (self.successors, self.inputs, self.outputs):
+            counts.append(-1 if part is None else len(part[0]) - 1)
+            if part is not None:
+                arrays += [part[0][1:] - part[0][:-1], part[1]]
+        counts.append(-1 if self.targets is None else len(self.targets))
+        if self.targets is not None:
+            arrays.append(self.targets)
+        width = 1 if self.states < 2**8 else 2 if self.states < 2**16 else 4
+        return _HEADER.pack(_FORMAT, width, *counts) + np.concatenate(arrays).astype(f"<u{width}").tobytes()
+
+    @classmethod
+    def decode(cls, body: bytes) -> Structure:
+        version, width, *counts, targets = _HEADER.unpack_from(body)
+        if version != _FORMAT:
+            raise ValueError(f"unknown system format {version}")
+        values = np.frombuffer(body, f"<u{width}", offset=_HEADER.size).astype(np.int32)
+        parts: list[Any] = []
+        for count in counts:
+            if count < 0:
+                parts.append(None)
+                continue
+            starts = np.zeros(count + 1, np.int32)
+            np.add.accumulate(values[:count], out=starts[1:])
+            end = count + int(starts[-1])
+            parts.append((starts, values[count:end]))
+            values = values[end:]
+        return cls(parts[0], parts[1], parts[2], None if targets < 0 else values)
+
+
+def digest(body: bytes) -> bytes:
+    """The content hash of a stored form."""
+    return hashlib.sha256(body).digest()

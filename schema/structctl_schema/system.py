@@ -1,0 +1,247 @@
+"""A structured system in the user's terms: a structure with a name, state labels and tags."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from structctl_schema import limits, matrices
+from structctl_schema.errors import InputError, brief
+from structctl_schema.labels import Label, Labels, Lookup, as_labels, declared, storable
+from structctl_schema.structure import (
+    Rows,
+    Structure,
+    row_lists,
+    row_numbers,
+    rows_from_lists,
+    rows_from_pairs,
+)
+
+Tags: TypeAlias = Mapping[str, str | int | float | bool | None]
+Devices: TypeAlias = Iterable[Iterable[Any]]
+
+
+class System:
+    """Which state drives which, where inputs act, what outputs measure, and which states matter.
+
+    The arguments are the keys of the JSON form. An edge ``(u, v)`` says that u drives v.
+
+    >>> System(edges=[("a", "b"), ("b", "c")], targets=["b"]).states
+    ['a', 'b', 'c']
+    """
+
+    __slots__ = ("_structure", "name", "states", "tags")
+
+    name: str
+    states: Labels
+    tags: Tags
+    _structure: Structure
+
+    def __init__(
+        self,
+        states: int | Iterable[Any] | None = None,
+        edges: Iterable[Iterable[Any]] = (),
+        *,
+        inputs: Devices | None = None,
+        outputs: Devices | None = None,
+        targets: Iterable[Any] | None = None,
+        name: str = "system",
+        tags: Tags | None = None,
+    ) -> None:
+        ends = _edge_ends(edges)
+        if states is None:
+            ends = as_labels(ends)
+            states = {str(label): label for label in dict.fromkeys(ends)}.values()
+        labels = declared(states)
+        lookup = Lookup(labels)
+        at = lookup.array(ends, "edges")
+        bare = Structure(rows_from_pairs(len(labels), at[0::2], at[1::2]))
+        _fill(self, with_parts(bare, lookup, inputs, outputs, targets), labels, name, tags)
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        *,
+        inputs: Devices | None = None,
+        outputs: Devices | None = None,
+        targets: Iterable[Any] | None = None,
+        name: str | None = None,
+        tags: Tags | None = None,
+    ) -> System:
+        """An undirected edge drives both ways, and an edge whose ``weight`` is 0 is no edge."""
+        edges = []
+        for tail, head, weight in graph.edges(data="weight", default=1):
+            if weight != weight:
+                raise InputError(f"the weight of the edge {brief((tail, head))} is NaN")
+            if weight != 0:
+                edges.append((tail, head))
+        if not graph.is_directed():
+            edges += [(head, tail) for tail, head in edges]
+        name = name or str(graph.name) or "system"
+        return cls(list(graph), edges, inputs=inputs, outputs=outputs, targets=targets, name=name, tags=tags)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        A: Any,
+        B: Any = None,
+        C: Any = None,
+        F: Any = None,
+        *,
+        states: Iterable[Any] | None = None,
+        name: str = "system",
+        tags: Tags | None = None,
+    ) -> System:
+        """x' = Ax + Bu, y = Cx, z = Fx, dense or sparse: A[i][j] ≠ 0 says that j drives i."""
+        structure = matrices.from_matrices(A, B, C, F)
+        labels = declared(structure.states if states is None else states)
+        if len(labels) != structure.states:
+            raise InputError(f"{len(labels)} states, but A has {structure.states} rows", near=("states",))
+        return assemble(structure, labels, name, tags)
+
+    @classmethod
+    def from_statespace(cls, model: Any, F: Any = None, *, name: str | None = None) -> System:
+        """A python-control or SciPy ``StateSpace``. Feedthrough would change SOC, so D must be zero."""
+        if np.any(model.D):
+            raise InputError("D is not zero, and the analyses assume y = Cx; use from_matrices to drop D")
+        labels = getattr(model, "state_labels", None)
+        name = name or getattr(model, "name", None) or "system"
+        return cls.from_matrices(model.A, model.B, model.C, F, states=labels, name=name)
+
+    def replace(
+        self,
+        *,
+        inputs: Devices | None = None,
+        outputs: Devices | None = None,
+        targets: Iterable[Any] | None = None,
+        name: str | None = None,
+        tags: Tags | None = None,
+    ) -> System:
+        """A copy with the given parts in place of its own, such as a placement as its ``inputs``."""
+        structure = with_parts(self._structure, Lookup(self.states), inputs, outputs, targets)
+        return assemble(structure, self.states, name or self.name, self.tags if tags is None else tags)
+
+    @property
+    def edges(self) -> list[tuple[Label, Label]]:
+        rows, label = self._structure.successors, self.states.__getitem__
+        return list(zip(map(label, row_numbers(rows).tolist()), map(label, rows[1].tolist()), strict=True))
+
+    @property
+    def inputs(self) -> list[list[Label]] | None:
+        return self._labelled(self._structure.inputs)
+
+    @property
+    def outputs(self) -> list[list[Label]] | None:
+        return self._labelled(self._structure.outputs)
+
+    @property
+    def targets(self) -> list[Label] | None:
+        targets = self._structure.targets
+        return None if targets is None else [self.states[at] for at in targets.tolist()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, which ``System(**form)`` reads back."""
+        form = {
+            "name": self.name,
+            "states": len(self.states) if isinstance(self.states, range) else list(self.states),
+            "edges": self.edges,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "targets": self.targets,
+            "tags": dict(self.tags) or None,
+        }
+        return {key: value for key, value in form.items() if value is not None}
+
+    def _labelled(self, rows: Rows | None) -> list[list[Label]] | None:
+        return None if rows is None else [[self.states[at] for at in row] for row in row_lists(rows)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return f"<System {self.name!r}: {len(self.states)} states, {self._structure.edges} edges>"
+
+
+def structure_of(system: System) -> Structure:
+    return system._structure
+
+
+def assemble(structure: Structure, labels: Labels, name: str, tags: Tags | None = None) -> System:
+    """A system from a structure and labels that are known to fit each other."""
+    system = System.__new__(System)
+    _fill(system, structure, labels, name, tags)
+    return system
+
+
+def with_parts(
+    structure: Structure,
+    lookup: Lookup,
+    inputs: Devices | None,
+    outputs: Devices | None,
+    targets: Iterable[Any] | None,
+) -> Structure:
+    def devices(given: Devices, part: str) -> Rows:
+        lists = [_listed(device, f"each of the {part}", part) for device in _listed(given, part, part)]
+        return rows_from_lists([lookup.positions(device, part) for device in lists])
+
+    return Structure(
+        structure.successors,
+        structure.inputs if inputs is None else devices(inputs, "inputs"),
+        structure.outputs if outputs is None else devices(outputs, "outputs"),
+        structure.targets
+        if targets is None
+        else np.array(
+            sorted(set(lookup.positions(_listed(targets, "targets", "targets"), "targets"))), np.int32
+        ),
+    )
+
+
+def _fill(system: System, structure: Structure, labels: Labels, name: object, tags: object) -> None:
+    if not isinstance(name, str) or not 0 < len(name) <= limits.NAME_LENGTH:
+        cause = f"the name must be text of 1 to {limits.NAME_LENGTH} characters, not {brief(name)}"
+        raise InputError(cause, near=("name",))
+    system._structure = structure
+    system.states = labels
+    system.name = storable(name, "the name")
+    system.tags = {} if tags is None else _checked_tags(tags)
+
+
+def _checked_tags(tags: object) -> Tags:
+    if not isinstance(tags, Mapping):
+        raise InputError(f"tags must map names to values, not {brief(tags)}", near=("tags",))
+    checked = {}
+    for key, given in tags.items():
+        value = given.item() if isinstance(given, np.generic) else given
+        number = isinstance(value, int | float) and abs(value) < 1e300 and math.isfinite(value)
+        if not (number or value is None or isinstance(value, str)) or len(str(key)) > limits.NAME_LENGTH:
+            cause = f"the tag {brief(key)} needs a short name, and text or a finite number as its value"
+            raise InputError(cause, near=("tags", str(key)))
+        storable(f"{key}{value}", f"the tag {brief(key)}")
+        checked[str(key)] = value
+    return checked
+
+
+def _listed(value: Any, what: str, part: str) -> list[Any]:
+    if type(value) is list:
+        return value
+    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, not {brief(value)}", near=(part,))
+    return value.tolist() if isinstance(value, np.ndarray) else list(value)
+
+
+def _edge_ends(edges: Any) -> list[Any]:
+    """Tail, head, tail, head, …"""
+    pairs = _listed(edges, "edges", "edges")
+    limits.require_within(len(pairs), limits.EDGES, "edges")
+    if not (set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}):
+        pairs = [_listed(pair, "each edge", "edges") for pair in pairs]
+        for number, pair in enumerate(pairs, 1):
+            if len(pair) != 2:
+                cause = f"edge {number} must be a pair [from, to], not {brief(pair)}"
+                raise InputError(cause, near=("edges",))
+    return list(chain.from_iterable(pairs))

@@ -1,0 +1,71 @@
+"""The witnesses that an actuator placement achieves SOC and how many are needed, or that none does."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from structctl_schema.labels import Labels
+from structctl_schema.structure import Structure
+from structctl_schema.verdict import ERROR_LIMIT, Verdict
+from structctl_schema.witnesses.base import Part, Placement, Shown, placed_devices, require
+from structctl_schema.witnesses.linking import Cut, output_edges
+from structctl_schema.witnesses.matching import Cover
+from structctl_schema.witnesses.ranks import Ranks
+from structctl_schema.witnesses.steering import Plant, Steering
+
+
+class DependentOutputs(Part, tag="dependent-outputs"):
+    """A cover of C with fewer members than there are outputs: grank C < p."""
+
+    analysis: ClassVar[str] = "actuators"
+
+    cover: Cover
+
+    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+        outputs = output_edges(structure.states, structure.steered_outputs())
+        require(self.cover.size(outputs) < outputs.size - outputs.states, "the cover of C is too large")
+        return Verdict(holds=False)
+
+    def show(self, labels: Labels) -> Shown:
+        return {"cover": self.cover.show(labels, "output")}
+
+
+class Shortfall(Part):
+    """Even with a link from each of ``actuators`` to every state, the rank stays below p."""
+
+    actuators: int
+    ranks: Ranks
+
+
+class ActuatorWitness(Part, tag="actuators"):
+    analysis: ClassVar[str] = "actuators"
+
+    steering: Steering
+    """For the system with the placement as its inputs."""
+    cut: Cut
+    """Bounds grank CA, and each actuator adds at most one to that (Theorem 6)."""
+    shortfall: Shortfall | None = None
+
+    def proves(self, structure: Structure, placement: Placement) -> Verdict:
+        inputs = placed_devices(placement, structure.states)
+        plant, placed = Plant(replace(structure, inputs=inputs)), len(inputs[0]) - 1
+        p = plant.p
+        require(self.steering.shown(plant, p) == p, "the placement is not shown to steer every output")
+        least = max(min(p, 1), p - self.cut.size(plant.upstream, plant.outputs))
+        verdict = Verdict(holds=True, placed=placed, lower_bound=least, placement=placement)
+        if self.shortfall:
+            few, ranks = self.shortfall.actuators, self.shortfall.ranks
+            require(least <= few < min(placed, p), "the shortfall is for a wrong number of actuators")
+            rank = ranks.largest(structure, plant.upstream, plant.outputs, plant.influential(), p, few)
+            require(rank < p, f"{few} actuators are not shown to fall short")
+            verdict.lower_bound, verdict.certainty = few + 1, "probable"
+            verdict.error_bound = ranks.error_bound(p, structure.states + p)
+            require(verdict.error_bound < ERROR_LIMIT, "too few trials")
+        if verdict.lower_bound != placed:
+            verdict.certainty = "bounded"
+        return verdict
+
+    def show(self, labels: Labels) -> Shown:
+        shown = {**self.steering.show(labels), "cut": self.cut.show(labels)}
+        if self.shortfall:
+            shown["shortfall"] = {"actuators": self.shortfall.actuators, **self.shortfall.ranks.show()}
+        return shown

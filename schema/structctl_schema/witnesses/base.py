@@ -1,0 +1,109 @@
+"""What every checker needs: refusals, range checks and a plain edge set with reachability."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from structctl_schema.errors import StructctlError
+from structctl_schema.labels import Labels
+from structctl_schema.structure import Array, Mask, Rows, Structure, row_numbers, rows_from_lists
+
+Placement: TypeAlias = list[list[int]] | None
+Shown: TypeAlias = dict[str, Any]
+
+
+class Refuted(StructctlError):
+    """A witness does not prove its claim."""
+
+
+class Part(msgspec.Struct, array_like=True, gc=False):
+    """A piece of a witness. Fields are stored by position: add new ones last, with a default."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise Refuted(otherwise)
+
+
+def members(items: Array, size: int) -> Mask:
+    """The mask of distinct items of 0 … size−1."""
+    require(np.all((items >= 0) & (items < size)), "a state or device does not exist")
+    mask = np.zeros(size, bool)
+    mask[items] = True
+    require(mask.sum() == len(items), "a state or device is used twice")
+    return mask
+
+
+def placed_devices(placement: Placement, states: int) -> Rows:
+    if placement is None:
+        raise Refuted("the placement is missing")
+    require(all(0 <= state < states for device in placement for state in device), "no such state is placed")
+    return rows_from_lists(placement)
+
+
+def named(labels: Labels, items: Array, device: str = "") -> list[Any]:
+    """Labels for states. Device k, which is vertex n + k, reads as ``{device: k}``."""
+    n = len(labels)
+    return [labels[at] if at < n else {device: at - n} for at in items.tolist()]
+
+
+class Edges:
+    """Edges among ``size`` vertices, of which the first ``states`` are states and the rest devices."""
+
+    def __init__(self, states: int, size: int, tails: Array, heads: Array) -> None:
+        self.states, self.size = states, size
+        self.tails, self.heads = tails.astype(np.int64), heads.astype(np.int64)
+
+    @classmethod
+    def of(cls, structure: Structure) -> Edges:
+        n = structure.states
+        return cls(n, n, row_numbers(structure.successors), structure.successors[1])
+
+    def reversed(self) -> Edges:
+        return Edges(self.states, self.size, self.heads, self.tails)
+
+    def where(self, keep: Mask) -> Edges:
+        return Edges(self.states, self.size, self.tails[keep], self.heads[keep])
+
+    def with_devices(self, devices: Rows) -> Edges:
+        """Add vertex n + k for device k, with an edge to it from each of its states."""
+        tails = np.concatenate([self.tails, devices[1]])
+        heads = np.concatenate([self.heads, row_numbers(devices) + self.states])
+        return Edges(self.states, self.states + len(devices[0]) - 1, tails, heads)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return np.sort(np.append(self.tails << 32 | self.heads, 2**62))
+
+    def require_all(self, tails: Array, heads: Array) -> None:
+        require(np.all((heads >= 0) & (heads < self.size)), "a state or device does not exist")
+        keys = np.sort(tails.astype(np.int64) << 32 | heads)
+        require(np.all(self._keys[self._keys.searchsorted(keys)] == keys), "an edge is not in the system")
+
+    def _matrix(self, tails: Array, heads: Array) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((np.ones(len(tails), bool), (tails, heads)), (self.size + 1, self.size + 1))
+
+    def reached_from(self, seeds: Array) -> Mask:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        tails = np.concatenate([self.tails, np.full(len(seeds), self.size)])
+        graph = self._matrix(tails, np.concatenate([self.heads, seeds]))
+        return members(breadth_first_order(graph, self.size, return_predecessors=False)[1:], self.size)
+
+    def components(self) -> Array:
+        """The strongly connected component of each vertex."""
+        from scipy.sparse.csgraph import connected_components
+
+        found: Array = connected_components(self._matrix(self.tails, self.heads), connection="strong")[1]
+        return found[:-1]
+
+    def observed(self) -> tuple[Edges, Mask]:
+        """The part of the graph that reaches a device, and the states in it."""
+        seen = self.reversed().reached_from(np.arange(self.states, self.size))
+        return self.where(seen[self.heads]), seen[: self.states]

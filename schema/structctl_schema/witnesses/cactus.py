@@ -1,0 +1,63 @@
+"""Cactus configurations, and the potentials that prove one largest.
+
+Every state takes a successor of its own (a state or a device), or stays out at a cost by taking itself.
+That is an assignment problem, and complementary slackness certifies its optimum.
+"""
+
+import numpy as np
+
+from structctl_schema.labels import Labels
+from structctl_schema.structure import Array, Ints, Mask
+from structctl_schema.witnesses.base import Edges, Part, Shown, members, require
+from structctl_schema.witnesses.matching import matched_pairs, show_walks
+
+
+def covered_states(edges: Edges, successor: Ints) -> Mask:
+    """The states on disjoint cycles and on disjoint stems that end at devices."""
+    _, heads = matched_pairs(edges, successor)
+    require(np.all(successor[heads[heads < edges.states]] >= 0), "a stem ends at no device")
+    return successor >= 0
+
+
+class Cactus(Part):
+    successor: Ints
+    potentials: Ints
+    """One for each state and each device, in its role as a successor."""
+
+    def taken(self) -> Array:
+        return np.where(self.successor >= 0, self.successor, np.arange(len(self.successor)))
+
+    def gains(self, edges: Edges, inside: Mask, state_cost: int = 1, stem_cost: int = 0) -> Array:
+        """Check that no cactus costs less, at these costs for a state left out and for a stem.
+
+        Returns, for each state, the most that a free device of its own could save.
+        """
+        n, price = edges.states, self.potentials.astype(np.int64)
+        covered = covered_states(edges, self.successor)
+        require(len(price) == edges.size, "the potentials have the wrong length")
+        least = np.where(np.arange(edges.size) < n, 0, stem_cost)
+        free = ~members(self.taken(), edges.size)
+        require(np.all(price >= least) and np.all(price[free] == least[free]), "a potential is out of range")
+        paid: Array = np.where(inside, price[self.taken()] + state_cost * ~covered, 0)
+        require(np.all(paid[edges.tails] <= price[edges.heads]), "the potentials fail on an edge")
+        require(np.all(paid <= price[:n] + state_cost), "the potentials fail at a state")
+        return paid
+
+    def require_gains_reached(self, edges: Edges, inside: Mask, gains: Array) -> None:
+        """Check that no gain is overstated: a chain of exchanges that cost nothing leads to each state."""
+        price, states = self.potentials, np.flatnonzero(inside)
+        holder = np.full(edges.size, -1)
+        holder[self.taken()[states]] = states
+        tight = gains[edges.tails] == price[edges.heads]
+        dropped = states[gains[states] == price[states] + 1]
+        tails = np.concatenate([edges.tails[tight], dropped])
+        displaced = holder[np.concatenate([edges.heads[tight], dropped])]
+        exchanges = Edges(edges.states, edges.states, tails, displaced).where(displaced >= 0)
+        reached = exchanges.reached_from(states[price[self.taken()[states]] == 0])
+        require(np.all(reached[gains > 0]), "a state is called unobservable without proof")
+
+    def show(self, labels: Labels, device: str = "") -> Shown:
+        n, values = len(labels), self.potentials.tolist()
+        potentials = {str(label): value for label, value in zip(labels, values[:n], strict=True) if value}
+        devices = {"device_potentials": values[n:]} if device else {}
+        return {**show_walks(labels, self.successor, device), "potentials": potentials, **devices}

@@ -1,0 +1,79 @@
+"""The witness for structural functional observability, state by state (Theorem 2, Lemma 6)."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from structctl_schema.labels import Labels
+from structctl_schema.structure import Ints, Mask, Structure
+from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Verdict
+from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, members, named, require
+from structctl_schema.witnesses.cactus import Cactus
+from structctl_schema.witnesses.matching import Matching, matched_pairs, show_pairs
+
+
+class ObservabilityWitness(Part, tag="sfo"):
+    analysis: ClassVar[str] = "sfo"
+
+    mate: Ints
+    """A maximum matching of [A; C] on the states that reach an output."""
+    dilation: Ints
+    """A minimal dilation that holds a target, if there is one."""
+    cycles: Matching | None = None
+    cactus: Cactus | None = None
+
+    def _in_dilations(self, edges: Edges, inside: Mask, targets: Ints) -> Mask:
+        """The states that some maximum matching leaves out, which are those in a minimal dilation."""
+        tails, heads = matched_pairs(edges, self.mate)
+        holder = np.full(edges.size, -1)
+        holder[heads] = tails
+        displaced = holder[edges.heads]
+        exchanges = Edges(edges.states, edges.states, edges.tails, displaced).where(displaced >= 0)
+        spare = inside & (self.mate < 0)
+        loose = exchanges.reached_from(np.flatnonzero(spare))
+        require(np.all(displaced[loose[edges.tails]] >= 0), "the matching is not maximum")
+        shown = members(self.dilation, edges.states)
+        if loose[targets].any() or shown.any():
+            root = np.flatnonzero(shown & spare)
+            minimal = len(root) == 1 and np.array_equal(shown, exchanges.reached_from(root))
+            require(minimal and shown[targets].any(), "the dilation is not a minimal one with a target")
+        return loose
+
+    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+        whole, targets = Edges.of(structure), structure.functional_states()
+        edges, inside = whole.with_devices(structure.given_outputs()).observed()
+        loose = self._in_dilations(edges, inside, targets)
+        if self.cycles and not self.cactus:
+            self.cycles.require_cycles(whole)
+            observable, covered = inside & ~loose, self.mate
+        elif self.cactus and not self.cycles:
+            gains = self.cactus.gains(edges, inside)
+            self.cactus.require_gains_reached(edges, inside, gains)
+            observable, covered = inside & (gains == 0), self.cactus.successor
+        else:
+            raise Refuted("either cycles or a cactus are needed")
+        groups = {
+            OBSERVABLE: observable,
+            UNREACHED: ~inside,
+            DILATION: loose,
+            MASKED: inside & ~loose & ~observable,
+        }
+        return Verdict(
+            holds=bool(observable[targets].all()),
+            observable_dimension=int(np.sum(covered >= 0)),
+            observable=np.flatnonzero(observable).tolist(),
+            targets={
+                why: targets[mask[targets]].tolist() for why, mask in groups.items() if mask[targets].any()
+            },
+        )
+
+    def show(self, labels: Labels) -> Shown:
+        shown: Shown = {
+            "matching": show_pairs(labels, self.mate, "output"),
+            "dilation": named(labels, self.dilation),
+        }
+        if self.cycles:
+            shown["diagonalizable"] = self.cycles.show_cycles(labels)
+        if self.cactus:
+            shown["cactus"] = self.cactus.show(labels, "output")
+        return shown

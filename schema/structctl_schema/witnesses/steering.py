@@ -1,0 +1,109 @@
+"""The witness for structural output controllability: bounds on the rank of C·Q(A, B) from both sides."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from structctl_schema.labels import Labels
+from structctl_schema.structure import Ints, Mask, Structure
+from structctl_schema.verdict import ERROR_LIMIT, Verdict
+from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, named, require
+from structctl_schema.witnesses.cactus import Cactus, covered_states
+from structctl_schema.witnesses.linking import Cut, Linking, output_edges, served
+from structctl_schema.witnesses.matching import show_walks
+from structctl_schema.witnesses.ranks import Ranks
+
+
+class Plant:
+    """A structure as the checkers of SOC see it. ``drivers`` is [A_r B], its edges pointing upstream."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.upstream = Edges.of(structure).reversed()
+        self.drivers, self.reachable = self.upstream.with_devices(structure.given_inputs()).observed()
+        self.outputs = output_edges(structure.states, structure.steered_outputs())
+        self.p = self.outputs.size - structure.states
+
+    def influential(self) -> Mask:
+        """The states that reach an output."""
+        return self.upstream.reached_from(self.outputs.tails)
+
+
+class CoveredOutputs(Part):
+    """Outputs with states of their own on an input cactus. All states of a cactus can be steered at once."""
+
+    predecessor: Ints
+    states: Ints
+
+    def size(self, plant: Plant) -> int:
+        found = served(plant.outputs, self.states)
+        covered = covered_states(plant.drivers, self.predecessor)
+        require(covered[self.states[found]].all(), "an output's state is not on the cactus")
+        return len(found)
+
+    def show(self, labels: Labels) -> Shown:
+        found = np.flatnonzero(self.states >= 0)
+        pairs = zip(found.tolist(), named(labels, self.states[found]), strict=True)
+        outputs = [{"output": output, "state": state} for output, state in pairs]
+        return {**show_walks(labels, self.predecessor, "input"), "outputs": outputs}
+
+
+class Steering(Part):
+    """Shows a number of outputs that can be steered independently, in one of three ways."""
+
+    cactus: Cactus | None = None
+    linking: Linking | None = None
+    covered: CoveredOutputs | None = None
+    ranks: Ranks | None = None
+
+    def shown(self, plant: Plant, at_most: int) -> int:
+        counts = [self.covered.size(plant)] if self.covered else [0]
+        depth = self.cactus.gains(plant.drivers, plant.reachable).max() if self.cactus else np.inf
+        if self.linking:
+            size = self.linking.size(plant.drivers, plant.outputs)
+            counts.append(size if depth <= 1 else 0)  # Theorem 3: grank [A_r, B] = grank Q
+        if self.ranks:
+            require(self.ranks.depth >= depth, "the depth of the ranks is not shown to be enough")
+            keep = plant.reachable & plant.influential()
+            counts.append(self.ranks.largest(plant.structure, plant.drivers, plant.outputs, keep, at_most))
+        return max(counts)
+
+    def show(self, labels: Labels) -> Shown:
+        shown = {
+            "cactus": self.cactus and self.cactus.show(labels, "input"),
+            "linking": self.linking and self.linking.show(labels),
+            "covered_outputs": self.covered and self.covered.show(labels),
+            "ranks": self.ranks and self.ranks.show(),
+        }
+        return {key: value for key, value in shown.items() if value is not None}
+
+
+class ControllabilityWitness(Part, tag="soc"):
+    analysis: ClassVar[str] = "soc"
+
+    steering: Steering
+    cut: Cut
+
+    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+        plant, cactus, ranks = Plant(structure), self.steering.cactus, self.steering.ranks
+        if cactus is None:
+            raise Refuted("the input cactus is missing")
+        dimension = int(np.sum(cactus.successor >= 0))
+        most = min(self.cut.size(plant.drivers, plant.outputs), dimension, plant.p)
+        least = self.steering.shown(plant, most)
+        verdict = Verdict(holds=least == plant.p, controllable_dimension=dimension, reachable_outputs=least)
+        if least == most:
+            verdict.dimension_certainty = "proved"
+        elif ranks:
+            verdict.error_bound = ranks.error_bound(most, plant.drivers.size)
+            require(verdict.error_bound < ERROR_LIMIT, "too few trials")
+            verdict.dimension_certainty = "probable"
+        else:
+            verdict.reachable_outputs, verdict.dimension_certainty = None, "bounded"
+            verdict.holds = None if most == plant.p else False
+        if most == plant.p:
+            verdict.certainty = verdict.dimension_certainty
+        return verdict
+
+    def show(self, labels: Labels) -> Shown:
+        return {**self.steering.show(labels), "cut": self.cut.show(labels)}
