@@ -1,0 +1,42 @@
+"""Seeded systems of many shapes, and the cases with known answers."""
+
+import json
+import random
+from pathlib import Path
+
+from structctl_schema.system import System
+
+CASES = Path(__file__).parent.parent / "data" / "cases"
+
+
+def cases(name):
+    """Pairs of a system and its expected answers."""
+    files = (CASES / f"{name}{ending}.jsonl" for ending in ("", ".expected"))
+    forms, answers = ([json.loads(line) for line in path.read_text().splitlines()] for path in files)
+    return [(System(**form), answer) for form, answer in zip(forms, answers, strict=True)]
+
+
+def random_system(seed, most=12):
+    rng = random.Random(seed)
+    n = rng.randint(1, most)
+    pairs = [(rng.randrange(n), rng.randrange(n)) for _ in range(rng.randint(0, 2 * n))]
+    tree = [(rng.randrange(max(0, v - 4), v), v) for v in range(1, n)]
+    edges = rng.choice(
+        [
+            pairs,
+            [(u, v) for u, v in pairs if u < v],
+            pairs[:n] + [(v, u) for u, v in pairs[:n]],
+            pairs + [(v, v) for v in range(n) if rng.random() < 0.6],
+            tree,
+            tree + pairs[:2],
+            [(v, u) for u, v in tree] + pairs[:1],
+        ]
+    )
+
+    def states(most):
+        return rng.sample(range(n), rng.randint(0 if rng.random() < 0.05 else 1, min(n, most)))
+
+    outputs = rng.choice([None, [[s] for s in states(n)], [states(3) for _ in range(rng.randint(0, 4))]])
+    inputs = rng.choice([[[0]], [states(3) for _ in range(rng.randint(0, 3))]])
+    targets = None if rng.random() < 0.15 else states(n)
+    return System(n, edges, inputs=inputs, outputs=outputs, targets=targets, name=f"seed-{seed}")

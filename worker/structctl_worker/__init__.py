@@ -1,0 +1,1 @@
+"""Kernels, analyses, generators and the job runner."""

@@ -1,0 +1,108 @@
+"""The fewest actuators for SOC, with at most one link for each output."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from structctl_schema.answer import Answer
+from structctl_schema.options import BudgetOptions
+from structctl_schema.structure import Ints, Rows, rows_from_lists, rows_of_one
+from structctl_schema.verdict import Verdict
+from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
+from structctl_schema.witnesses.linking import Cut, Linking
+from structctl_schema.witnesses.matching import Cover
+from structctl_schema.witnesses.steering import CoveredOutputs, Steering
+from structctl_worker.analyses.input_search import InputSearch
+from structctl_worker.analyses.network import Network, place
+from structctl_worker.analyses.realization import Budget, OverBudget
+from structctl_worker.analyses.soc import steer
+from structctl_worker.graph.cactus import cheapest_cactus
+from structctl_worker.graph.components import further_seeds, reach
+from structctl_worker.graph.csr import inverse, marked, transpose, where
+from structctl_worker.graph.linking import largest_linking
+from structctl_worker.graph.matching import certified_matching
+
+Placed = tuple[list[list[int]], Steering]
+
+
+def actuators(network: Network, options: BudgetOptions) -> Answer:
+    """max(1, p − grank CA) are always needed (Theorem 6). Ranks decide where no graph test meets that."""
+    structure, n = network.structure, network.n
+    outputs = structure.steered_outputs()
+    p = len(outputs[0]) - 1
+    if structure.outputs is None and p == n:
+        cover = network.matching.cover
+        cut, method = Cut(cover.tails, cover.heads, cover.heads[:0]), "matching"
+        placement, steering = _on_cactus(network, inverse(network.matching.mate, n), outputs[1], outputs[1])
+    else:
+        states, sources, *parts = largest_linking(network.predecessors, n, outputs)
+        if np.count_nonzero(states < 0):
+            _, tails, heads = certified_matching(transpose(outputs, n), outputs)
+            return Answer(Verdict(holds=False), "matching", DependentOutputs(Cover(tails, heads + n)))
+        cut, method = Cut(*parts), "algorithm4" if network.cycles else "cactus"
+        placement, steering = (
+            algorithm4(network, states, sources) if network.cycles else _fewest_stems(network, states)
+        )
+    least = max(min(p, 1), p - len(cut.sources) - len(cut.states) - len(cut.outputs))
+    verdict = Verdict(holds=True, placed=len(placement), lower_bound=least, placement=placement)
+    witness = ActuatorWitness(steering, cut)
+    if len(placement) > least:
+        with suppress(OverBudget):
+            _improve_by_ranks(network, outputs, Budget(options.budget), verdict, witness)
+            method = "ranks"
+    if verdict.placed != verdict.lower_bound:
+        verdict.certainty = "bounded"
+    return Answer(verdict, method, witness)
+
+
+def algorithm4(network: Network, states: Ints, sources: Ints) -> Placed:
+    """An input on each state that the linking leaves without a source, and links to reach the sources."""
+    direct = sources < 0
+    own = states[direct]
+    placement = place(own, further_seeds(network.successors, own, sources[~direct]))
+    sources[direct] = network.n + np.arange(len(own))
+    inputs = rows_from_lists(placement)
+    cactus, _ = network.largest_input_cactus(inputs, reach(network.successors, inputs[1]))
+    return placement, Steering(cactus, Linking(states, sources))
+
+
+def _fewest_stems(network: Network, states: Ints) -> Placed:
+    """Cover the outputs' states with disjoint cycles and as few stems as possible."""
+    n = network.n
+    costs, inside = marked(states, n) * np.int32(2), reach(network.successors, states)
+    before = cheapest_cactus(
+        network.predecessors, network.successors, rows_of_one(states), inside, costs, 1, False
+    )[0]
+    return _on_cactus(network, before, states, where(before >= n))
+
+
+def _on_cactus(network: Network, before: Ints, states: Ints, firsts: Ints) -> Placed:
+    """An input on each of ``firsts`` that has no state before it, and links to reach all ``states``."""
+    n = network.n
+    own = firsts[(before[firsts] < 0) | (before[firsts] >= n)]
+    before[own] = n + np.arange(len(own))
+    further = further_seeds(network.successors, own, states)
+    before[~reach(network.successors, np.concatenate([own, further]))] = -1  # cycles that nobody needs
+    return place(own, further), Steering(covered=CoveredOutputs(before, states))
+
+
+def _improve_by_ranks(
+    network: Network, outputs: Rows, budget: Budget, verdict: Verdict, witness: ActuatorWitness
+) -> None:
+    """Raise the lower bound to the true minimum, then lower the placement to it. Each step stands alone."""
+    assert verdict.lower_bound is not None and verdict.placed is not None
+    search = InputSearch(network, outputs, budget)
+    verdict.lower_bound, witness.shortfall, verdict.error_bound = search.fewest(
+        verdict.lower_bound, verdict.placed
+    )
+    if witness.shortfall:
+        verdict.certainty = "probable"
+    if verdict.lower_bound == verdict.placed:
+        return
+    for placement in search.sparse_placements(verdict.lower_bound):
+        placed = replace(network.structure, inputs=rows_from_lists(placement))
+        steered, _, proof = steer(network, placed, budget)
+        if steered.holds:
+            verdict.placed, verdict.placement, witness.steering = len(placement), placement, proof.steering
+            return

@@ -1,0 +1,87 @@
+"""Can the inputs steer the outputs?"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from structctl_schema.answer import Answer
+from structctl_schema.options import BudgetOptions
+from structctl_schema.structure import Mask, Rows, Structure
+from structctl_schema.verdict import Verdict
+from structctl_schema.witnesses.linking import Cut, Linking
+from structctl_schema.witnesses.ranks import Ranks
+from structctl_schema.witnesses.steering import ControllabilityWitness, CoveredOutputs, Steering
+from structctl_worker.analyses.network import Network
+from structctl_worker.analyses.realization import Budget, OverBudget, Realization, draw_trial, trials_needed
+from structctl_worker.graph.cactus import cheapest_cactus
+from structctl_worker.graph.components import reach
+from structctl_worker.graph.csr import beside, marked, restrict, transpose
+from structctl_worker.graph.linking import largest_linking
+from structctl_worker.graph.matching import maximum_matching
+
+
+def soc(network: Network, options: BudgetOptions) -> Answer:
+    verdict, method, witness = steer(network, network.structure, Budget(options.budget))
+    return Answer(verdict, method, witness)
+
+
+def steer(
+    network: Network, structure: Structure, budget: Budget
+) -> tuple[Verdict, str, ControllabilityWitness]:
+    """Find grank C·Q(A, B) for the inputs and outputs of ``structure``, by the cheapest test that does.
+
+    The largest linking and the largest cactus bound it from above. The linking is exact under the paper's
+    condition (Theorem 3), outputs on a cactus bound it from below, and prime-field ranks close any gap.
+    """
+    inputs, outputs = structure.given_inputs(), structure.steered_outputs()
+    n, m, p = network.n, len(inputs[0]) - 1, len(outputs[0]) - 1
+    reachable = reach(network.successors, inputs[1])
+    cactus, depth = network.largest_input_cactus(inputs, reachable)
+    drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)
+    states, sources, *cut = largest_linking(drivers, n + m, outputs)
+    dimension = int(np.count_nonzero(cactus.successor >= 0))
+    most = min(sum(map(len, cut)), dimension)
+    verdict = Verdict(
+        holds=most == p,
+        controllable_dimension=dimension,
+        reachable_outputs=most,
+        dimension_certainty="proved",
+    )
+    witness = ControllabilityWitness(Steering(cactus), Cut(*cut))
+    if depth <= 1:  # the same as grank [A_r, B] = grank Q(A, B)
+        states[sources < 0] = -1
+        witness.steering.linking = Linking(states, sources)
+        return verdict, "linking", witness
+
+    covered = _covered_outputs(network, inputs, outputs, reachable)
+    if np.count_nonzero(covered.states >= 0) == most:
+        witness.steering.covered = covered
+        return verdict, "cactus", witness
+
+    verdict.reachable_outputs, verdict.dimension_certainty = None, "bounded"
+    with suppress(OverBudget):
+        keep = reachable & reach(network.predecessors, outputs[1])
+        needed, error = trials_needed(most, depth, n + m)
+        ranks, best = Ranks(depth, []), 0
+        while best < most and len(ranks.trials) < needed:
+            ranks.trials.append(draw_trial(structure, len(ranks.trials)))
+            real = Realization(drivers, m, outputs, keep, ranks.trials[-1])
+            budget.spend_on_elimination(p, most)
+            budget.spend(most * (depth + 1) * real.product_cost)
+            best = max(best, real.rank(real.samples(depth, most)))
+        witness.steering.ranks, verdict.reachable_outputs = ranks, best
+        verdict.dimension_certainty, verdict.error_bound = (
+            ("proved", None) if best == most else ("probable", error)
+        )
+    if most == p:
+        verdict.holds = None if verdict.reachable_outputs is None else verdict.reachable_outputs == p
+        verdict.certainty = verdict.dimension_certainty
+    return verdict, "ranks" if witness.steering.ranks and most == p else "linking", witness
+
+
+def _covered_outputs(network: Network, inputs: Rows, outputs: Rows, reachable: Mask) -> CoveredOutputs:
+    """The input cactus that covers the most measured states, and outputs matched to them."""
+    costs = marked(outputs[1], network.n).astype(np.int32)
+    before = cheapest_cactus(network.predecessors, network.successors, inputs, reachable, costs, 0, False)[0]
+    usable = restrict(outputs, np.ones(len(outputs[0]) - 1, bool), before >= 0)
+    return CoveredOutputs(before, maximum_matching(usable, transpose(usable, network.n))[0])

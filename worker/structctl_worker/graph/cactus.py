@@ -1,0 +1,110 @@
+"""Cheapest cactus configurations: disjoint cycles, and disjoint stems that end at devices.
+
+Device k is vertex n + k. Given predecessors for successors, the same kernel finds input cacti.
+"""
+
+import numpy as np
+
+from structctl_schema.structure import Ints, Mask, Rows
+from structctl_worker.graph.assignment import complete, lower_duals, match_tight
+from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.csr import above, beside, filled, inverse, select, transpose, where
+from structctl_worker.graph.matching import alternating_roots, maximum_matching, unmatched
+
+
+@kernel
+def _subgraph(successors: Rows, predecessors: Rows, devices: Rows, states: Ints) -> tuple[Rows, Rows]:
+    """The bipartite graph of these states and all devices, renumbered, from both sides."""
+    number = inverse(states, len(successors[0]) - 1)
+    every = where(np.ones(len(devices[0]) - 1, np.bool_))
+    linked = select(devices, every, number)
+    forward = beside(select(successors, states, number), transpose(linked, len(states)), len(states))
+    return forward, above(select(predecessors, states, number), linked)
+
+
+@kernel
+def _in_full(states: Ints, mate: Ints, n: int) -> Ints:
+    """A matching of the subgraph, in the numbers of the whole graph."""
+    full = filled(n, -1)
+    for u in range(len(states)):
+        if mate[u] >= 0:
+            full[states[u]] = states[mate[u]] if mate[u] < len(states) else mate[u] - len(states) + n
+    return full
+
+
+@kernel
+def cheapest_cactus(
+    successors: Rows,
+    predecessors: Rows,
+    devices: Rows,
+    inside: Mask,
+    costs: Ints,
+    stem_cost: int,
+    least: bool,
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The cactus within ``inside`` of least cost: ``costs[u]`` for each state left out, plus its stems.
+
+    Costs are 0, 1 or 2. Returns each state's successor or −1, the potentials of states and devices, what
+    each state pays, and the unweighted matching that the search started from. With ``least``, which needs
+    free stems, a state pays exactly what a device of its own would save.
+    """
+    n, states = len(inside), where(inside)
+    size, count = len(states), len(devices[0]) - 1
+    forward, backward = _subgraph(successors, predecessors, devices, states)
+    penalty, looped = filled(size, 0), np.zeros(size, np.bool_)
+    for u in range(size):
+        for edge in range(forward[0][u], forward[0][u + 1]):
+            looped[u] |= forward[1][edge] == u
+        penalty[u] = 0 if looped[u] else costs[states[u]]
+    paid, price = filled(size, 0), filled(size + count, 0)
+    for device in range(count):
+        price[size + device] = stem_cost
+    mate, holder = filled(size, -1), filled(size + count, -1)
+    for u in range(size):
+        if costs[states[u]] == 0:
+            mate[u] = holder[u] = u
+    match_tight(forward, backward, penalty, (paid, price), mate, holder)
+    first = _in_full(states, mate, n)
+    complete(forward, backward, penalty, (paid, price), mate, holder)
+    if least:
+        lower_duals(forward, penalty, (paid, price), holder)
+    potentials, gains = filled(n + count, stem_cost), filled(n, 0)
+    for u in range(n):
+        potentials[u] = 0
+    for u in range(size):
+        potentials[states[u]], gains[states[u]] = price[u], paid[u]
+        if mate[u] == u and not looped[u]:
+            mate[u] = -1
+    for device in range(count):
+        potentials[n + device] = price[size + device]
+    return _in_full(states, mate, n), potentials, gains, first
+
+
+@kernel
+def observed_matching(successors: Rows, predecessors: Rows, devices: Rows, inside: Mask) -> Ints:
+    """A maximum matching of the states in ``inside`` to each other and to the devices."""
+    states = where(inside)
+    forward, backward = _subgraph(successors, predecessors, devices, states)
+    return _in_full(states, maximum_matching(forward, backward)[0], len(inside))
+
+
+@kernel
+def dilations(successors: Rows, devices: Rows, inside: Mask, mate: Ints, targets: Ints) -> tuple[Mask, Ints]:
+    """The states in any minimal dilation, and one minimal dilation with the first target among them."""
+    n = len(inside)
+    forward = beside(successors, transpose(devices, n), n)
+    holder = inverse(mate, n + len(devices[0]) - 1)
+    loose = np.zeros(n, np.bool_)
+    for u in unmatched(mate):
+        loose[u] = inside[u]
+    origin = alternating_roots(forward, holder, where(loose))
+    for u in range(n):
+        loose[u] = origin[u] >= 0
+    one = np.zeros(n, np.bool_)
+    for target in targets:
+        if loose[target]:
+            origin = alternating_roots(forward, holder, origin[target : target + 1])
+            for u in range(n):
+                one[u] = origin[u] >= 0
+            break
+    return loose, where(one)

@@ -1,0 +1,151 @@
+"""Maximum bipartite matching by push-relabel with global relabelling.
+
+``forward`` lists the heads of each tail and ``backward`` the tails of each head. ``mate`` holds each
+tail's head and ``holder`` each head's tail, or −1.
+
+Reference: Kaya, Langguth, Manne and Uçar, "Push-relabel based algorithms for the maximum transversal
+problem", Computers & Operations Research 40 (2013).
+"""
+
+import numpy as np
+
+from structctl_schema.structure import Ints, Mask, Rows
+from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.csr import filled, where
+
+FAR = 2**30
+
+
+@kernel
+def _relabel(backward: Rows, mate: Ints, holder: Ints, label: Ints, queue: Ints, waiting: int) -> None:
+    """Give each head its distance to a free one, in matched edges, until all waiting tails are found."""
+    starts, items = backward
+    seen = np.zeros(len(mate), np.bool_)
+    end = 0
+    for head in range(len(holder)):
+        free = holder[head] < 0
+        label[head] = 0 if free else FAR
+        queue[end] = head
+        end += free
+    at = 0
+    while at < end:
+        distance = label[queue[at]] + 1
+        if waiting == 0:
+            for head in range(len(holder)):
+                label[head] = min(label[head], distance)
+            return
+        for edge in range(starts[queue[at]], starts[queue[at] + 1]):
+            tail = items[edge]
+            if not seen[tail]:
+                seen[tail] = True
+                if mate[tail] >= 0:
+                    label[mate[tail]] = distance
+                    queue[end] = mate[tail]
+                    end += 1
+                elif mate[tail] == -1:
+                    waiting -= 1
+        at += 1
+
+
+@kernel
+def augment(forward: Rows, backward: Rows, mate: Ints, holder: Ints) -> None:
+    """Grow a matching to a maximum one, in place. A matched head stays matched; a tail may not.
+
+    Labels never exceed true distances, so a tail whose heads are all ``FAR`` has no augmenting path.
+    Ties go to the head that is listed first.
+    """
+    starts, items = forward
+    heads = len(holder)
+    label, queue, active = filled(heads, 0), np.empty(heads + 1, np.int32), np.empty(len(mate), np.int32)
+    waiting = 0
+    for tail in range(len(mate)):
+        if mate[tail] < 0 and starts[tail] < starts[tail + 1]:
+            active[waiting] = tail
+            waiting += 1
+    period = (len(items) + heads) // 2 + 16
+    allowance = period + len(items) if 2 * waiting > len(mate) else 0
+    while waiting > 0:
+        if allowance <= 0:
+            _relabel(backward, mate, holder, label, queue, waiting)
+            allowance = period
+        displaced = 0
+        for at in range(waiting):
+            tail = active[at]
+            best, least, second = -1, FAR, FAR
+            for edge in range(starts[tail], starts[tail + 1]):
+                distance = label[items[edge]]
+                second = min(second, max(least, distance))
+                if distance < least:
+                    best, least = items[edge], distance
+            allowance -= starts[tail + 1] - starts[tail] + 1
+            if least > heads:
+                mate[tail] = -2  # for good
+                continue
+            other = holder[best]
+            mate[tail], holder[best], label[best] = best, tail, min(second + 1, FAR)
+            if other >= 0:
+                mate[other] = -1
+                active[displaced] = other
+                displaced += 1
+        waiting = displaced
+    for tail in range(len(mate)):
+        mate[tail] = max(mate[tail], -1)
+
+
+@kernel
+def maximum_matching(forward: Rows, backward: Rows) -> tuple[Ints, Ints]:
+    """``(mate, holder)``."""
+    mate, holder = filled(len(forward[0]) - 1, -1), filled(len(backward[0]) - 1, -1)
+    augment(forward, backward, mate, holder)
+    return mate, holder
+
+
+@kernel
+def unmatched(mate: Ints) -> Ints:
+    free = np.empty(len(mate), np.bool_)
+    for at in range(len(mate)):
+        free[at] = mate[at] < 0
+    return where(free)
+
+
+@kernel
+def alternating_roots(forward: Rows, holder: Ints, roots: Ints) -> Ints:
+    """For each tail, the root from which an alternating path first reaches it, or −1."""
+    starts, items = forward
+    origin, queue = filled(len(starts) - 1, -1), np.empty(len(starts), np.int32)
+    end = 0
+    for root in roots:
+        origin[root] = queue[end] = root
+        end += 1
+    at = 0
+    while at < end:
+        tail = queue[at]
+        for edge in range(starts[tail], starts[tail + 1]):
+            other = holder[items[edge]]
+            if other >= 0 and origin[other] < 0:
+                origin[other] = origin[tail]
+                queue[end] = other
+                end += 1
+        at += 1
+    return origin
+
+
+@kernel
+def cover_masks(forward: Rows, mate: Ints, holder: Ints) -> tuple[Mask, Mask]:
+    """König's cover of a maximum matching: its tails and its heads."""
+    origin = alternating_roots(forward, holder, unmatched(mate))
+    tails, heads = np.zeros(len(mate), np.bool_), np.zeros(len(holder), np.bool_)
+    for tail in range(len(mate)):
+        if origin[tail] < 0:
+            tails[tail] = True
+        elif mate[tail] >= 0:
+            heads[mate[tail]] = True
+    return tails, heads
+
+
+@kernel
+def certified_matching(forward: Rows, backward: Rows) -> tuple[Ints, Ints, Ints]:
+    """A maximum matching's ``mate``, and the tails and heads of a cover of the same size."""
+    mate, holder = maximum_matching(forward, backward)
+    tails, heads = cover_masks(forward, mate, holder)
+    return mate, where(tails), where(heads)
