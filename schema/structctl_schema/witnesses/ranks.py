@@ -47,6 +47,26 @@ def _rank(matrix: Array, prime: int) -> int:
     return rank
 
 
+class _Sparse:
+    """A matrix modulo a prime, split into digits so short that no row's sum overflows 64 bits."""
+
+    def __init__(
+        self, values: Array, rows: Array, columns: Array, shape: tuple[int, int], prime: int
+    ) -> None:
+        from scipy.sparse import csr_array
+
+        self.prime, self.bits = prime, min(16, 31 - int(np.bincount(rows).max(initial=0)).bit_length())
+        digits = (values >> shift & 2**self.bits - 1 for shift in range(0, 31, self.bits))
+        self.digits = [csr_array((digit, (rows, columns)), shape) for digit in digits]
+
+    def __matmul__(self, vectors: Array) -> Array:
+        product: Array = np.zeros((1, 1), np.int64)
+        for digit in reversed(self.digits):
+            product = digit @ vectors + (product << self.bits)
+            product -= product // self.prime * self.prime  # several times faster than %
+        return product
+
+
 class _Realization:
     """Random [A B] and C on the states in ``keep``, renumbered in order."""
 
@@ -57,28 +77,26 @@ class _Realization:
         number = np.cumsum(kept) - 1
         drivers = drivers.where(kept[drivers.tails] & kept[drivers.heads])
         outputs = outputs.where(keep[outputs.tails])
-        self.AB = self._matrix(number[drivers.tails], number[drivers.heads], self.n, stream=0)
-        self.C = self._matrix(outputs.heads - outputs.states, number[outputs.tails], self.p, stream=1)
+        self.AB = self._matrix(
+            number[drivers.tails], number[drivers.heads], (self.n, self.n + self.m), stream=0
+        )
+        self.C = self._matrix(
+            outputs.heads - outputs.states, number[outputs.tails], (self.p, self.n), stream=1
+        )
 
     def noise(self, stream: int, rows: int, columns: range) -> Array:
         base = _mixed(np.array([self.seed ^ stream], np.uint64))
         place = np.arange(rows, dtype=np.uint64)[:, None] << 32 | np.array(columns, np.uint64)
         return (_mixed(base + place * 0x9E3779B97F4A7C15) % self.prime).astype(np.int64)
 
-    def _matrix(self, rows: Array, columns: Array, height: int, stream: int) -> tuple[Array, Array, Array]:
+    def _matrix(self, rows: Array, columns: Array, shape: tuple[int, int], stream: int) -> _Sparse:
         order = np.lexsort((columns, rows))
-        starts = np.searchsorted(rows[order], np.arange(height + 1))
-        return starts, columns[order], self.noise(stream, len(rows), range(1))
-
-    def times(self, matrix: tuple[Array, Array, Array], vectors: Array) -> Array:
-        starts, columns, values = matrix
-        sums = np.zeros((len(columns) + 1, vectors.shape[1]), np.int64)
-        np.cumsum(values * vectors[columns] % self.prime, axis=0, out=sums[1:])
-        product: Array = (sums[starts[1:]] - sums[starts[:-1]]) % self.prime
-        return product
+        return _Sparse(
+            self.noise(stream, len(rows), range(1))[:, 0], rows[order], columns[order], shape, self.prime
+        )
 
     def blocks(self, vectors: int) -> Iterator[range]:
-        width = max(1, 2**21 // (len(self.AB[1]) + len(self.C[1]) + self.n + 1))
+        width = max(4, 2**17 // (self.n + self.m + 1))
         return (range(first, min(first + width, vectors)) for first in range(0, vectors, width))
 
     def samples(self, depth: int, vectors: int) -> Iterator[Array]:
@@ -86,16 +104,16 @@ class _Realization:
         for block in self.blocks(vectors):
             x = self.noise(2, self.n, block)
             for step in range(depth):
-                x = self.times(self.AB, np.vstack([x, self.noise(4 + step, self.m, block)]))
-            yield self.times(self.C, x)
+                x = self.AB @ np.vstack([x, self.noise(4 + step, self.m, block)])
+            yield self.C @ x
 
     def full_inputs(self, depth: int, inputs: int) -> Iterator[Array]:
         """C A^k B for k < depth, where B has no zero."""
         for block in self.blocks(inputs):
             x = self.noise(3, self.n, block)
             for _ in range(depth):
-                yield self.times(self.C, x)
-                x = self.times(self.AB, x)
+                yield self.C @ x
+                x = self.AB @ x
 
 
 class Ranks(Part):

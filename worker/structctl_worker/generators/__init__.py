@@ -1,0 +1,51 @@
+"""From a recipe to its system."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from structctl_schema import recipes
+from structctl_schema.structure import Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_worker.generators import models
+from structctl_worker.generators.dice import Dice
+
+_EDGES: dict[type[recipes.Model], Callable[[Any, Dice], models.Pairs]] = {
+    recipes.ErdosRenyi: models.erdos_renyi,
+    recipes.ScaleFree: models.scale_free,
+    recipes.SmallWorld: models.small_world,
+    recipes.Dag: models.dag,
+    recipes.Tree: models.tree,
+    recipes.Grid: models.grid,
+}
+
+
+def generate(recipe: recipes.Recipe, base: Structure | None = None) -> Structure:
+    """A rewiring needs its ``base``, and keeps that system's parts where it draws none."""
+    model, dice = recipe.point, Dice(recipe.encode())
+    n = model.size()[0]
+    if isinstance(model, recipes.Rewired):
+        assert base is not None
+        edges = models.rewired(model, dice, base)
+    else:
+        edges = _EDGES[type(model)](model, dice)
+    successors = rows_from_pairs(n, *edges)
+    base = base or Structure(successors)
+
+    def devices(count: int | None, given: Rows | None) -> Rows | None:
+        return (
+            given if count is None else rows_from_lists([dice.sample(n, model.links) for _ in range(count)])
+        )
+
+    count = model.targets if model.target_share is None else round(model.target_share * n)
+    targets = base.targets if count is None else np.array(dice.sample(n, count), np.int32)
+    return Structure(
+        successors, devices(model.inputs, base.inputs), devices(model.outputs, base.outputs), targets
+    )
+
+
+def load(body: bytes | None, recipe: str | None, base: bytes | None) -> Structure:
+    """A stored system, which is either a body or a recipe with the body of its base."""
+    if body is not None:
+        return Structure.decode(body)
+    return generate(recipes.Recipe.decode(recipe or ""), None if base is None else Structure.decode(base))
