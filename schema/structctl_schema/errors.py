@@ -15,6 +15,9 @@ class UsageError(StructctlError, ValueError):
 class UnavailableError(StructctlError):
     """The database or the broker cannot be used right now."""
 
+    may_pass = False
+    """Whether the fault may go away without anybody's help."""
+
 
 class InputError(StructctlError, ValueError):
     """A system or a file cannot be accepted.

@@ -1,0 +1,1 @@
+"""The SQL record: tables, migrations, and every statement that clients and workers run."""

@@ -1,0 +1,171 @@
+"""A batch as a whole: opening, finding, cancelling, retrying and deleting it."""
+
+import secrets
+import time
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from structctl_schema import limits
+from structctl_schema.database import tables
+from structctl_schema.database.connection import Transaction
+from structctl_schema.database.work import new_chunk
+from structctl_schema.errors import InputError, UsageError, brief, suggestion
+from structctl_schema.labels import storable
+
+_ENTRIES = "select id from entries where batch_id = :batch"
+
+
+@dataclass(frozen=True)
+class Settings:
+    kind: str = "systems"
+    options: str = "{}"
+    priority: int = 5
+    time_limit: float = 3600.0
+    memory_limit: int | None = None
+    """Bytes. Without it, a job may take its share of its worker's machine."""
+    recompute: bool = False
+
+    def __post_init__(self) -> None:
+        if self.priority not in range(10):
+            raise UsageError(f"the priority must be 0 to 9, not {brief(self.priority)}")
+        if not (
+            0 < self.time_limit < 1e9 and 0 < (1 if self.memory_limit is None else self.memory_limit) < 2**60
+        ):
+            raise UsageError("time and memory limits must be positive and finite")
+
+
+def fresh_name(prefix: str = "batch") -> str:
+    return f"{prefix}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+
+
+def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
+    """The batch of this name, made if need be, and marked as still being submitted."""
+    if not 0 < len(storable(name, "the batch's name")) <= limits.NAME_LENGTH:
+        raise UsageError(f"a batch's name must have 1 to {limits.NAME_LENGTH} characters")
+    batch = tx.row(
+        """insert into batch_records
+               (name, kind, options, priority, time_limit, memory_limit, recompute, jobs, submitted, created)
+           values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, 0, false, :now)
+           on conflict (name) do update set submitted = false, priority = :priority, time_limit = :time_limit,
+               memory_limit = :memory_limit
+           returning *""",
+        name=name,
+        now=tx.now(),
+        **asdict(settings),
+    )
+    for setting in ("kind", "options", "recompute"):
+        if getattr(batch, setting) != getattr(settings, setting):
+            was = bool(batch.recompute) if setting == "recompute" else getattr(batch, setting)
+            raise UsageError(
+                f"the batch {brief(name)} exists with {setting} {was}; repeat that, or use another name"
+            )
+    return batch
+
+
+def close_batch(tx: Transaction, batch_id: int) -> None:
+    tx.run("update batch_records set submitted = true where id = :batch", batch=batch_id)
+
+
+def record_rejections(tx: Transaction, batch_id: int, errors: list[InputError], replacing: set[str]) -> None:
+    """Store these, in place of what an earlier submit rejected in the files ``replacing``."""
+
+    def text(value: str) -> str:
+        return value.replace("\0", "").encode(errors="replace").decode()
+
+    for file in replacing:
+        tx.run(
+            "delete from rejected_inputs where batch_id = :batch and file = :file",
+            batch=batch_id,
+            file=text(file),
+        )
+    tx.add_rows(tables.rejections, [(batch_id, text(e.file or ""), e.line, text(e.cause)) for e in errors])
+
+
+def find_batch(tx: Transaction, name: str | None) -> Any:
+    """Without a name, the newest."""
+    if name is None:
+        batch = tx.row("select * from batch_records order by id desc limit 1")
+    else:
+        batch = tx.row(
+            "select * from batch_records where name = :name", name=storable(name, "the batch's name")
+        )
+    if batch is None:
+        hint = suggestion(name, tx.column("select name from batch_records"))
+        raise UsageError(
+            "there is no batch yet" if name is None else f"there is no batch {brief(name)}{hint}"
+        )
+    return batch
+
+
+def _close_chunks(tx: Transaction, batch_id: int) -> None:
+    tx.run(
+        "update chunks set state = 'closed', finished = :now where batch_id = :batch and state <> 'closed'",
+        batch=batch_id,
+        now=tx.now(),
+    )
+
+
+def cancel(tx: Transaction, batch_id: int) -> int:
+    """Closing a chunk takes its lease away, so its worker stops and stores nothing."""
+    _close_chunks(tx, batch_id)
+    return tx.run(
+        f"update jobs set status = 'cancelled' where status = 'queued' and entry_id in ({_ENTRIES})",
+        batch=batch_id,
+    ).rowcount
+
+
+def retry(tx: Transaction, batch_id: int, time_limit: float | None, memory_limit: int | None) -> int:
+    """Queue the failed and cancelled jobs again, in the groups that they last had."""
+    Settings(time_limit=1 if time_limit is None else time_limit, memory_limit=memory_limit)
+    tx.run(
+        """update batch_records set time_limit = coalesce(:seconds, time_limit),
+           memory_limit = coalesce(:memory, memory_limit) where id = :batch""",
+        batch=batch_id,
+        seconds=time_limit,
+        memory=memory_limit,
+    )
+    unfinished = "status in ('failed', 'cancelled')"
+    groups = tx.rows(
+        f"""select c.id, c.large, count(*) as size from chunks c join jobs on chunk_id = c.id
+            where c.batch_id = :batch and {unfinished} group by c.id, c.large order by c.id""",
+        batch=batch_id,
+    )
+    for old in groups:
+        tx.run(
+            f"""insert into setbacks select id, chunk_id, coalesce(error, status) from jobs
+                where chunk_id = :old and {unfinished} on conflict do nothing""",
+            old=old.id,
+        )
+        tx.run(
+            f"update jobs set status = 'queued', error = null, chunk_id = :new where chunk_id = :old and {unfinished}",
+            old=old.id,
+            new=new_chunk(tx, batch_id, old.size, bool(old.large)),
+        )
+    return sum(old.size for old in groups)
+
+
+def delete(tx: Transaction, batch_id: int) -> int:
+    """Delete a batch and whatever no other batch uses. Returns how many stored systems that freed."""
+    tx.hold_off_deletes(alone=True)
+    _close_chunks(tx, batch_id)
+    for statement in (
+        f"delete from setbacks where job_id in (select id from jobs where entry_id in ({_ENTRIES}))",
+        f"delete from jobs where entry_id in ({_ENTRIES})",
+        f"delete from entry_tags where entry_id in ({_ENTRIES})",
+        """delete from answers where structure_id in (select structure_id from entries where batch_id = :batch)
+           and not exists (select 1 from entries e join jobs j on j.entry_id = e.id
+                           where e.structure_id = answers.structure_id and j.answer_id = answers.id)""",
+        "delete from entries where batch_id = :batch",
+        "delete from chunks where batch_id = :batch",
+        "delete from rejected_inputs where batch_id = :batch",
+        "delete from bench_records where passed is null and batch = (select name from batch_records where id = :batch)",
+        "delete from batch_records where id = :batch",
+    ):
+        tx.run(statement, batch=batch_id)
+    for table, key in (("label_pages", "label_set_id"), ("label_sets", "id")):
+        tx.run(
+            f"delete from {table} where not exists (select 1 from entries e where e.label_set_id = {table}.{key})"
+        )
+    unused = """delete from structures where not exists (select 1 from entries where structure_id = structures.id)
+                and not exists (select 1 from structures s where s.base_id = structures.id)"""
+    return tx.run(unused).rowcount + tx.run(unused).rowcount  # rewirings first, then their bases

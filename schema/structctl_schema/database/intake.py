@@ -1,0 +1,207 @@
+"""Storing submissions, a block at a time. A repeated block adds nothing."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from typing import Any, NamedTuple
+
+import msgspec
+
+from structctl_schema.database import tables
+from structctl_schema.database.connection import Transaction
+from structctl_schema.database.work import expected_seconds, grouped, new_chunk, reuse_answers
+from structctl_schema.options import default_analyses, device_counts
+from structctl_schema.recipes import Recipe, Rewired
+from structctl_schema.structure import digest
+from structctl_schema.system import System, Tags, structure_of
+
+
+class Item(NamedTuple):
+    """A system or a recipe, ready to store."""
+
+    name: str
+    tags: Tags
+    label_pages: list[str]
+    content: bytes
+    body: bytes | None
+    recipe: str | None
+    base: bytes | None
+    states: int
+    edges: float
+    steered: int
+    analyses: Sequence[str]
+
+    @classmethod
+    def of_system(cls, system: System, analyses: Sequence[str] | None = None) -> Item:
+        structure = structure_of(system)
+        body, (inputs, outputs) = structure.encode(), device_counts(structure)
+        steered = (
+            outputs or structure.states if structure.targets is None else outputs or len(structure.targets)
+        )
+        return cls(
+            *(system.name, system.tags, _pages(system), digest(body), body, None, None),
+            *(
+                structure.states,
+                structure.edges,
+                steered,
+                analyses or default_analyses(inputs > 0, outputs > 0),
+            ),
+        )
+
+    @classmethod
+    def of_recipe(
+        cls, recipe: Recipe, name: str, tags: Tags, analyses: Sequence[str] | None, base: Item | None = None
+    ) -> Item:
+        text, model = recipe.encode(), recipe.point
+        states, edges = model.size()
+        inherited = base.analyses if base else ()
+        steered = model.outputs or model.targets or round((model.target_share or 0) * states)
+        return cls(
+            *(name, tags, base.label_pages if base else [], digest(text), None, text.decode()),
+            bytes.fromhex(model.base) if isinstance(model, Rewired) else None,
+            *(states, edges * (4 if base else 1), steered or (base.steered if base else states)),
+            analyses
+            or default_analyses(
+                bool(model.inputs) or "soc" in inherited, bool(model.outputs) or "sfo" in inherited
+            ),
+        )
+
+    def labels_digest(self) -> bytes:
+        return digest("".join(self.label_pages).encode()) if self.label_pages else b""
+
+    def fingerprint(self) -> bytes:
+        """Equal for the same system under the same name, labels and tags."""
+        described = msgspec.json.encode([self.name, self.tags], order="sorted")
+        return digest(self.content + self.labels_digest() + described)[:16]
+
+
+def _pages(system: System) -> list[str]:
+    labels, size = system.states, tables.LABELS_PER_PAGE
+    firsts = range(0 if isinstance(labels, range) else len(labels))[::size]
+    return [msgspec.json.encode(labels[first : first + size]).decode() for first in firsts]
+
+
+@dataclass
+class Receipt:
+    """What a submit found."""
+
+    new: int = 0
+    """Systems that the database had not seen."""
+    known: int = 0
+    """Systems that it had seen, in another batch or under another name."""
+    repeated: int = 0
+    """Systems that this batch already had."""
+    jobs: int = 0
+    reused: int = 0
+    """Jobs that a stored result answered at once."""
+    rejected: int = 0
+
+
+def _reserve_ids(tx: Transaction, count: int) -> Any:
+    """Also makes submitters take turns, so that two never store the same content at once."""
+    end = tx.value("update service set next_id = next_id + :count returning next_id", count=count)
+    return iter(range(end - count, end))
+
+
+def _ids_by_digest(tx: Transaction, table: str, digests: Sequence[bytes]) -> dict[bytes, int]:
+    return dict(
+        tx.rows(f"select digest, id from {table} where digest in :digests", digests=list(set(digests)))
+    )
+
+
+def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple[dict[bytes, int], int]:
+    found = _ids_by_digest(
+        tx, "structures", [key for item in items for key in (item.content, item.base) if key]
+    )
+    rows = []
+    for item in items:
+        if item.content not in found:
+            found[item.content] = next(ids)
+            edges, base = int(item.edges) if item.body else None, item.base and found[item.base]
+            rows.append((found[item.content], item.content, item.states, edges, item.body, item.recipe, base))
+    tx.add_rows(tables.structures, rows)
+    return found, len(rows)
+
+
+def _store_labels(tx: Transaction, items: Sequence[Item], ids: Any) -> list[int | None]:
+    digests = [item.labels_digest() for item in items]
+    found = _ids_by_digest(tx, "label_sets", digests)
+    sets, pages = [], []
+    for item, key in zip(items, digests, strict=True):
+        if key and key not in found:
+            found[key] = next(ids)
+            sets.append((found[key], key))
+            pages += [(found[key], number, page) for number, page in enumerate(item.label_pages)]
+    tx.add_rows(tables.label_sets, sets)
+    tx.add_rows(tables.label_pages, pages)
+    return [found.get(key) for key in digests]
+
+
+def _tag_rows(entry_id: int, tags: Tags) -> list[tuple[int, str, str | None, float | None]]:
+    return [
+        (entry_id, tag, value, None)
+        if value is None or isinstance(value, str)
+        else (entry_id, tag, msgspec.json.encode(value).decode(), float(value))
+        for tag, value in tags.items()
+    ]
+
+
+def store_block(
+    tx: Transaction,
+    batch: Any,
+    block: Sequence[tuple[Item, bytes]],
+    options: dict[str, str],
+    bases: Sequence[Item],
+) -> Receipt:
+    """Add items to a batch, each with a key that tells it from every other item of the submit.
+
+    ``bases`` are the systems that recipes among them rewire.
+    """
+    tx.hold_off_deletes()
+    ids = _reserve_ids(tx, len(bases) + sum(3 + len(item.analyses) for item, _ in block))
+    identities = [batch.id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:14] for _, key in block]
+    entry_ids = dict(tx.rows("select identity, id from entries where identity in :keys", keys=identities))
+    had = set(
+        map(
+            tuple,
+            tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]),
+        )
+    )
+    items = [item for item, _ in block]
+    _store_structures(tx, bases, ids)
+    structure_ids, new = _store_structures(tx, items, ids)
+    receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids))
+
+    entries, tags, jobs, seconds = [], [], [], []
+    for item, identity, label_set in zip(items, identities, _store_labels(tx, items, ids), strict=True):
+        structure, entry = structure_ids[item.content], entry_ids.get(identity)
+        if entry is None:
+            entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
+            entries.append((entry, batch.id, identity, item.name, structure, label_set, text))
+            tags += _tag_rows(entry, item.tags)
+        for analysis in item.analyses:
+            if (entry, analysis) not in had:
+                jobs.append((next(ids), entry, structure, analysis, options[analysis], "queued"))
+                timed = 0.05 if batch.kind == "bench" else 0
+                seconds.append(timed + expected_seconds(analysis, item.states, item.edges, item.steered))
+    chunks = [(new_chunk(tx, batch.id, size, large), size) for size, large in grouped(seconds)]
+    chunk_of_job = chain.from_iterable(repeat(*chunk) for chunk in chunks)
+    tx.add_rows(tables.entries, entries)
+    tx.add_rows(tables.entry_tags, tags)
+    tx.add_rows(
+        tables.jobs, [(*job, chunk, None, None) for job, chunk in zip(jobs, chunk_of_job, strict=True)]
+    )
+    tx.run("update batch_records set jobs = jobs + :count where id = :id", count=len(jobs), id=batch.id)
+    receipt.jobs = len(jobs)
+    if chunks and new < len(items) and not batch.recompute:
+        chunk_ids = [chunk for chunk, _ in chunks]
+        receipt.reused = reuse_answers(tx, chunk_ids)
+        tx.run(
+            "update chunks set size = (select count(*) from jobs where chunk_id = chunks.id) where id in :ids",
+            ids=chunk_ids,
+        )
+        tx.run("delete from chunks where id in :ids and size = 0", ids=chunk_ids)
+    return receipt

@@ -1,0 +1,68 @@
+"""A user's own SQL, on a connection that cannot write."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from structctl_schema.database.connection import Database
+from structctl_schema.errors import UsageError
+from structctl_schema.passwords import one_line
+
+Table = tuple[list[str], Iterator[tuple[Any, ...]]]
+
+_READING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info"}
+_REFUSED = {
+    sqlite3.SQLITE_ATTACH,
+    sqlite3.SQLITE_PRAGMA,
+    sqlite3.SQLITE_TRANSACTION,
+    sqlite3.SQLITE_SAVEPOINT,
+}
+
+
+@contextmanager
+def query(database: Database, sql: str) -> Iterator[Table]:
+    """The column names and the rows of one statement."""
+    driver: Any = database.engine.dialect.loaded_dbapi
+    try:
+        with (_on_postgres if database.postgres else _on_sqlite)(database, sql) as cursor:
+            if cursor.description is None:
+                raise UsageError("the query failed: it is not a SELECT")
+            yield [column[0] for column in cursor.description], iter(cursor)
+    except (driver.Error, UnicodeError) as error:
+        note = "" if sql.lstrip()[:6].lower() == "select" else " (query is read-only, and runs one SELECT)"
+        raise UsageError(f"the query failed: {one_line(error, database.address)}{note}") from None
+
+
+@contextmanager
+def _on_sqlite(database: Database, sql: str) -> Iterator[Any]:
+    """The file is opened read-only, and no other may be attached or made."""
+
+    def authorize(action: int, name: str | None, *_: object) -> int:
+        harmless = action == sqlite3.SQLITE_PRAGMA and name in _READING_PRAGMAS
+        return sqlite3.SQLITE_DENY if action in _REFUSED and not harmless else sqlite3.SQLITE_OK
+
+    sqlite3.register_converter("BOOLEAN", lambda value: value != b"0")
+    address = f"{Path(str(database.url.database)).as_uri()}?mode=ro"
+    with closing(sqlite3.connect(address, uri=True, detect_types=sqlite3.PARSE_DECLTYPES)) as connection:
+        connection.execute("pragma query_only = on")
+        connection.set_authorizer(authorize)
+        connection.set_progress_handler(lambda: 0, 100_000)  # lets Ctrl-C through
+        yield connection.execute(sql)
+
+
+@contextmanager
+def _on_postgres(database: Database, sql: str) -> Iterator[Any]:
+    """A server-side cursor takes one SELECT and nothing else. Its transaction is read-only and never commits."""
+    with database.explaining_errors():
+        pooled: Any = database.engine.raw_connection()
+    connection = pooled.driver_connection
+    pooled.detach()
+    with closing(connection):
+        connection.execute("set transaction read only; set local idle_in_transaction_session_timeout = 0")
+        if connection.info.parameter_status("is_superuser") == "on":
+            connection.execute("set local role pg_read_all_data")  # a superuser's SELECT can write files
+        with connection.cursor("query") as cursor:
+            cursor.itersize = 2000
+            yield cursor.execute(sql)

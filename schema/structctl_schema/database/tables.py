@@ -1,0 +1,222 @@
+"""The tables at the newest migration. They are private: the views are the public interface.
+
+Times are seconds since 1970 by the database's clock. ``jobs`` and ``answers`` have no foreign keys, whose
+checks would cost more than the rows themselves; ``Transaction.hold_off_deletes`` keeps them whole instead.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+Id = BigInteger().with_variant(Integer(), "sqlite")
+LABELS_PER_PAGE = 128
+
+
+def _needed(name: str, kind: Any, *rest: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, *rest, nullable=False, **options)
+
+
+def _key(name: str = "id", kind: Any = Id, *rest: Any) -> Column[Any]:
+    return Column(name, kind, *rest, primary_key=True, autoincrement=False)
+
+
+def _counted(name: str, *columns: Any) -> Table:
+    """A table whose ids the database hands out, and never hands out again."""
+    return Table(name, metadata, Column("id", Id, primary_key=True), *columns, sqlite_autoincrement=True)
+
+
+service = Table(
+    "service",
+    metadata,
+    _key(),
+    _needed("queue", Text),  # so that several databases can share one broker
+    _needed("next_id", BigInteger),
+)
+batches = _counted(
+    "batch_records",
+    _needed("name", Text, unique=True),
+    _needed("kind", Text),  # systems, sweep or bench
+    _needed("options", Text),
+    _needed("priority", Integer),
+    _needed("time_limit", Double),
+    Column("memory_limit", BigInteger),
+    _needed("recompute", Boolean),
+    _needed("jobs", BigInteger),
+    _needed("submitted", Boolean),
+    _needed("created", Double),
+)
+rejections = Table(
+    "rejected_inputs",
+    metadata,
+    _needed("batch_id", Id, ForeignKey("batch_records.id"), index=True),
+    _needed("file", Text),
+    Column("line", BigInteger),
+    _needed("cause", Text),
+)
+structures = Table(
+    "structures",
+    metadata,
+    _key(),
+    _needed("digest", LargeBinary, unique=True),
+    _needed("states", Integer),
+    Column("edges", Integer),  # of a recipe: null until a worker has generated it
+    Column("body", LargeBinary),
+    Column("recipe", Text),
+    Column("base_id", Id, index=True),
+)
+label_sets = Table("label_sets", metadata, _key(), _needed("digest", LargeBinary, unique=True))
+label_pages = Table(
+    "label_pages",
+    metadata,
+    _key("label_set_id", Id, ForeignKey("label_sets.id")),
+    _key("page", Integer),
+    _needed("labels", Text),  # a JSON list, short enough for a view to index into
+)
+entries = Table(
+    "entries",
+    metadata,
+    _key(),
+    _needed("batch_id", Id, ForeignKey("batch_records.id")),
+    _needed("identity", LargeBinary),  # equal when a submit is repeated
+    _needed("name", Text, index=True),
+    _needed("structure_id", Id, ForeignKey("structures.id"), index=True),
+    Column("label_set_id", Id, ForeignKey("label_sets.id"), index=True),  # null for 0 … n−1
+    Column("tags", Text),
+    Index("ix_entries_identity", "identity", unique=True),
+    Index("ix_entries_batch", "batch_id", "id"),
+)
+entry_tags = Table(
+    "entry_tags",
+    metadata,
+    _key("entry_id", Id, ForeignKey("entries.id")),
+    _key("tag", Text),
+    Column("value", Text),
+    Column("number", Double),
+    Index("ix_entry_tags_number", "tag", "number"),
+)
+workers = _counted(
+    "worker_records",
+    _needed("host", Text),
+    _needed("pid", Integer),
+    _needed("version", Text),
+    _needed("machine", Text),
+    _needed("dependencies", Text),
+    _needed("concurrency", Integer),
+    _needed("started", Double),
+    _needed("alive_until", Double),
+)
+chunks = _counted(
+    "chunks",  # one attempt at some jobs; its id is the message, and then the lease
+    _needed("batch_id", Id, ForeignKey("batch_records.id"), index=True),
+    _needed("state", Text),  # queued, running or closed
+    _needed("size", Integer),
+    _needed("large", Boolean),
+    _needed("strikes", Integer),  # crashes of its one job so far
+    _needed("due", Double),
+    Column("published", Double),
+    Column("worker_id", Id, ForeignKey("worker_records.id")),
+    Column("started", Double),
+    Column("expires", Double),
+    Column("finished", Double),
+    Index("ix_chunks_state", "state", "batch_id"),
+)
+jobs = Table(
+    "jobs",
+    metadata,
+    _key(),
+    _needed("entry_id", Id),
+    _needed("structure_id", Id),
+    _needed("analysis", Text),
+    _needed("options", Text),
+    _needed("status", Text),  # queued, done, failed or cancelled; a job runs while its chunk does
+    Column("chunk_id", Id, index=True),
+    Column("answer_id", Id),
+    Column("error", Text),
+    Index("ix_jobs_entry", "entry_id", "analysis", unique=True),
+)
+setbacks = Table("setbacks", metadata, _key("job_id"), _key("chunk_id"), _needed("error", Text))
+answers = Table(
+    "answers",
+    metadata,
+    _key(),  # that of the job which computed it, so no job can store two
+    _needed("structure_id", Id, index=True),
+    _needed("analysis", Text),
+    _needed("options", Text),
+    _needed("version", Integer),
+    _needed("method", Text),
+    _needed("seconds", Double),
+    Column("cpu_seconds", Double),
+    Column("calibration_seconds", Double),
+    Column("holds", Boolean),
+    _needed("certainty", Text),
+    Column("placed", Integer),
+    Column("lower_bound", Integer),
+    Column("placement", Text),
+    Column("generic_rank", Integer),
+    Column("cycle_cover", Integer),
+    Column("observable_dimension", Integer),
+    Column("observable", Text),
+    Column("targets", Text),
+    Column("controllable_dimension", Integer),
+    Column("reachable_outputs", Integer),
+    Column("dimension_certainty", Text),
+    Column("error_bound", Double),
+    _needed("witness", LargeBinary),
+)
+bench_runs = _counted(
+    "bench_records",
+    _needed("suite", Text, index=True),
+    _needed("batch", Text),
+    _needed("started", Double),
+    Column("passed", Boolean),  # null until it is judged
+    _needed("accepted", Boolean),  # earlier runs are no longer compared with
+)
+bench_cases = Table(
+    "bench_measurements",
+    metadata,
+    _key("run_id", Id, ForeignKey("bench_records.id")),
+    _key("name", Text),
+    _key("analysis", Text),
+    _needed("content", Text),
+    Column("answer", Text),
+    Column("version", Text),
+    Column("machine", Text),
+    Column("dependencies", Text),
+    Column("cpu_seconds", Double),
+    Column("calibration_seconds", Double),
+    Column("relative_time", Double),
+    Column("noise", Double),
+    Column("slowdown", Double),
+    _needed("outcome", Text),
+    Column("detail", Text),
+)
+schedules = _counted(
+    "schedule_records",
+    _needed("name", Text, unique=True),
+    _needed("cron", Text),
+    _needed("time_zone", Text),
+    _needed("suite", LargeBinary),  # with its systems, so that a scheduler needs no file
+    _needed("created", Double),
+)
+firings = Table(
+    "firings",
+    metadata,
+    _key("schedule_id", Id, ForeignKey("schedule_records.id")),
+    _key("slot", BigInteger),
+    _needed("batch", Text),
+    _needed("fired", Double),
+    Column("ended", Double),
+)
