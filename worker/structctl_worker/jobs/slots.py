@@ -1,0 +1,45 @@
+"""A few shared bytes through which each pool process tells its supervisor what it is running."""
+
+import mmap
+import os
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+_LAYOUT = struct.Struct("qqddq")
+
+
+class Activity(NamedTuple):
+    chunk: int = 0
+    job: int = 0
+    """0 while the process claims or stores."""
+    since: float = 0.0
+    """By ``time.monotonic``, which all processes of a machine share."""
+    time_limit: float = 0.0
+    memory_ceiling: int = 0
+
+
+class Slot:
+    """The writing end. Each write costs well under a microsecond."""
+
+    def __init__(self, folder: Path) -> None:
+        with (folder / f"{os.getpid()}.slot").open("w+b") as file:
+            file.write(bytes(_LAYOUT.size))
+            file.flush()
+            self._memory = mmap.mmap(file.fileno(), _LAYOUT.size)
+
+    def show(
+        self, chunk: int = 0, job: int = 0, since: float = 0, time_limit: float = 0, ceiling: int = 0
+    ) -> None:
+        self._memory[:] = _LAYOUT.pack(chunk, job, since, time_limit, ceiling)
+
+
+def slot_files(folder: Path) -> dict[int, Path]:
+    return {int(path.stem): path for path in folder.glob("*.slot")}
+
+
+def read_slot(path: Path) -> Activity:
+    try:
+        return Activity(*_LAYOUT.unpack(path.read_bytes()))
+    except (OSError, struct.error):  # not yet written, or just removed
+        return Activity()

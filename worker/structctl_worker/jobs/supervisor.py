@@ -1,0 +1,141 @@
+"""A worker's supervisor: heartbeats, limits, rescue and dispatch. It runs no job itself."""
+
+import logging
+import os
+import threading
+import time
+from contextlib import suppress
+
+import msgspec
+
+from structctl_schema.database.connection import Database
+from structctl_schema.errors import StructctlError, UnavailableError, UsageError
+from structctl_worker.jobs import leases, rescue
+from structctl_worker.jobs.broker import Broker
+from structctl_worker.jobs.dispatch import dispatch
+from structctl_worker.jobs.machine import register_worker
+from structctl_worker.jobs.processes import Processes
+from structctl_worker.jobs.settings import PoolSettings
+from structctl_worker.jobs.watchdog import TAKEN_AWAY, Casualty, patrol
+
+log = logging.getLogger(__name__)
+
+_PATROL_SECONDS = 0.1
+_PASS_SECONDS = 0.5
+_MOST_QUICK_DEATHS = 5
+
+
+def lease_seconds() -> float:
+    with suppress(ValueError):
+        if 1 <= (seconds := float(os.environ.get("STRUCTCTL_LEASE") or 15)) < 1e6:
+            return seconds
+    raise UsageError("STRUCTCTL_LEASE must be a number of seconds, at least 1")
+
+
+class Supervisor:
+    """With a ``batch_id``, it dispatches that batch alone, as a private stack does."""
+
+    def __init__(
+        self,
+        database: Database,
+        broker: Broker,
+        processes: Processes,
+        concurrency: int,
+        batch_id: int | None = None,
+    ) -> None:
+        self._database, self._broker, self._processes = database, broker, processes
+        self._concurrency, self._lease, self.batch_id = concurrency, lease_seconds(), batch_id
+        self.worker_id = database.write(lambda tx: register_worker(tx, concurrency, self._lease))
+        level = logging.ERROR + 1 if processes.private else logging.INFO
+        where = database.address, broker.url, broker.queue, str(processes.folder)
+        self._settings = msgspec.json.encode(
+            PoolSettings(*where, self.worker_id, concurrency, self._lease, level)
+        )
+        self._casualties: list[Casualty] = []
+        self._lost: set[int] = set()
+        self._deaths: list[float] = []
+        self._last_beat = self._last_pass = self._last_warning = 0.0
+        self.draining = False
+        self.stopping = threading.Event()
+        processes.configure(self._settings)
+
+    def drain(self) -> None:
+        """Finish the running jobs and take no more. A second call stops at once."""
+        if self.draining:
+            self.stopping.set()
+        self.draining = True
+        self._processes.drain()
+
+    def run(self) -> None:
+        """Until drained or told to stop. Whatever is still running then is handed back."""
+        large: set[int] = set()
+        try:
+            while not self.stopping.is_set():
+                if not self._processes.running():
+                    if self.draining:
+                        break
+                    self._restart()
+                active, casualties = patrol(self._processes.folder, self._lost)
+                self._casualties += casualties
+                try:
+                    self._record_casualties()
+                    self._beat(list(active))
+                    if (
+                        casualties
+                        or large - active.keys()
+                        or time.monotonic() - self._last_pass > _PASS_SECONDS
+                    ):
+                        large = self._rescue_and_dispatch()
+                except UnavailableError as error:
+                    self._warn(error)
+                self.stopping.wait(_PATROL_SECONDS)
+        finally:
+            self._processes.stop()
+            with suppress(UnavailableError), self._database.writing() as tx:  # else the leases run out
+                rescue.release(tx, self.worker_id)
+                tx.run("update worker_records set alive_until = 0 where id = :id", id=self.worker_id)
+
+    def _restart(self) -> None:
+        now = time.monotonic()
+        self._deaths = [death for death in self._deaths if now - death < 20] + [now]
+        if len(self._deaths) >= _MOST_QUICK_DEATHS:
+            raise StructctlError("the worker processes keep dying as they start; their output is above")
+        log.warning("the pool died, and is started again")
+        self._processes.kill()
+        self._processes.start()
+        self._processes.configure(self._settings)
+
+    def _record_casualties(self) -> None:
+        while self._casualties:
+            chunk, job, cause, final = self._casualties[0]
+            with self._database.writing() as tx:
+                if cause == TAKEN_AWAY:
+                    rescue.release(tx, self.worker_id, [chunk])
+                else:
+                    rescue.abandon(tx, chunk, self.worker_id, cause, job, final)
+            log.info("chunk ended early", extra={"fields": {"chunk": chunk, "job": job, "cause": cause}})
+            del self._casualties[0]
+
+    def _beat(self, chunk_ids: list[int]) -> None:
+        if time.monotonic() - self._last_beat > min(self._lease / 4, 2):
+            with self._database.writing() as tx:
+                self._lost = leases.renew(tx, self.worker_id, chunk_ids, self._lease)
+            self._last_beat = time.monotonic()
+
+    def _rescue_and_dispatch(self) -> set[int]:
+        """Returns the large chunks that this worker runs: when one ends, there is room for the next."""
+        self._last_pass = time.monotonic()
+        with self._database.reading() as tx:
+            overdue, large = rescue.expired(tx), leases.large_running(tx, self.worker_id)
+        if overdue:
+            with self._database.writing() as tx:
+                log.info("leases rescued", extra={"fields": {"chunks": rescue.rescue(tx)}})
+        if not self.draining:
+            dispatch(self._database, self._broker, self.batch_id, self._concurrency - len(large))
+        return large
+
+    def _warn(self, error: UnavailableError) -> None:
+        starting = self._processes.private and not (self._processes.folder / "broker.sock").exists()
+        if time.monotonic() - self._last_warning > 10 and not starting:
+            self._last_warning = time.monotonic()
+            log.warning("%s; trying again", error)
