@@ -1,6 +1,7 @@
 """State labels. A label is an integer or a string, and is known by its text: 7 and "7" are one state."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -82,7 +83,13 @@ class Lookup:
 
     def __init__(self, labels: Labels) -> None:
         self._labels = labels
-        self._positions: dict[str, int] | None = None
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {str(label): at for at, label in enumerate(self._labels)}
+
+    def __contains__(self, text: str) -> bool:
+        return text in self._positions
 
     def positions(self, values: Iterable[Any], part: str) -> list[int]:
         labels = as_labels(values)
@@ -90,8 +97,6 @@ class Lookup:
             type(label) is int and 0 <= label < len(self._labels) for label in labels
         ):
             return labels  # type: ignore[return-value]
-        if self._positions is None:
-            self._positions = {str(label): at for at, label in enumerate(self._labels)}
         try:
             return list(map(self._positions.__getitem__, map(str, labels)))
         except KeyError as error:

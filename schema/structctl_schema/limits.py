@@ -5,8 +5,9 @@ from structctl_schema.errors import InputError
 STATES = 20_000_000
 EDGES = 150_000_000
 LINE_BYTES = 256 * 2**20
-UNPACKED_BYTES = 4 * 2**30
+UNPACKED_BYTES = 2 * 2**30
 NESTING = 100
+ARCHIVE_NESTING = 3
 NAME_LENGTH = 500
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from itertools import chain
+from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,7 +29,8 @@ Devices: TypeAlias = Iterable[Iterable[Any]]
 class System:
     """Which state drives which, where inputs act, what outputs measure, and which states matter.
 
-    The arguments are the keys of the JSON form. An edge ``(u, v)`` says that u drives v.
+    The arguments are the keys of the JSON form. An edge ``(u, v)`` says that u drives v. It may carry a
+    weight, of which only one thing matters: 0 is no edge.
 
     >>> System(edges=[("a", "b"), ("b", "c")], targets=["b"]).states
     ['a', 'b', 'c']
@@ -52,14 +54,14 @@ class System:
         name: str = "system",
         tags: Tags | None = None,
     ) -> None:
-        ends = _edge_ends(edges)
+        ends, present = _edge_ends(edges)
         if states is None:
             ends = as_labels(ends)
             states = {str(label): label for label in dict.fromkeys(ends)}.values()
         labels = declared(states)
         lookup = Lookup(labels)
         at = lookup.array(ends, "edges")
-        bare = Structure(rows_from_pairs(len(labels), at[0::2], at[1::2]))
+        bare = Structure(rows_from_pairs(len(labels), at[0::2][present], at[1::2][present]))
         _fill(self, with_parts(bare, lookup, inputs, outputs, targets), labels, name, tags)
 
     @classmethod
@@ -74,14 +76,12 @@ class System:
         tags: Tags | None = None,
     ) -> System:
         """An undirected edge drives both ways, and an edge whose ``weight`` is 0 is no edge."""
-        edges = []
-        for tail, head, weight in graph.edges(data="weight", default=1):
-            if weight != weight:
-                raise InputError(f"the weight of the edge {brief((tail, head))} is NaN")
-            if weight != 0:
-                edges.append((tail, head))
+        edges = [
+            (tail, head, weight) if isinstance(weight, Number) else (tail, head)
+            for tail, head, weight in graph.edges(data="weight")
+        ]
         if not graph.is_directed():
-            edges += [(head, tail) for tail, head in edges]
+            edges += [(head, tail, *weight) for tail, head, *weight in edges]
         name = name or str(graph.name) or "system"
         return cls(list(graph), edges, inputs=inputs, outputs=outputs, targets=targets, name=name, tags=tags)
 
@@ -234,14 +234,19 @@ def _listed(value: Any, what: str, part: str) -> list[Any]:
     return value.tolist() if isinstance(value, np.ndarray) else list(value)
 
 
-def _edge_ends(edges: Any) -> list[Any]:
-    """Tail, head, tail, head, …"""
+def _edge_ends(edges: Any) -> tuple[list[Any], slice | list[bool]]:
+    """Tail, head, tail, head, …, and which of these edges are really there."""
     pairs = _listed(edges, "edges", "edges")
     limits.require_within(len(pairs), limits.EDGES, "edges")
-    if not (set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}):
-        pairs = [_listed(pair, "each edge", "edges") for pair in pairs]
-        for number, pair in enumerate(pairs, 1):
-            if len(pair) != 2:
-                cause = f"edge {number} must be a pair [from, to], not {brief(pair)}"
-                raise InputError(cause, near=("edges",))
-    return list(chain.from_iterable(pairs))
+    if set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}:
+        return list(chain.from_iterable(pairs)), slice(None)
+    ends, present = [], []
+    for number, given in enumerate(pairs, 1):
+        edge = _listed(given, "each edge", "edges")
+        weight = edge[2] if len(edge) == 3 else 1
+        if len(edge) not in (2, 3) or not isinstance(weight, Number) or weight != weight:
+            cause = f"edge {number} must be [from, to] or [from, to, number], not {brief(edge)}"
+            raise InputError(cause, near=("edges", *map(str, edge[:1])))
+        ends += edge[:2]
+        present.append(bool(weight))
+    return ends, present

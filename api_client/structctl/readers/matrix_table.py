@@ -1,0 +1,110 @@
+"""A matrix in a table, with or without labels."""
+
+import re
+
+import numpy as np
+
+from structctl.readers.numbers import is_number, nonzero
+from structctl.readers.rows import UNUSABLE, Row, filled, usual_width
+from structctl.readers.source import Source
+from structctl_schema.errors import InputError, brief
+from structctl_schema.matrices import Pattern
+
+_MARKS = {"": False, "0": False, "1": True, "-": False, ".": False, "*": True, "x": True, "X": True}
+
+
+def _is_entry(cell: str) -> bool:
+    return cell in _MARKS or is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf")
+
+
+def without_titles(rows: list[Row]) -> list[Row]:
+    """Titles are words, and fill fewer cells than a line of labels would, or more."""
+    width = usual_width(rows)
+    for at, (_, cells) in enumerate(rows):
+        count = sum(map(bool, cells))
+        if all(map(_is_entry, cells)) or (count > 1 and abs(filled(cells) - width) <= 1) or not cells[0]:
+            return rows[at:]
+        if count > width and {row.cells[0] for row in rows[at + 1 :]} <= set(cells):
+            return rows[at:]
+    return rows
+
+
+def _labels(rows: list[Row]) -> tuple[list[str] | None, list[str] | None]:
+    """The labels above the columns and those before the rows."""
+    top, first = rows[0].cells[: filled(rows[0].cells)], [row.cells[0] for row in rows[1:]]
+    for above in (top[1:], top):
+        mirrored = len(set(above)) == len(first) > 0 and set(above) == set(first)
+        if (
+            mirrored
+            and (above is top or not is_number(top[0]))
+            and not (above is top and usual_width(rows[1:]) == len(top))
+        ):
+            return above, first
+    headed = not all(map(_is_entry, top[1:]))
+    counting = [str(at) for at in range(len(top))]
+    headed |= len(rows) == len(top) + 1 > 3 and top == counting  # pandas without its index
+    named = len(rows) > headed and not any(_is_entry(row.cells[0]) for row in rows[headed:])
+    if not headed:
+        return None, [row.cells[0] for row in rows] if named else None
+    corner = named and (not top[0] or len(top) == max(len(row.cells) for row in rows[1:]))
+    return top[corner:], first if named else None
+
+
+def is_matrix(source: Source, rows: list[Row]) -> bool:
+    """Whether a table without an edge list's header is a matrix. Small ones can be either."""
+    above, before = _labels(rows)
+    body = [row.cells[bool(before) :] for row in rows[bool(above) :]]
+    width = len(above) if above else max(map(filled, body), default=0)
+    entries = [cell for cells in body for cell in cells[:width]]
+    if above and before and set(above) == set(before):
+        return True
+    if not entries or sum(map(_is_entry, entries)) < 0.9 * len(entries):
+        return False
+    ends = [cell for cells in body for cell in cells[:2]]
+    like_ids = all(re.fullmatch(r"\d+(\.0+)?|\d\.\d+e\+\d+", cell) for cell in ends)
+    binary = all(nonzero(cell) is False or re.fullmatch(r"1(\.0+(e\+00)?)?", cell) for cell in ends)
+    if len(body) != width:
+        return width > 3 and (binary or not like_ids) and len(body) > 2
+    if source.options.matrix or source.stem == "A" or not like_ids or (width > 2 and binary) or width > 4:
+        return True
+    if binary or sum(nonzero(cell) is False for cell in entries) > width:
+        raise InputError(
+            "this is an edge list or a small matrix: use --input-format edges, or --matrix state or adjacency",
+            line=rows[0].line,
+        )
+    return False
+
+
+def matrix_of(rows: list[Row]) -> tuple[Pattern, list[str] | None]:
+    """The pattern, and the labels of its longer side. Labelled columns are put in the rows' order."""
+    rows = without_titles(rows)
+    above, before = _labels(rows)
+    body = [Row(line, cells[bool(before) :]) for line, cells in rows[bool(above) :]]
+    width = len(above) if above else max(filled(row.cells) for row in body)
+    if not above and all(len(row.cells) == len(body) for row in body):
+        width = len(body)  # its last column may be empty
+    found = []
+    for at, (line, cells) in enumerate(body):
+        if filled(cells) > width or (len(cells) < width and not above):
+            raise InputError(
+                f"the row has {len(cells)} entries where the matrix has {width} columns", line=line
+            )
+        for column, cell in enumerate(cells):
+            present = _MARKS[cell] if cell in _MARKS else nonzero(cell)
+            if present is None:
+                raise InputError(
+                    f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line
+                )
+            if present:
+                found.append((at, column))
+    places = np.array(found, np.int32).reshape(-1, 2)
+    if above and before and len(above) == len(before):
+        if set(above) != set(before):
+            cause = (
+                f"the column {brief(min(set(above) ^ set(before)))} and the rows do not have the same labels"
+            )
+            raise InputError(cause, line=rows[0].line)
+        position = {label: at for at, label in enumerate(before)}
+        places[:, 1] = np.array([position[label] for label in above])[places[:, 1]]
+    labels = before or above if len(body) == width else before if len(body) > width else above
+    return Pattern((len(body), width), places[:, 0], places[:, 1]), labels
