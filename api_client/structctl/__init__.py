@@ -1,0 +1,59 @@
+"""Structural analysis of networked control systems.
+
+The names in ``__all__`` are the public API. Each loads on first use, so that importing stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from structctl_schema import __version__
+from structctl_schema.errors import InputError, StructctlError, UnavailableError, UsageError
+
+if TYPE_CHECKING:
+    from structctl.analysis import analyze
+    from structctl.batch import Batch
+    from structctl.client import Client
+    from structctl.readers import read
+    from structctl.result import Result
+    from structctl_schema.database.progress import Progress
+    from structctl_schema.system import System
+    from structctl_schema.witnesses.base import Refuted
+
+__all__ = [
+    "Batch",
+    "Client",
+    "InputError",
+    "Progress",
+    "Refuted",
+    "Result",
+    "StructctlError",
+    "System",
+    "UnavailableError",
+    "UsageError",
+    "__version__",
+    "analyze",
+    "read",
+]
+
+_HOMES = {
+    "Batch": "structctl.batch",
+    "Client": "structctl.client",
+    "Progress": "structctl_schema.database.progress",
+    "Refuted": "structctl_schema.witnesses.base",
+    "Result": "structctl.result",
+    "System": "structctl_schema.system",
+    "analyze": "structctl.analysis",
+    "read": "structctl.readers",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'structctl' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

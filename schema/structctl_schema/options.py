@@ -78,5 +78,11 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
     return encoded
 
 
+def options_key(encoded: Mapping[str, str]) -> str:
+    """All of a batch's options that differ from the defaults, as one text."""
+    merged = {key: value for text in encoded.values() for key, value in msgspec.json.decode(text).items()}
+    return msgspec.json.encode(merged, order="sorted").decode()
+
+
 def decode_options(analysis: str, text: str) -> Options:
     return msgspec.json.decode(text, type=ANALYSES[analysis])

@@ -6,9 +6,7 @@ from contextlib import suppress
 from structctl_schema.options import ANALYSES, DiagonalizabilityOptions, SensorOptions
 from structctl_schema.recipes import Recipe, Rewired
 from structctl_schema.system import System, structure_of
-from structctl_worker.graph.cache import cache_folder, is_compiled
-
-NOTICE = "Compiling the kernels. This takes about a minute, and happens once."
+from structctl_worker.graph.cache import COMPILING, cache_folder, is_compiled
 
 
 def load_kernels() -> None:
@@ -33,7 +31,7 @@ def load_kernels() -> None:
 
 def compile_if_needed() -> None:
     if not is_compiled():
-        print(NOTICE, file=sys.stderr)
+        print(COMPILING, file=sys.stderr)
         load_kernels()
 
 

@@ -24,31 +24,34 @@ class Reading:
         self._options, self._parts = options, given_parts(options, on_note)
         self._on_note, self._last_notes = on_note, set[str]()
         self._found = self._read(paths)
-        self.on_file: Callable[[str], None] = lambda _name: None
 
     def __iter__(self) -> "Reading":
         return self
 
     def __next__(self) -> System:
-        found = next(self._found)
+        found = next(event for event in self._found if not isinstance(event, str))
         if isinstance(found, InputError):
             raise found
         return found
+
+    def events(self) -> Iterator[System | InputError | str]:
+        """Errors as values, and the name of each input before what it holds."""
+        return self._found
 
     def _note(self, text: str) -> None:
         if text not in self._last_notes:
             self._last_notes.add(text)
             self._on_note(text)
 
-    def _read(self, paths: list[str]) -> Iterator[System | InputError]:
+    def _read(self, paths: list[str]) -> Iterator[System | InputError | str]:
         for path in paths:
             for source in sources(path, self._options, self._note):
                 self._last_notes.clear()
                 if isinstance(source, InputError):
-                    self.on_file(source.file or path)
+                    yield source.file or path
                     yield source
                     continue
-                self.on_file(source.name)
+                yield source.name
                 for found in self._systems(source):
                     yield (
                         InputError(found.cause, file=source.name, line=found.line)

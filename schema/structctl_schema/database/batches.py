@@ -72,12 +72,8 @@ def record_rejections(tx: Transaction, batch_id: int, errors: list[InputError], 
     def text(value: str) -> str:
         return value.replace("\0", "").encode(errors="replace").decode()
 
-    for file in replacing:
-        tx.run(
-            "delete from rejected_inputs where batch_id = :batch and file = :file",
-            batch=batch_id,
-            file=text(file),
-        )
+    stale = "delete from rejected_inputs where batch_id = :batch and file in :files"
+    tx.run(stale, batch=batch_id, files=list(map(text, replacing)))
     tx.add_rows(tables.rejections, [(batch_id, text(e.file or ""), e.line, text(e.cause)) for e in errors])
 
 

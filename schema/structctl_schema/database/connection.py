@@ -67,6 +67,10 @@ class Transaction:
     def rows(self, sql: str, /, **values: Any) -> Sequence[Any]:
         return self.run(sql, **values).all()
 
+    def stream(self, sql: str, /, **values: Any) -> Iterator[Any]:
+        """Rows that need not fit in memory together."""
+        yield from self.connection.execute(_statement(sql, ()), values, execution_options={"yield_per": 5000})
+
     def row(self, sql: str, /, **values: Any) -> Any:
         return next(iter(self.rows(sql, **values)), None)
 

@@ -179,7 +179,7 @@ answers = Table(
 bench_runs = _counted(
     "bench_records",
     _needed("suite", Text, index=True),
-    _needed("batch", Text),
+    _needed("batch", Text, unique=True),
     _needed("started", Double),
     Column("passed", Boolean),  # null until it is judged
     _needed("accepted", Boolean),  # earlier runs are no longer compared with

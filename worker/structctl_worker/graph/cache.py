@@ -9,6 +9,8 @@ from pathlib import Path
 
 import platformdirs
 
+COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
+
 
 @cache
 def cache_folder() -> Path:

@@ -7,12 +7,15 @@ _GRACE_SECONDS = 2.0
 _AT_ONCE = 2000
 
 
-def dispatch(database: Database, broker: Broker, batch_id: int | None = None, large_room: int = 0) -> None:
+def dispatch(
+    database: Database, broker: Broker, batch_ids: list[int] | None = None, large_room: int = 0
+) -> None:
     """Publish what was never published, and all of it again if the broker has lost its messages.
 
     Large chunks go out only while the caller has room for them, so that small ones never queue behind.
     """
-    scope = "state = 'queued'" + ("" if batch_id is None else " and batch_id = :batch")
+    scope = "state = 'queued'" + ("" if batch_ids is None else " and batch_id in :batches")
+    within = {} if batch_ids is None else {"batches": batch_ids}
     backlog = broker.backlog()
     with database.reading() as tx:
         now = tx.now()
@@ -22,7 +25,7 @@ def dispatch(database: Database, broker: Broker, batch_id: int | None = None, la
                        count(case when published is null and due <= :now and not large then 1 end) as small,
                        count(case when published is null and due <= :now and large then 1 end) as large
                 from chunks where {scope}""",
-            batch=batch_id,
+            **within,
             now=now,
             old=now - _GRACE_SECONDS,
         )
@@ -35,7 +38,7 @@ def dispatch(database: Database, broker: Broker, batch_id: int | None = None, la
             tx.run(
                 f"""update chunks set published = null
                     where id in (select id from chunks where {scope} and published < :old {tx.skip_locked})""",
-                batch=batch_id,
+                **within,
                 old=now - _GRACE_SECONDS,
             )
         chosen = []
@@ -44,7 +47,7 @@ def dispatch(database: Database, broker: Broker, batch_id: int | None = None, la
                 f"""select id, (select priority from batch_records b where b.id = batch_id) as priority
                     from chunks where {scope} and published is null and due <= :now and large = :large
                     order by priority desc, id limit :most {tx.skip_locked}""",
-                batch=batch_id,
+                **within,
                 now=now,
                 large=large,
                 most=most,

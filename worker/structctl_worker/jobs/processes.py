@@ -78,7 +78,7 @@ class Processes:
             process.wait()
         self._pool.stdin.close()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """End the processes at once. The pool first gets a moment to collect its children."""
         assert self._pool.stdin is not None
         if self._pool.stdin.closed and not self.folder.exists():

@@ -33,18 +33,12 @@ def lease_seconds() -> float:
 
 
 class Supervisor:
-    """With a ``batch_id``, it dispatches that batch alone, as a private stack does."""
+    """That of a private stack dispatches only the batches that it is asked to ``serve``."""
 
-    def __init__(
-        self,
-        database: Database,
-        broker: Broker,
-        processes: Processes,
-        concurrency: int,
-        batch_id: int | None = None,
-    ) -> None:
+    def __init__(self, database: Database, broker: Broker, processes: Processes, concurrency: int) -> None:
         self._database, self._broker, self._processes = database, broker, processes
-        self._concurrency, self._lease, self.batch_id = concurrency, lease_seconds(), batch_id
+        self._concurrency, self._lease = concurrency, lease_seconds()
+        self._batch_ids: list[int] | None = [] if processes.private else None
         self.worker_id = database.write(lambda tx: register_worker(tx, concurrency, self._lease))
         level = logging.ERROR + 1 if processes.private else logging.INFO
         where = database.address, broker.url, broker.queue, str(processes.folder)
@@ -58,6 +52,10 @@ class Supervisor:
         self.draining = False
         self.stopping = threading.Event()
         processes.configure(self._settings)
+
+    def serve(self, batch_id: int) -> None:
+        self._batch_ids = sorted({*(self._batch_ids or ()), batch_id})
+        self._last_pass = 0.0
 
     def drain(self) -> None:
         """Finish the running jobs and take no more. A second call stops at once."""
@@ -90,7 +88,7 @@ class Supervisor:
                     self._warn(error)
                 self.stopping.wait(_PATROL_SECONDS)
         finally:
-            self._processes.stop()
+            self._processes.close()
             with suppress(UnavailableError), self._database.writing() as tx:  # else the leases run out
                 rescue.release(tx, self.worker_id)
                 tx.run("update worker_records set alive_until = 0 where id = :id", id=self.worker_id)
@@ -131,7 +129,7 @@ class Supervisor:
             with self._database.writing() as tx:
                 log.info("leases rescued", extra={"fields": {"chunks": rescue.rescue(tx)}})
         if not self.draining:
-            dispatch(self._database, self._broker, self.batch_id, self._concurrency - len(large))
+            dispatch(self._database, self._broker, self._batch_ids, self._concurrency - len(large))
         return large
 
     def _warn(self, error: UnavailableError) -> None:

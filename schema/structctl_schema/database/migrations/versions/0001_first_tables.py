@@ -81,6 +81,7 @@ def _create_tables() -> None:
         sa.Column("passed", sa.Boolean()),
         sa.Column("accepted", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("batch"),
         sqlite_autoincrement=True,
     )
     op.create_index("ix_bench_records_suite", "bench_records", ["suite"])

@@ -1,0 +1,3 @@
+from structctl.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""The command line. Each command imports what it needs when it runs, so that ``--help`` is quick."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from structctl.cli import batches, experiments, output, running, submitting
+from structctl.cli.common import say
+from structctl_schema import __version__
+from structctl_schema.errors import StructctlError, UsageError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    *(submitting.run, submitting.submit, batches.status, batches.wait, batches.results, output.query),
+    *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
+    *(
+        batches.delete,
+        experiments.sweep,
+        experiments.bench,
+        running.worker,
+        running.scheduler,
+        running.migrate,
+    ),
+):
+    app.command()(command)
+app.add_typer(experiments.schedule, name="schedule")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"structctl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Diagonalizability, functional observability, output controllability and device placement for networks.
+
+    STRUCTCTL_DB names the database (default: structctl.db here). STRUCTCTL_BROKER names a Redis broker with
+    workers; without it, commands run a private one. Exit 0: done. 1: something failed. 2: wrong usage.
+    """
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="structctl")
+    except (StructctlError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)

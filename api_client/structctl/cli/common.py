@@ -1,0 +1,132 @@
+"""What several commands share: options, messages, and opening the service."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from structctl.report.tables import printable
+from structctl_schema.errors import UsageError, brief
+
+if TYPE_CHECKING:
+    from structctl.service import Service
+
+
+class Format(StrEnum):
+    table = "table"
+    jsonl = "jsonl"
+    csv = "csv"
+
+
+BatchName = Annotated[str | None, typer.Argument(metavar="[BATCH]", help="The newest by default.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the data.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")
+]
+Priority = Annotated[int, typer.Option(min=0, max=9, help="A batch with a higher one runs first.")]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each job; at first 3600.")]
+MemoryLimit = Annotated[
+    str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")
+]
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def as_bytes(size: str | None) -> int | None:
+    """A bare number is megabytes."""
+    if size is None:
+        return None
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(?:([kmgt])i?b?)?", size.lower())
+    if not found:
+        raise UsageError(f"--memory-limit must be like 500MB or 2GB, not {brief(size)}")
+    return int(float(found[1]) * 1024 ** ("kmgt".index(found[2] or "m") + 1))
+
+
+def open_service(workers: int | None = None, eager: bool = False) -> Service:
+    from structctl.service import Service
+
+    return Service(say, workers=workers, eager=eager)
+
+
+@contextmanager
+def open_batch(name: str | None, workers: int | None = None) -> Iterator[tuple[Service, Any]]:
+    from structctl_schema.database.batches import find_batch
+
+    with open_service(workers) as service:
+        with service.database.reading() as tx:
+            batch = find_batch(tx, name)
+        yield service, batch
+
+
+@contextmanager
+def resumable(hint: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"Interrupted. Nothing is lost: {hint}")
+        raise typer.Exit(130) from None
+
+
+def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None:
+    from structctl.progress_bar import progress_bar
+
+    with (
+        resumable(f"structctl wait {shlex.quote(batch.name)}"),
+        progress_bar(printable(batch.name), True) as bar,
+    ):
+        service.wait(batch, timeout, bar)
+
+
+def leave_queued(service: Service, batch: Any) -> None:
+    """Say who will run a batch that nobody waits for."""
+    from structctl_schema.database.progress import live_workers, open_jobs
+
+    with service.database.reading() as tx:
+        left, workers = open_jobs(tx, batch.id)[0], live_workers(tx)
+    if left and not service.broker_url:
+        say(
+            f"No broker is set, so the batch is only stored: `structctl wait {shlex.quote(batch.name)}` will run it."
+        )
+    elif left and not workers:
+        say("no worker is running; the jobs wait for `structctl worker`")
+
+
+def announce(batch: Any, receipt: Any) -> None:
+    from structctl.report.words import counted
+
+    systems = receipt.new + receipt.known + receipt.repeated
+    kinds = {"new": receipt.new, "already stored": receipt.known, "already in the batch": receipt.repeated}
+    found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count or kind == "new")
+    reused = f" ({receipt.reused:,} answered from stored results)" if receipt.reused else ""
+    rejected = f", {receipt.rejected:,} rejected" if receipt.rejected else ""
+    say(
+        f"Batch {batch.name}: {counted(systems, 'system')} ({found}), {counted(receipt.jobs, 'job')}{reused}{rejected}."
+    )
+
+
+def all_done(service: Service, batch: Any, unfinished_is_fine: bool = False) -> bool:
+    """Name what keeps a batch from being all done."""
+    from structctl.report.summary import failures
+
+    with service.database.reading() as tx:
+        sql = """select status, count(*) from jobs where status <> 'done'
+                 and entry_id in (select id from entries where batch_id = :batch) group by status"""
+        counts = dict(tx.rows(sql, batch=batch.id))
+        failed = failures(tx, batch, 20) if "failed" in counts else []
+        submitted = tx.value("select submitted from batch_records where id = :batch", batch=batch.id)
+    for name, analysis, error in failed:
+        say(f"failed: {name}, {analysis}: {error}")
+    if counts:
+        say(f"Jobs not done: {', '.join(f'{count:,} {status}' for status, count in counts.items())}.")
+    if not submitted:
+        say("Its submit has not finished. If it was interrupted, repeat it with the same --batch.")
+    return "failed" not in counts if unfinished_is_fine else bool(submitted) and not counts

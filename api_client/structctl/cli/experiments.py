@@ -1,0 +1,169 @@
+"""``sweep``, ``bench`` and ``schedule``."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from structctl.cli import common
+from structctl.cli.common import Format, say
+from structctl.cli.output import write_report
+from structctl.report.tables import WRITERS
+
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg or .png.")
+]
+SuiteFile = Annotated[
+    Path | None, typer.Argument(metavar="[SUITE.toml]", help="The built-in suite by default.")
+]
+
+schedule = typer.Typer(no_args_is_help=True, help="Add, list and remove scheduled benchmark runs.")
+
+
+def sweep(
+    path: Annotated[Path, typer.Argument(metavar="STUDY.toml")],
+    batch: Annotated[str | None, typer.Option(metavar="NAME", help="The study's name by default.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count the jobs.")] = False,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Return once it is submitted.")] = False,
+    report: Report = None,
+    priority: common.Priority = 5,
+    time_limit: common.TimeLimit = None,
+    memory_limit: common.MemoryLimit = None,
+    workers: common.Workers = None,
+    format: common.FormatOption = Format.table,
+) -> None:
+    """Run a study over a random network model. Repeat it to resume or extend it."""
+    from structctl.experiments.outcomes import COUNTS, SHARES, estimates
+    from structctl.experiments.study import load_study
+    from structctl_schema.database.batches import Settings
+    from structctl_schema.options import options_key
+
+    study = load_study(path)
+    if dry_run:
+        points, replicates = len(study.points), study.replicates
+        print(
+            f"{points} points × {replicates} replicates = {points * replicates} instances, {study.jobs()} jobs"
+        )
+        return
+    seconds = Settings.time_limit if time_limit is None else time_limit
+    settings = Settings("sweep", options_key(study.options), priority, seconds, common.as_bytes(memory_limit))
+    with common.open_service(workers, eager=not no_wait) as service:
+        with common.resumable("repeat the command"):
+            bases = [study.base] if study.base else []
+            row, receipt = service.submit(
+                batch or study.name, settings, study.items(), study.options, bases, not no_wait
+            )
+        common.announce(row, receipt)
+        if no_wait:
+            common.leave_queued(service, row)
+            return
+        common.wait_for(service, row)
+        found, names = estimates(service.database, row), SHARES | COUNTS
+        columns = [
+            *(found[0].point if found else ()),
+            "outcome",
+            "instances",
+            "mean",
+            "low",
+            "high",
+            "bounded",
+        ]
+        rows = (
+            [*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded]
+            for e in found
+        )
+        WRITERS[format](columns, rows, sys.stdout)
+        if report:
+            write_report(service, row, report)
+        if not common.all_done(service, row):
+            raise typer.Exit(1)
+
+
+def bench(
+    path: SuiteFile = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Take this run's answers and times as the baseline.")
+    ] = False,
+    report: Report = None,
+    workers: common.Workers = None,
+    format: common.FormatOption = Format.table,
+) -> None:
+    """Run a suite afresh, verify it, and compare it with earlier runs. Exit 1 on a change or a slowdown."""
+    from structctl.experiments.bench import judge_run, start_run
+    from structctl.experiments.comparison import FAILING
+    from structctl.experiments.suite import load_suite
+    from structctl_schema.database.batches import fresh_name
+
+    suite = load_suite(path)
+    with common.open_service(workers, eager=True) as service:
+        batch = start_run(service, suite, fresh_name(suite.name))
+        common.wait_for(service, batch)
+        passed = judge_run(service.database, batch, accept)
+        columns = ["name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail"]
+        with service.database.reading() as tx:
+            rows = tx.rows(
+                f"select {', '.join(columns)} from bench_history where batch = :name order by 1, 2",
+                name=batch.name,
+            )
+        WRITERS[format](columns, rows, sys.stdout)
+        if report:
+            write_report(service, batch, report)
+    for row in rows:
+        if row.outcome in FAILING:
+            say(f"{row.outcome}: {row.name}, {row.analysis}: {row.detail}")
+    say(f"Run {batch.name} {'passed' if passed else 'failed'}.")
+    if not passed:
+        raise typer.Exit(1)
+
+
+def _local(moment: float | None, time_zone: str) -> str | None:
+    return None if moment is None else datetime.fromtimestamp(moment, ZoneInfo(time_zone)).isoformat(" ")
+
+
+@schedule.command()
+def add(
+    name: str,
+    cron: Annotated[str, typer.Option(help="Such as '0 2 * * *'.")],
+    path: SuiteFile = None,
+    time_zone: Annotated[
+        str, typer.Option("--time-zone", "--timezone", help="Such as Europe/Berlin.")
+    ] = "UTC",
+) -> None:
+    """Store a schedule, with a copy of its suite and the suite's networks."""
+    from structctl.experiments import schedules
+    from structctl.experiments.suite import load_suite
+
+    suite = load_suite(path)
+    with common.open_service() as service:
+        first = service.database.write(lambda tx: schedules.add(tx, name, suite, cron, time_zone))
+    say(
+        f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}."
+    )
+
+
+@schedule.command("list")
+def list_schedules(format: common.FormatOption = Format.table) -> None:
+    """Show each schedule with its next slot and its last run."""
+    from structctl.experiments import schedules
+
+    with common.open_service() as service, service.database.reading() as tx:
+        found, now = schedules.listing(tx), tx.now()
+    rows = []
+    for row in found:
+        slot = schedules.due_slot(row, now) or schedules.next_slot(row.cron, row.time_zone, now)
+        outcome = row.batch and ("running" if row.passed is None else "passed" if row.passed else "failed")
+        rows.append([row.name, row.cron, row.time_zone, _local(slot, row.time_zone), row.batch, outcome])
+    WRITERS[format](["name", "cron", "time_zone", "next", "last_run", "outcome"], rows, sys.stdout)
+
+
+@schedule.command()
+def remove(name: str) -> None:
+    """Remove a schedule. Its past runs stay."""
+    from structctl.experiments import schedules
+
+    with common.open_service() as service:
+        service.database.write(lambda tx: schedules.remove(tx, name))
+    say(f"Schedule {name} is removed.")

@@ -1,0 +1,74 @@
+"""The long-running processes of a cluster, and its migration step."""
+
+import logging
+import signal
+import socket
+from contextlib import closing, suppress
+from typing import Annotated, Any
+
+import typer
+
+from structctl.cli import common
+from structctl.cli.common import say
+from structctl_schema.errors import StructctlError, UsageError
+
+log = logging.getLogger(__name__)
+
+
+def _log_as_json(service: Any) -> None:
+    from structctl_worker.jobs.logs import log_as_json
+
+    log_as_json(logging.INFO, service.database.address, service.broker_url or "")
+    service.note = log.info
+
+
+def worker(
+    concurrency: Annotated[
+        int | None, typer.Option("--concurrency", "-c", min=1, help="One a core by default.")
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only test that this host has a live worker.")
+    ] = False,
+) -> None:
+    """Run jobs from STRUCTCTL_BROKER. SIGTERM or Ctrl-C drains it; a second one stops it at once."""
+    from structctl.service import broker_url
+    from structctl_schema.database.progress import live_workers
+    from structctl_worker.graph.cache import COMPILING, is_compiled
+    from structctl_worker.jobs.processes import Processes, usable_cores
+    from structctl_worker.jobs.supervisor import Supervisor
+
+    if not broker_url():
+        raise UsageError("a worker needs STRUCTCTL_BROKER; without a broker, `structctl wait` runs a batch")
+    with common.open_service() as service:
+        broker = service.broker()
+        assert broker is not None
+        if check:
+            with service.database.reading() as tx:
+                if not any(row.host == socket.gethostname() for row in live_workers(tx)):
+                    raise StructctlError("this host has no live worker")
+            return
+        _log_as_json(service)
+        if not is_compiled():
+            log.info(COMPILING)
+        with closing(Processes(private=False)) as processes:
+            supervisor = Supervisor(service.database, broker, processes, concurrency or usable_cores())
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.signal(number, lambda *_: supervisor.drain())
+            log.info("worker started", extra={"fields": {"worker": supervisor.worker_id}})
+            supervisor.run()
+        log.info("worker stopped")
+
+
+def scheduler(workers: common.Workers = None) -> None:
+    """Fire the stored schedules, and judge their runs. Several schedulers may run at once."""
+    from structctl.experiments.beat import run_scheduler
+
+    with common.open_service(workers) as service, suppress(KeyboardInterrupt):
+        _log_as_json(service)
+        run_scheduler(service)
+
+
+def migrate() -> None:
+    """Set up or upgrade the database, and do nothing else. Every command does this when it has to."""
+    with common.open_service() as service:
+        say(f"The database {service.database} is up to date.")

@@ -1,0 +1,1 @@
+"""Sweeps over random models, benchmark runs, and their schedules."""

@@ -1,0 +1,153 @@
+"""A benchmark run: submit a suite, then judge it against the runs before."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+import msgspec
+
+from structctl.experiments.comparison import FAILING, Judgement, compare, spread
+from structctl.experiments.suite import Suite
+from structctl.service import Service
+from structctl.verification import verify
+from structctl_schema.database import tables
+from structctl_schema.database.batches import Settings
+from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.options import options_key
+
+_ANSWER = (
+    *("holds", "placed", "lower_bound", "generic_rank", "cycle_cover", "observable_dimension"),
+    *("controllable_dimension", "reachable_outputs"),
+)
+_RUNS_LOOKED_AT = 100
+
+
+def start_run(service: Service, suite: Suite, name: str) -> Any:
+    """Safe to repeat. Repeats are spread over the run, so that one busy moment spoils few of a case."""
+
+    def register(tx: Transaction) -> None:
+        tx.run(
+            """insert into bench_records (suite, batch, started, accepted) values (:suite, :batch, :now, false)
+               on conflict do nothing""",
+            suite=suite.name,
+            batch=name,
+            now=tx.now(),
+        )
+
+    service.broker()
+    service.database.write(register)
+    items = (
+        case._replace(tags={**case.tags, "repeat": at}) for at in range(suite.repeats) for case in suite.cases
+    )
+    settings = Settings("bench", options_key(suite.options), recompute=True)
+    return service.submit(name, settings, items, suite.options, suite.bases)[0]
+
+
+def _answer(job: Any) -> str:
+    """What must never change. A placement may: several are equally good."""
+    values = {name: getattr(job, name) for name in _ANSWER if getattr(job, name) is not None}
+    if job.holds is not None:
+        values["holds"] = bool(job.holds)
+    if job.observable is not None:
+        values["observable"] = hashlib.sha256(job.observable.encode()).hexdigest()[:12]
+    return msgspec.json.encode(values).decode()
+
+
+def _repeats(tx: Transaction, batch: Any) -> dict[tuple[str, str], list[Any]]:
+    rows = tx.rows(
+        f"""select e.name, j.analysis, j.options, j.status, j.error, s.digest, w.version, w.machine, w.dependencies,
+                   a.cpu_seconds, a.calibration_seconds, a.observable, {", ".join(_ANSWER)}
+            from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
+            left join answers a on a.id = j.answer_id left join chunks c on c.id = j.chunk_id
+            left join worker_records w on w.id = c.worker_id
+            where e.batch_id = :batch order by j.id""",
+        batch=batch.id,
+    )
+    cases = defaultdict(list)
+    for row in rows:
+        cases[row.name, row.analysis].append(row)
+    return cases
+
+
+def _trusted(tx: Transaction, run: Any) -> dict[tuple[str, str, str], list[Any]]:
+    """Earlier measurements that raised no alarm, back to the last accepted run, newest first."""
+    runs = tx.column(
+        """select id from bench_records where suite = :suite and id < :run and id >= (
+               select coalesce(max(id), 0) from bench_records where suite = :suite and id < :run and accepted)
+           order by id desc""",
+        suite=run.suite,
+        run=run.id,
+    )
+    rows = tx.rows(
+        """select * from (
+               select m.*, row_number() over (partition by name, analysis, content order by run_id desc) as age
+               from bench_measurements m
+               where run_id in :runs and outcome in ('new', 'ok', 'accepted')) recent
+           where age <= :most order by age""",
+        runs=runs,
+        most=_RUNS_LOOKED_AT,
+    )
+    found = defaultdict(list)
+    for row in rows:
+        found[row.name, row.analysis, row.content].append(row)
+    return found
+
+
+def _measure(
+    jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]
+) -> tuple[tuple[Any, ...], Judgement]:
+    """A case's columns from ``answer`` to ``noise``, and what to make of them."""
+    for job in jobs:
+        if job.cpu_seconds is None:
+            return (None,) * 8, Judgement("failed", job.error or job.status)
+    machines = [job.machine for job in jobs]
+    timed = [job for job in jobs if job.machine == max(sorted(machines), key=machines.count)]
+    first, answers = timed[0], sorted(set(map(_answer, jobs)))
+    ratios = [job.cpu_seconds / job.calibration_seconds for job in timed]
+    times = median(job.cpu_seconds for job in timed), median(job.calibration_seconds for job in timed)
+    columns = (
+        answers[0],
+        first.version,
+        first.machine,
+        first.dependencies,
+        *times,
+        median(ratios),
+        spread(ratios),
+    )
+    if refuted:
+        return columns, Judgement("refuted", refuted)
+    if len(answers) > 1:
+        return columns, Judgement("failed", f"its repeats disagree: {' and '.join(answers)}")
+    return columns, compare(answers[0], first.machine, median(ratios), spread(ratios), earlier)
+
+
+def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
+    """Verify a finished run, store its measurements, and say whether it passed. Only the first call judges.
+
+    With ``accept``, changed answers and slower times become what later runs are compared with.
+    """
+    refuted = {
+        (failure.name, failure.analysis): failure.reason for failure in verify(database, batch).failures
+    }
+
+    def store(tx: Transaction) -> bool:
+        run = tx.row(
+            "update bench_records set passed = passed where batch = :name returning *", name=batch.name
+        )
+        if run.passed is not None:
+            return bool(run.passed)
+        trusted, rows = _trusted(tx, run), []
+        for key, jobs in _repeats(tx, batch).items():
+            content = hashlib.sha256(jobs[0].digest + jobs[0].options.encode()).hexdigest()[:32]
+            columns, judged = _measure(jobs, refuted.get(key), trusted.get((*key, content), []))
+            outcome = "accepted" if accept and judged.outcome in ("changed", "slower") else judged.outcome
+            rows.append((run.id, *key, content, *columns, judged.slowdown, outcome, judged.detail))
+        tx.add_rows(tables.bench_cases, rows)
+        passed = not any(row[-2] in FAILING for row in rows)
+        sql = "update bench_records set passed = :passed, accepted = :accepted where id = :id"
+        tx.run(sql, passed=passed, accepted=accept and passed, id=run.id)
+        return passed
+
+    return database.write(store)

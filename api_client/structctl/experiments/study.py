@@ -1,0 +1,116 @@
+"""A study: a network model, a grid of its parameters, and replicates at each point."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+
+from structctl.experiments.toml_file import TomlFile
+from structctl.readers import read
+from structctl.readers.options import ReadOptions
+from structctl_schema.database.intake import Item
+from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema.options import ANALYSES, checked_analyses, encode_options
+from structctl_schema.recipes import MODELS, Recipe
+from structctl_schema.system import System
+
+_MOST_POINTS = 100_000
+_FROM_THE_FILE = ("base", "states", "edges")
+
+
+class _Form(msgspec.Struct):
+    model: str
+    parameters: dict[str, Any] = {}
+    name: str | None = None
+    seed: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0
+    replicates: Annotated[int, msgspec.Meta(ge=1)] = 1
+    analyses: list[str] | None = None
+    options: dict[str, Any] = {}
+    network: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    seed: int
+    replicates: int
+    points: list[Any]
+    analyses: list[str] | None
+    options: dict[str, str]
+    base: Item | None
+
+    def _item(self, point: Any, replicate: int) -> Item:
+        """Its name, tags and seed depend on this point alone, so that a grid can grow."""
+        hidden = _FROM_THE_FILE if self.base else ()
+        given = {key: value for key, value in msgspec.to_builtins(point).items() if key not in hidden}
+        model = given.pop("model")
+        shown = [f"{key}={str(value).lower().removesuffix('.0')}" for key, value in sorted(given.items())]
+        name = ",".join([self.base.name if self.base else model, *shown, f"replicate={replicate}"])
+        values = {key: value for key, value in msgspec.structs.asdict(point).items() if value is not None}
+        tags = {"model": model, "seed": self.seed, "replicate": replicate, **values}
+        for key in hidden:
+            del tags[key]
+        return Item.of_recipe(Recipe(point, self.seed, replicate), name, tags, self.analyses, self.base)
+
+    def items(self) -> Iterator[Item]:
+        """Replicate by replicate, so that a sweep cut short still covers its grid."""
+        return (self._item(point, replicate) for replicate in range(self.replicates) for point in self.points)
+
+    def jobs(self) -> int:
+        return self.replicates * sum(len(self._item(point, 0).analyses) for point in self.points)
+
+
+def systems_named_in(file: TomlFile, table: Mapping[str, Any], key: str) -> list[System]:
+    """The systems of a table that has paths under ``key`` and reading options beside them."""
+    options = dict(table)
+    paths = options.pop(key, None)
+    paths = [paths] if isinstance(paths, str) else paths
+    if not (isinstance(paths, list) and all(isinstance(path, str) for path in paths)):
+        raise file.error(f"{key} must name a file, a folder or a list of them", key)
+    file.require_known(options, ReadOptions.__dataclass_fields__)
+    options |= {
+        name: str(file.path.parent / str(value)) for name, value in options.items() if name.endswith("_file")
+    }
+    try:
+        return list(read([file.path.parent / path for path in paths], **options))
+    except (UsageError, TypeError) as error:
+        raise file.error(str(error), key) from None
+
+
+def load_study(path: Path) -> Study:
+    file = TomlFile(path)
+    return study_in(file, file.table)
+
+
+def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
+    form = file.convert(table, _Form)
+    if form.model not in MODELS:
+        hint = suggestion(form.model, MODELS) or f"; choose from {', '.join(MODELS)}"
+        raise file.error(f"unknown model {brief(form.model)}{hint}", "model")
+    try:
+        analyses = None if form.analyses is None else checked_analyses(form.analyses)
+        options = encode_options(analyses or ANALYSES, form.options)
+    except UsageError as error:
+        raise file.error(str(error), "options" if "option" in str(error) else "analyses") from None
+    kind, base, fixed = MODELS[form.model], None, {}
+    if (form.model == "rewired") != (form.network is not None):
+        raise file.error("the model rewired, and no other, takes a [network] table with a file", "model")
+    if form.network is not None:
+        systems = systems_named_in(file, form.network, "file")
+        if len(systems) != 1:
+            raise file.error(f"the file must hold one system, not {len(systems)}", "file")
+        base = Item.of_system(systems[0])
+        fixed = dict(zip(_FROM_THE_FILE, (base.content.hex(), base.states, base.edges), strict=True))
+    file.require_known(form.parameters, set(kind.__struct_fields__) - fixed.keys())
+    axes = {key: values if isinstance(values, list) else [values] for key, values in form.parameters.items()}
+    if not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS:
+        raise file.error(f"the grid must have 1 to {_MOST_POINTS:,} points", "parameters")
+    grid = (fixed | dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    points = {msgspec.json.encode(point): point for point in (file.convert(values, kind) for values in grid)}
+    return Study(
+        form.name or file.path.stem, form.seed, form.replicates, [*points.values()], analyses, options, base
+    )
