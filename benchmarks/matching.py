@@ -1,15 +1,20 @@
 """structctl against SciPy and OR-Tools on the same weighted matchings. Every optimum is compared.
 
-structctl is timed from the system to the result and its witness. A peer is timed on its solver call alone,
-with its matrix or graph already built, and on the quickest of the formulations here.
+structctl is timed from the system to the result and its witness. For diagonalizability, SciPy is timed from
+the same arrays to the verdict. For the cacti, a peer is timed on its solver call alone.
 """
 
 import time
+from functools import partial
 
 import numpy as np
 from ortools.graph.python import linear_sum_assignment, min_cost_flow
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, min_weight_full_bipartite_matching
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import (
+    breadth_first_order,
+    maximum_bipartite_matching,
+    min_weight_full_bipartite_matching,
+)
 
 import structctl
 from benchmarks.common import duration, fastest, header, random_digraph, row
@@ -39,7 +44,7 @@ def cactus_problem(structure, devices=None, state_cost=1, stem_cost=0):
 
 def with_scipy(rows, columns, costs):
     matrix = csr_array((costs + 1.0, (rows.astype(np.int32), columns.astype(np.int32))))
-    seconds, matched = fastest(lambda: min_weight_full_bipartite_matching(matrix), least=1)
+    seconds, matched = fastest(lambda: min_weight_full_bipartite_matching(matrix), 0.1, 1)
     return seconds, round(matrix[matched].sum()) - matrix.shape[0]
 
 
@@ -71,18 +76,37 @@ def with_assignment(rows, columns, costs):
     return solved(solver)
 
 
+def scipy_verdict(structure):
+    """The paper's Proposition 2: the largest matching against the largest cycle cover."""
+    n, (starts, heads) = structure.states, structure.successors
+    edges = csr_array((np.ones(len(heads)), heads, starts), (n, n))
+    rank = np.count_nonzero(maximum_bipartite_matching(edges) >= 0)
+    real_loop = edges.diagonal() > 0
+    matched = min_weight_full_bipartite_matching(edges + diags_array(2.0 * ~real_loop, format="csr"))[1]
+    return rank == np.count_nonzero((matched != np.arange(n)) | real_loop)
+
+
 def diagonalizability():
-    header("states", "structctl", "SciPy", "ratio")
+    header("states", "structctl", "SciPy", "ratio", "SciPy's weighted solver call alone", "ratio")
     for n, replicates in ((100, 50), (10_000, 5), (100_000, 2)):
-        ours = theirs = 0.0
+        totals = np.zeros(3)
         for replicate in range(replicates):
             system = random_digraph(n, replicate)
-            ours += fastest(lambda: structctl.analyze(system, "diagonalizability"), 0.1)[0]  # noqa: B023
-            seconds, cost = with_scipy(*cactus_problem(structure_of(system)))
-            theirs += seconds
-            result = structctl.analyze(system, "diagonalizability", cycle_cover=True)
-            assert result.cycle_cover == n - cost and result.holds == (result.generic_rank == n - cost)
-        row(f"{n:,}", duration(ours / replicates), duration(theirs / replicates), f"{theirs / ours:.0f}×")
+            ours, result = fastest(partial(structctl.analyze, system, "diagonalizability"), 0.1)
+            theirs, verdict = fastest(partial(scipy_verdict, structure_of(system)), 0.1, 1)
+            solver, cost = with_scipy(*cactus_problem(structure_of(system)))
+            assert result.holds == verdict
+            assert structctl.analyze(system, "diagonalizability", cycle_cover=True).cycle_cover == n - cost
+            totals += ours, theirs, solver
+        ours, theirs, solver = totals / replicates
+        row(
+            f"{n:,}",
+            duration(ours),
+            duration(theirs),
+            f"{theirs / ours:.0f}×",
+            duration(solver),
+            f"{solver / ours:.0f}×",
+        )
 
 
 def cacti(n=100_000):
@@ -94,7 +118,7 @@ def cacti(n=100_000):
         "sensors": cactus_problem(structure, rows_of_one(structure.targets), 2, 1),
     }
     for analysis, problem in problems.items():
-        ours, result = fastest(lambda: structctl.analyze(system, analysis))  # noqa: B023
+        ours, result = fastest(partial(structctl.analyze, system, analysis))
         stems = result.witness["cactus"]["stems"]
         covered = sum(len(stem["states"]) for stem in stems) + sum(
             map(len, result.witness["cactus"]["cycles"])

@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-_LAYOUT = struct.Struct("qqddq")
+_LAYOUT = struct.Struct("qqddqq")
 
 
 class Activity(NamedTuple):
@@ -16,11 +16,18 @@ class Activity(NamedTuple):
     since: float = 0.0
     """By ``time.monotonic``, which all processes of a machine share."""
     time_limit: float = 0.0
-    memory_ceiling: int = 0
+    memory_limit: int = 0
+    memory_before: int = 0
+
+    def out_of_time(self) -> str:
+        return f"exceeded the time limit of {self.time_limit:g} s"
+
+    def out_of_memory(self) -> str:
+        return f"exceeded the memory limit of {self.memory_limit / 2**20:,.0f} MB"
 
 
 class Slot:
-    """The writing end. Each write costs well under a microsecond."""
+    """The writing end."""
 
     def __init__(self, folder: Path) -> None:
         with (folder / f"{os.getpid()}.slot").open("w+b") as file:
@@ -28,10 +35,8 @@ class Slot:
             file.flush()
             self._memory = mmap.mmap(file.fileno(), _LAYOUT.size)
 
-    def show(
-        self, chunk: int = 0, job: int = 0, since: float = 0, time_limit: float = 0, ceiling: int = 0
-    ) -> None:
-        self._memory[:] = _LAYOUT.pack(chunk, job, since, time_limit, ceiling)
+    def show(self, activity: Activity) -> None:
+        self._memory[:] = _LAYOUT.pack(*activity)
 
 
 def slot_files(folder: Path) -> dict[int, Path]:

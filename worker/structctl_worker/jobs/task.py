@@ -19,7 +19,7 @@ from structctl_worker.jobs import leases, rescue
 from structctl_worker.jobs.broker import TASK
 from structctl_worker.jobs.compute import compute
 from structctl_worker.jobs.settings import PoolSettings
-from structctl_worker.jobs.slots import Slot
+from structctl_worker.jobs.slots import Activity, Slot
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Runner:
     def run(self, chunk_id: int) -> None:
         settings, start = self.settings, time.monotonic()
         worker = settings.worker_id
-        self.slot.show(chunk_id)
+        self.slot.show(Activity(chunk_id))
         try:
             claim = self.write(
                 lambda tx: leases.claim(tx, chunk_id, worker, settings.concurrency, settings.lease)
@@ -62,7 +62,7 @@ class Runner:
             cause = f"could not be loaded or stored: {one_line(error, settings.database)}"
             self.write(lambda tx: rescue.abandon(tx, chunk_id, worker, cause))
         finally:
-            self.slot.show()
+            self.slot.show(Activity())
 
 
 @cache

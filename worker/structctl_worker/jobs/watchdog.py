@@ -26,9 +26,9 @@ def _offence(process: psutil.Process, activity: Activity, lost: set[int]) -> str
     if activity.chunk in lost:
         return TAKEN_AWAY
     if time.monotonic() - activity.since > activity.time_limit:
-        return f"exceeded the time limit of {activity.time_limit:g} s"
-    if process.memory_info().rss > activity.memory_ceiling:
-        return "exceeded the memory limit"
+        return activity.out_of_time()
+    if process.memory_info().rss > activity.memory_before + activity.memory_limit:
+        return activity.out_of_memory()
     return None
 
 

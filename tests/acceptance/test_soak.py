@@ -1,0 +1,63 @@
+"""Seeded faults at random moments. `make soak` runs many; the test suite runs a few."""
+
+import os
+import random
+import signal
+import sqlite3
+import time
+from contextlib import ExitStack, closing, suppress
+
+import psutil
+import pytest
+
+from tests.support.cluster import Site, assert_undisturbed, many_systems
+from tests.support.servers import Postgres, postgres_programs, until
+
+SEED, FAULTS = int(os.environ.get("SOAK_SEED", "1")), int(os.environ.get("SOAK_FAULTS", "4"))
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_soak(tmp_path, broker, kind):
+    if kind == "postgresql" and not postgres_programs():
+        pytest.skip("PostgreSQL's programs are not installed")
+    rng, systems = random.Random(f"{SEED}{kind}"), many_systems(500 * FAULTS)
+    with ExitStack() as stack:
+        server = stack.enter_context(Postgres()) if kind == "postgresql" else None
+        site = stack.enter_context(
+            closing(Site(tmp_path, server.url if server else f"sqlite:///{tmp_path}/test.db"))
+        )
+        site.use_broker(broker.url)
+        site.sabotage()
+        site.env["SABOTEUR_DELAY"] = "0.005"
+        workers, client = [site.worker(), site.worker()], site.client()
+
+        def kill_child():
+            with suppress(psutil.Error, IndexError):
+                rng.choice(psutil.Process(rng.choice(workers).pid).children(recursive=True)).kill()
+
+        def kill_worker():
+            os.killpg(workers.pop(rng.randrange(2)).pid, signal.SIGKILL)
+            workers.append(site.worker())
+
+        def freeze_worker():
+            os.killpg(frozen := rng.choice(workers).pid, signal.SIGSTOP)
+            time.sleep(3)
+            os.killpg(frozen, signal.SIGCONT)
+
+        def lock_database():
+            with closing(sqlite3.connect(tmp_path / "test.db", timeout=60)) as connection:
+                connection.execute("begin exclusive")
+                time.sleep(3)
+
+        faults = [kill_child, kill_worker, freeze_worker, broker.client.flushall, broker.restart]
+        faults.append(server.restart if server else lock_database)
+        for step in range(FAULTS):
+            until(lambda: all("worker started" in worker.log.read_text() for worker in workers))
+            batch = client.submit(systems[: 500 * (step + 1)], "soak")
+            until(lambda: batch.progress().running or batch.progress().finished)  # noqa: B023
+            time.sleep(rng.random())
+            fault = rng.choice(faults)
+            print(f"{kind}: {fault.__name__} with {batch.progress().running} jobs running")
+            fault()
+        assert batch.wait(600).failed == 0
+        assert_undisturbed(batch, systems)

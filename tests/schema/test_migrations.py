@@ -1,0 +1,68 @@
+import gzip
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import msgspec
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+import structctl
+from structctl.experiments.suite import Suite
+from structctl_schema.database import tables
+from structctl_schema.database.upgrade import REVISIONS, open_database
+from structctl_schema.verdict import Verdict
+from tests.support.cluster import ROOT, STRUCTCTL
+
+
+def test_the_migrations_build_the_declared_tables(database_url):
+    with closing(open_database(database_url)) as database, database.reading() as tx:
+        context = MigrationContext.configure(tx.connection, opts={"version_table": "structctl_version"})
+        assert compare_metadata(context, tables.metadata) == []
+    assert (
+        tuple(tables.answers.columns.keys())[-len(Verdict.__struct_fields__) - 1 : -1]
+        == Verdict.__struct_fields__
+    )
+
+
+def test_every_migration_is_listed():
+    scripts = ScriptDirectory(str(ROOT / "schema/structctl_schema/database/migrations"))
+    assert tuple(script.revision for script in scripts.walk_revisions())[::-1] == REVISIONS
+
+
+def test_concurrent_first_starts(site):
+    starts = [subprocess.Popen([STRUCTCTL, "migrate"], env=site.env) for _ in range(5)]
+    assert [start.wait() for start in starts] == [0] * 5
+    assert site.client().query("select count(*) as queues from service") == [{"queues": 1}]
+
+
+def test_a_newer_database_is_refused(site):
+    with closing(open_database(site.database)) as database, database.writing() as tx:
+        tx.run("update structctl_version set version_num = '9999'")
+    assert "written by a newer structctl" in site.run("status", code=1).stderr
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+def test_a_database_of_each_revision_opens_whole(tmp_path, revision):
+    """Never write such a file again: add one for each new revision, as docs/design.md says."""
+    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
+        connection.executescript(
+            gzip.decompress((ROOT / f"tests/data/revision-{revision}.sql.gz").read_bytes()).decode()
+        )
+    with structctl.Client(f"sqlite:///{tmp_path}/old.db") as client:
+        for batch in client.batches():
+            checked = batch.verify()
+            assert not checked.failures and checked.proved + checked.probable + checked.unanswered == len(
+                batch.results()
+            )
+        assert next(s for s in client.batch("examples").systems() if s.name == "plant").targets == [
+            "reactor",
+            "vent",
+        ]
+        assert len(client.batches()) >= 9 and client.query("select * from bench_history")
+        assert client.batch("unfinished").wait().done == 3
+        with client._service.database.reading() as tx:
+            stored = tx.value("select suite from schedule_records")
+        assert msgspec.msgpack.decode(stored, type=Suite).cases
