@@ -1,5 +1,6 @@
 """What readers build systems from: nodes and edges by id, or a bare matrix."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,19 @@ def from_pairs(labels: Labels, tails: Array, heads: Array, name: str) -> System:
     if not labels:
         raise InputError("the file names no state", line=1)
     return assemble(Structure(rows_from_pairs(len(labels), tails, heads)), labels, name)
+
+
+def note_lookalikes(source: Source, names: list[str]) -> None:
+    """Where nodes are not declared, a slip in a name makes a new one. Case can matter, so this only warns."""
+    text = "\n".join(names) + "\n"
+    folded = unicodedata.normalize("NFKC", text).casefold().replace(".\n", "\n")
+    keys = folded.split("\n")[:-1] if folded != text else []
+    if len(set(keys)) < len(keys):
+        first: dict[str, str] = {}
+        key, name = next(
+            pair for pair in zip(keys, names, strict=False) if first.setdefault(*pair) != pair[1]
+        )
+        source.note(f"{brief(first[key])} and {brief(name)} look alike, but are read as two states")
 
 
 def both_ways(system: System) -> System:

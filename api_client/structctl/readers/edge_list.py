@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from structctl.readers.bulk import Grid
-from structctl.readers.draft import from_pairs
+from structctl.readers.draft import from_pairs, note_lookalikes
 from structctl.readers.layout import Layout
 from structctl.readers.numbers import is_edge, nonzero
-from structctl.readers.rows import SPACES, UNUSABLE, Row, filled, is_comment
+from structctl.readers.rows import SPACES, UNUSABLE, Row, filled
 from structctl.readers.source import Source
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief
@@ -26,10 +26,10 @@ class EdgeList:
     ends: Array
     """A row for each edge, with the positions of its tail and head."""
 
-    def system(self, source: Source, remarks: list[str]) -> System:
+    def system(self, source: Source, heading: str) -> System:
         """Honours what KONECT and SNAP say in the comments at the top."""
         self._unify_numbers()
-        heading = "\n".join(remarks)
+        note_lookalikes(source, self.nodes)
         if re.match(r"%\s*bip\b", heading):  # its two columns number different nodes
             sides, self.ends = np.unique(self.ends * 2 + [0, 1], return_inverse=True)
             self.nodes = [
@@ -88,14 +88,14 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
     ends: list[int] = []
     noted = source.options.lone_nodes
     needed = max(layout.tail, layout.head, layout.weight or 0, layout.kind or 0) + 1
-    widest = len(layout.header) if layout.header else max(width, 3)
+    width = len(layout.header) if layout.header else width
     for line, given in rows:
         if given == layout.header:  # files were joined
             continue
         cells = given + [""] * (needed - len(given))
         tail, head = cells[layout.tail], cells[layout.head]
         if len(given) != width and not source.options.columns:
-            _require_regular(Row(line, given), layout, width, widest, spaced)
+            _require_regular(Row(line, given), layout, width, spaced)
         for cell in (tail, head):
             if cell.startswith(UNUSABLE) or "\n" in cell:
                 cause = cell[1:] if cell.startswith(UNUSABLE) else "a line break: is a quote missing?"
@@ -122,24 +122,13 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
     return EdgeList(list(position), np.array(ends, np.int32).reshape(-1, 2))
 
 
-def _require_regular(row: Row, layout: Layout, width: int, widest: int, spaced: bool) -> None:
+def _require_regular(row: Row, layout: Layout, width: int, spaced: bool) -> None:
     """A row of another width may lack its last cells or add a weight. Anything else would be a guess."""
     count = filled(row.cells)
-    extra_weight = count == 3 and not layout.header and (layout.weight == 2 or not spaced)
-    if count > max(width, len(layout.header or ())) and not extra_weight:
-        if not spaced and count == widest + 1 and layout.weight == count - 2 and row.cells[-1].isdigit():
+    extra = count == 3 and not layout.header and (layout.weight == 2 or not spaced)
+    short = spaced and not layout.header and layout.weight is None and 1 < count < width
+    if (count > width and not extra) or short:
+        hint = "quote names that hold the separator, or use --columns or --input-format adjlist"
+        if not spaced and layout.weight == count - 2 and row.cells[count - 1].isdigit():
             hint = "put a number with a decimal comma in quotes"
-        else:
-            hint = "quote names that hold the separator, or use --columns or --input-format adjlist"
         raise InputError(f"the row has {count} cells where others have {width}: {hint}", line=row.line)
-    if (
-        spaced
-        and not layout.header
-        and layout.weight is None
-        and 1 < count < width
-        and not is_comment(row.cells[0])
-    ):
-        cause = (
-            f"the row has {count} cells where others have {width}: quote names with spaces, or use --columns"
-        )
-        raise InputError(cause, line=row.line)

@@ -75,4 +75,5 @@ def detect(source: Source) -> str:
     found = next((name for name, sign in _SIGNS.items() if re.search(sign, text)), None)
     if found == "json" and named is None and "\n" not in text.strip():
         return "jsonl"  # one long line, perhaps of several
-    return found or named or "table"
+    relation = source.ending not in (".csv", ".tsv") and re.match(r"\s*([^\t\n]+\tp[pd]\t|\S+ p[pd] )", text)
+    return found or named or ("sif" if relation else "table")

@@ -171,6 +171,10 @@ def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row])
 def _by_content(layout: Layout, data: list[Row]) -> None:
     if max(filled(row.cells) for row in data) < 3:
         return
+    if len(data) == 1 and filled(data[0].cells) > 3 and not any(map(is_number, data[0].cells)):
+        raise InputError(
+            "this looks like a header with nothing below it; else use --columns", line=data[0].line
+        )
     first, second, third = (_column(data, at) for at in range(3))
     if set(second) <= _RELATIONS and set(second).isdisjoint(first):
         layout.head = 2

@@ -17,7 +17,29 @@ def _is_entry(cell: str) -> bool:
     return cell in _MARKS or is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf")
 
 
-def without_titles(rows: list[Row]) -> list[Row]:
+def _aligned(rows: list[Row]) -> list[Row]:
+    """A labelled matrix with its labels first and as the rows spell them, and without columns of remarks."""
+    (line, top), body = rows[0], rows[1:]
+    where = {label.casefold(): at for at, label in enumerate(top) if label}
+    for column in (
+        range(len(top)) if len(body) > 2 and all(len(row.cells) >= len(top) for row in body) else ()
+    ):
+        labels = [row.cells[column] for row in body]
+        kept = [where.get(label.casefold(), column) for label in labels]
+        if column in kept or len(set(kept)) < len(kept) or any(filled(row.cells) > len(top) for row in body):
+            continue
+        others = set(range(len(top))) - {column, *kept}
+        if not any(all(_is_entry(row.cells[at]) for row in body) and top[at] for at in others):
+            cells = ([row.cells[at] for at in (column, *kept)] for row in body)
+            return [Row(line, ["", *labels]), *map(Row, (row.line for row in body), cells)]
+    return rows
+
+
+def matrix_rows(rows: list[Row]) -> list[Row]:
+    return _aligned(_without_titles(rows))
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
     """Titles are words, and fill fewer cells than a line of labels would, or more."""
     width = usual_width(rows)
     for at, (_, cells) in enumerate(rows):
@@ -56,9 +78,11 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
     body = [row.cells[bool(before) :] for row in rows[bool(above) :]]
     width = len(above) if above else max(map(filled, body), default=0)
     entries = [cell for cells in body for cell in cells[:width]]
-    if above and before and set(above) == set(before):
+    numeric = sum(map(_is_entry, entries)) / max(len(entries), 1)
+    shared = set(above or ()) & {row.cells[0] for row in rows[1:]}
+    if numeric > 0.5 and ((len(shared) > 1 and before) or len(shared) > max(2, width // 2)):
         return True
-    if not entries or sum(map(_is_entry, entries)) < 0.9 * len(entries):
+    if numeric < 0.9 or (len(body) == 1 and rows[0].cells[0] and (above or before)):
         return False
     ends = [cell for cells in body for cell in cells[:2]]
     like_ids = all(re.fullmatch(r"\d+(\.0+)?|\d\.\d+e\+\d+", cell) for cell in ends)
@@ -77,7 +101,7 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
 
 def matrix_of(rows: list[Row]) -> tuple[Pattern, list[str] | None]:
     """The pattern, and the labels of its longer side. Labelled columns are put in the rows' order."""
-    rows = without_titles(rows)
+    rows = matrix_rows(rows)
     above, before = _labels(rows)
     body = [Row(line, cells[bool(before) :]) for line, cells in rows[bool(above) :]]
     width = len(above) if above else max(filled(row.cells) for row in body)

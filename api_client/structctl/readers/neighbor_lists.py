@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from structctl.readers.draft import Draft
+from structctl.readers.draft import Draft, note_lookalikes
 from structctl.readers.source import Source
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system import System
@@ -24,6 +24,7 @@ def _read(source: Source, first_head: int) -> Iterator[System]:
             draft.mention(words[0], *words[first_head:])
             for head in words[first_head:]:
                 draft.connect(words[0], head, number)
+    note_lookalikes(source, list(draft.nodes))
     yield draft.system(source)
 
 

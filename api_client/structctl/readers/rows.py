@@ -28,29 +28,30 @@ def is_comment(line: str) -> bool:
 
 
 def guess_delimiter(lines: list[str]) -> str:
-    """The first of tab, semicolon, comma and bar that splits most lines; else any white space."""
+    """Of tab, semicolon, comma and bar, the first that splits about the most lines; else any white space."""
     bare = [_ATTRIBUTES.sub("", re.sub(r'"[^"]*"', "x", line)).strip(" ") for line in lines]
-    words = [line.split() for line in bare]
-    if all(len(row) > 1 and all(re.fullmatch(r"[-+.\deE]+", word) for word in row) for row in words):
+    spaced = [line.split() for line in bare]
+    if all(len(row) > 1 and all(re.fullmatch(r"[-+.\deE]+", word) for word in row) for row in spaced):
         return SPACES
-    for delimiter in "\t;,|":
-        split = [line for line in bare if delimiter in (line.strip() if delimiter == "\t" else line)]
-        alone = sum(len(line.split()) == 1 and delimiter not in line for line in bare)
-        if not split or 2 * len(split) < len(bare) - alone - 2 * (delimiter in bare[-1]):
-            continue
-        if delimiter == "\t" and any(
-            " " in line and "\t" not in line for line in bare[bare.index(split[0]) :]
-        ):
-            return SPACES if all(" " not in line.strip() for line in split) else delimiter
-        rows = [line.split() for line in split]
-        decimals = all(
-            len(row) > 2 and all(is_number(w) and w[-1] != "," for w in row if "," in w) for row in rows
-        )
-        if delimiter == ";" and all(line.rstrip().find(";") == len(line.rstrip()) - 1 for line in split):
-            continue
-        if not (delimiter == "," and decimals):
-            return delimiter
-    return SPACES
+    split = {sign: [line for line in bare if sign in line.rstrip("\t")] for sign in "\t;,|"}
+    most = max(map(len, split.values()))
+    delimiter, own = next((sign, own) for sign, own in split.items() if len(own) >= 0.8 * most)
+    if not own:
+        return SPACES
+    others = [line for line in bare[bare.index(own[0]) :] if delimiter not in line and " " in line]
+    if len(others) > len(own) or (len(own) < 2 < bare.index(own[0]) and len(spaced[0]) == len(spaced[1]) > 1):
+        return SPACES
+    cells = {cell for line in own for cell in line.split("\t")}
+    mixed = others or any(
+        cells.intersection(words) and len(words) < 4 for words in spaced[: bare.index(own[0])]
+    )
+    if delimiter == "\t" and mixed and not any(" " in line.strip() for line in own):
+        return SPACES
+    rows = [line.split() for line in own]
+    decimals = all(
+        len(row) > 2 and all(is_number(w) and w[-1] != "," for w in row if "," in w) for row in rows
+    )
+    return SPACES if delimiter == "," and decimals else delimiter
 
 
 def _words(line: str) -> list[str]:

@@ -101,7 +101,7 @@ class Source:
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if tidy and not text.isascii():
-            text = unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+            text = tidied(text)
         if "\0" in text:
             raise InputError(
                 "this is not text, nor a known binary format", line=line_at(text, text.index("\0"))
@@ -134,6 +134,11 @@ class Source:
                     yield number, error
         except UnicodeError:
             yield number + 1, InputError(f"the rest of the file is not {encoding}", line=number + 1)
+
+
+def tidied(text: str) -> str:
+    """One spelling for each letter, ordinary spaces, and no invisible marks."""
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " "))
 
 
 def line_at(text: str, offset: int) -> int:

@@ -2,14 +2,13 @@
 
 import datetime
 import io
-import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
 from structctl.readers.arrays import from_variables, library_errors
 from structctl.readers.matrix_table import matrix_of
 from structctl.readers.rows import UNUSABLE, Row
-from structctl.readers.source import Source
+from structctl.readers.source import Source, tidied
 from structctl.readers.table import from_rows
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
@@ -24,7 +23,7 @@ def _text(value: Any, formula: Any) -> str:
         return f"{UNUSABLE}the date {value}, which Excel may have made of a name"
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return unicodedata.normalize("NFC", str(value)).replace("\u200b", "").strip()
+    return tidied(str(value)).strip()
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:
