@@ -16,6 +16,7 @@ demo: install
 	  where batch = (select batch from batches order by created desc limit 1) order by states desc"
 
 test: install
+	$(BIN)/python -m compileall -q schema worker api_client
 	$(BIN)/python -m structctl_worker.warmup
 	$(BIN)/pytest -n 3 --dist worksteal
 

@@ -31,9 +31,7 @@ def fastest(function, seconds=1.0, least=3):
 
 def watched(words, database):
     """Run a command with a private stack. Returns its seconds, its own peak memory, and any process's."""
-    env = {name: value for name, value in os.environ.items() if name != "STRUCTCTL_BROKER"} | {
-        "STRUCTCTL_DB": database
-    }
+    env = {name: value for name, value in os.environ.items() if name != "STRUCTCTL_BROKER"} | {"STRUCTCTL_DB": database}
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     compile_if_needed()
     start, peaks = time.perf_counter(), Counter()
@@ -49,9 +47,7 @@ def watched(words, database):
 
 def _peak_bytes(process):
     """Linux keeps the high-water mark. Elsewhere this is a sample."""
-    found = sys.platform == "linux" and re.search(
-        r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()
-    )
+    found = sys.platform == "linux" and re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
     return int(found[1]) * 1024 if found else process.memory_info().rss
 
 

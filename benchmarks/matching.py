@@ -10,11 +10,7 @@ from functools import partial
 import numpy as np
 from ortools.graph.python import linear_sum_assignment, min_cost_flow
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.csgraph import (
-    breadth_first_order,
-    maximum_bipartite_matching,
-    min_weight_full_bipartite_matching,
-)
+from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 import structctl
 from benchmarks.common import duration, fastest, header, random_digraph, row
@@ -35,11 +31,7 @@ def cactus_problem(structure, devices=None, state_cost=1, stem_cost=0):
     tails, heads = number[tails[inside[heads]]], number[heads[inside[heads]]]
     loops = np.setdiff1d(np.arange(size), tails[tails == heads])
     costs = np.repeat([0, state_cost, stem_cost], [len(tails), len(loops), len(linked)])
-    return (
-        np.concatenate([tails, loops, number[linked]]),
-        np.concatenate([heads, loops, size + owners]),
-        costs,
-    )
+    return (np.concatenate([tails, loops, number[linked]]), np.concatenate([heads, loops, size + owners]), costs)
 
 
 def with_scipy(rows, columns, costs):
@@ -59,9 +51,7 @@ def with_flow(rows, columns, costs):
     solver, every = min_cost_flow.SimpleMinCostFlow(), np.arange(width)
     tails = np.concatenate([rows, height + every])
     heads = np.concatenate([height + columns, np.full(width, height + width)])
-    solver.add_arcs_with_capacity_and_unit_cost(
-        tails, heads, np.ones_like(tails), np.append(costs, 0 * every)
-    )
+    solver.add_arcs_with_capacity_and_unit_cost(tails, heads, np.ones_like(tails), np.append(costs, 0 * every))
     solver.set_nodes_supplies(np.append(np.arange(height), height + width), np.append([1] * height, -height))
     return solved(solver)
 
@@ -120,18 +110,11 @@ def cacti(n=100_000):
     for analysis, problem in problems.items():
         ours, result = fastest(partial(structctl.analyze, system, analysis))
         stems = result.witness["cactus"]["stems"]
-        covered = sum(len(stem["states"]) for stem in stems) + sum(
-            map(len, result.witness["cactus"]["cycles"])
-        )
+        covered = sum(len(stem["states"]) for stem in stems) + sum(map(len, result.witness["cactus"]["cycles"]))
         left_out = problem[0].max() + 1 - covered
         peers = [peer(*problem) for peer in (with_scipy, with_flow, with_assignment)]
         assert {cost for _, cost in peers} == {left_out if analysis == "sfo" else 2 * left_out + len(stems)}
-        row(
-            analysis,
-            duration(ours),
-            *(duration(seconds) for seconds, _ in peers),
-            f"{min(peers)[0] / ours:.1f}×",
-        )
+        row(analysis, duration(ours), *(duration(seconds) for seconds, _ in peers), f"{min(peers)[0] / ours:.1f}×")
 
 
 if __name__ == "__main__":

@@ -27,13 +27,7 @@ def main(folder):
                 [result] = client.batch().results()
             assert result.certainty == "proved"
             times = map(duration, (running, result.seconds, checking))
-            row(
-                shape,
-                f"{len(system.states):,}",
-                analysis,
-                *times,
-                f"{max(memory, checker_memory) / 1e6:,.0f} MB",
-            )
+            row(shape, f"{len(system.states):,}", analysis, *times, f"{max(memory, checker_memory) / 1e6:,.0f} MB")
 
 
 if __name__ == "__main__":

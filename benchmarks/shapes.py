@@ -22,9 +22,7 @@ from structctl_worker.warmup import load_kernels
 
 def shapes(n):
     side, width = math.isqrt(n), 10
-    layered = [
-        (u, (u // width + 1) * width + (u + step) % width) for u in range(n - width) for step in (0, 1, 3)
-    ]
+    layered = [(u, (u // width + 1) * width + (u + step) % width) for u in range(n - width) for step in (0, 1, 3)]
     yield "random", random_digraph(n)
     yield "scale-free", instance(ScaleFree(states=n, mean_degree=3.0, exponent=2.5))
     yield "grid", instance(Grid(rows=side, columns=side))

@@ -16,9 +16,7 @@ PLANT = Path(__file__).parent.parent / "examples" / "networks" / "plant.json"
 
 def seconds(*words):
     env = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("STRUCTCTL_DB", "STRUCTCTL_BROKER"))
+        name: value for name, value in os.environ.items() if not name.startswith(("STRUCTCTL_DB", "STRUCTCTL_BROKER"))
     }
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()

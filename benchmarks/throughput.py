@@ -111,11 +111,7 @@ def main(folder):
     )
     for name in ("SQLite", "PostgreSQL") if POSTGRES else ("SQLite",):
         for count, path in files.items():
-            with (
-                postgres_database()
-                if name == "PostgreSQL"
-                else nullcontext(f"sqlite:///{folder}/{count}.db") as url
-            ):
+            with postgres_database() if name == "PostgreSQL" else nullcontext(f"sqlite:///{folder}/{count}.db") as url:
                 seconds, memory, stored, cpu, found = run(path, url, count)
             assert count != SYSTEMS or found == yes
             speed, lead = 5 * count / seconds, f"{loop / seconds:.1f}×" if count == SYSTEMS else ""

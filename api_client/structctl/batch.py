@@ -26,9 +26,7 @@ class Batch:
         self.name: str = row.name
         self.receipt = receipt
 
-    def wait(
-        self, timeout: float | None = None, *, progress: bool | Callable[[int, int], None] = False
-    ) -> Progress:
+    def wait(self, timeout: float | None = None, *, progress: bool | Callable[[int, int], None] = False) -> Progress:
         """Until every job has ended, or ``TimeoutError``.
 
         ``progress`` shows a bar, or is called with the number of ended jobs and of all jobs.
@@ -57,12 +55,8 @@ class Batch:
         except ImportError:
             raise StructctlError("to_pandas needs pandas: install structctl with its pandas extra") from None
         kinds = {"int": "Int64", "bool": "boolean", "float": "Float64"}
-        columns = {
-            f.name: kinds.get(str(f.type).split()[0]) for f in fields(Result) if not f.name.startswith("_")
-        }
-        frame = pandas.DataFrame(
-            [[getattr(result, name) for name in columns] for result in self], columns=[*columns]
-        )
+        columns = {f.name: kinds.get(str(f.type).split()[0]) for f in fields(Result) if not f.name.startswith("_")}
+        frame = pandas.DataFrame([[getattr(result, name) for name in columns] for result in self], columns=[*columns])
         return frame.astype({name: kind for name, kind in columns.items() if kind})
 
     def systems(self) -> Iterator[System]:

@@ -21,12 +21,8 @@ class Client:
     private one with ``workers`` processes, from its first job until it is closed.
     """
 
-    def __init__(
-        self, db: str | None = None, broker: str | None = None, *, workers: int | None = None
-    ) -> None:
-        self._service = Service(
-            lambda text: print(f"structctl: {text}", file=sys.stderr), db, broker, workers
-        )
+    def __init__(self, db: str | None = None, broker: str | None = None, *, workers: int | None = None) -> None:
+        self._service = Service(lambda text: print(f"structctl: {text}", file=sys.stderr), db, broker, workers)
 
     def submit(
         self,
@@ -48,9 +44,7 @@ class Client:
         chosen = None if analyses is None else checked_analyses(analyses)
         encoded = encode_options(chosen or ANALYSES, options)
         settings = Settings("systems", options_key(encoded), priority, time_limit, memory_limit, recompute)
-        row, receipt = self._service.submit(
-            name or fresh_name(), settings, entries_of(systems, chosen), encoded
-        )
+        row, receipt = self._service.submit(name or fresh_name(), settings, entries_of(systems, chosen), encoded)
         return Batch(self._service, row, receipt)
 
     def batch(self, name: str | None = None) -> Batch:

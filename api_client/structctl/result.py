@@ -79,9 +79,7 @@ class Result:
         if self.placement is None:
             raise UsageError(f"this {self.analysis} result has no placement")
         lookup = Lookup(self._loaded()[0].states)
-        starts, items = rows_from_lists(
-            [lookup.positions(device, "the placement") for device in self.placement]
-        )
+        starts, items = rows_from_lists([lookup.positions(device, "the placement") for device in self.placement])
         rows = csr_array(([1.0] * len(items), items, starts), (len(self.placement), self.states))
         return rows if self.analysis == "sensors" else rows.T.tocsr()
 
@@ -98,15 +96,12 @@ class Result:
 def fill_in(result: Result, verdict: Verdict, labels: Labels) -> Result:
     for name in _SCALARS:
         setattr(result, name, getattr(verdict, name))
-    label, same = labels.__getitem__, isinstance(labels, range)
+    label = labels.__getitem__
     if verdict.placement is not None:
-        result.placement = verdict.placement if same else [list(map(label, row)) for row in verdict.placement]
+        result.placement = [list(map(label, device)) for device in verdict.placement]
     if verdict.observable is not None and verdict.targets is not None:
-        result.observable = verdict.observable if same else list(map(label, verdict.observable))
+        result.observable = list(map(label, verdict.observable))
         result.unobservable_targets = {
-            label(state): why
-            for why, states in verdict.targets.items()
-            if why != OBSERVABLE
-            for state in states
+            label(state): why for why, states in verdict.targets.items() if why != OBSERVABLE for state in states
         }
     return result

@@ -23,9 +23,7 @@ def _systems(tx: Transaction, entries: Sequence[Any]) -> list[System]:
     for entry in entries:
         row, tags = stored[entry.structure_id], msgspec.json.decode(entry.tags or "{}")
         structure = load(row.body, row.recipe, row.base)
-        systems.append(
-            assemble(structure, labels.get(entry.label_set_id, range(entry.states)), entry.name, tags)
-        )
+        systems.append(assemble(structure, labels.get(entry.label_set_id, range(entry.states)), entry.name, tags))
     return systems
 
 
@@ -44,9 +42,7 @@ def _evidence(database: Database, entry: Any, answer_id: int) -> tuple[System, W
         return _systems(tx, [entry])[0], decode_witness(witness)
 
 
-def results_by_system(
-    database: Database, batch: Any, name: str | None = None
-) -> Iterator[tuple[Any, list[Result]]]:
+def results_by_system(database: Database, batch: Any, name: str | None = None) -> Iterator[tuple[Any, list[Result]]]:
     """Each entry's row, with its results."""
     for page in records.entry_pages(database, batch.id, name):
         with database.reading() as tx:
@@ -58,24 +54,14 @@ def results_by_system(
             entry, results = found[entry_id]
             result = Result(
                 **{"batch": batch.name, "name": entry.name, "states": entry.states, "edges": entry.edges},
-                **{
-                    "analysis": analysis,
-                    "status": status,
-                    "method": method,
-                    "seconds": seconds,
-                    "error": error,
-                },
+                **{"analysis": analysis, "status": status, "method": method, "seconds": seconds, "error": error},
             )
             if answer_id is not None:
                 result._evidence = partial(_evidence, database, entry, answer_id)
                 try:
-                    fill_in(
-                        result, records.verdict_of(job), labels.get(entry.label_set_id, range(entry.states))
-                    )
+                    fill_in(result, records.verdict_of(job), labels.get(entry.label_set_id, range(entry.states)))
                 except (ValueError, IndexError, msgspec.DecodeError):
-                    raise StructctlError(
-                        f"the stored {analysis} of {entry.name} is damaged; run verify"
-                    ) from None
+                    raise StructctlError(f"the stored {analysis} of {entry.name} is damaged; run verify") from None
             results.append(result)
         yield from found.values()
 

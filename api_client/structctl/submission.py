@@ -66,9 +66,7 @@ def _blocks(entries: Iterable[Entry], on_rejection: Callable[[InputError], None]
                 block.rejected.append(entry)
             else:
                 fingerprint = entry.fingerprint()
-                block.items.append(
-                    (entry, b"%b%d" % (fingerprint, seen.execute(count, [fingerprint]).fetchone()[0]))
-                )
+                block.items.append((entry, b"%b%d" % (fingerprint, seen.execute(count, [fingerprint]).fetchone()[0])))
                 block.size += len(entry.body or b"")
             if block.full():
                 yield block

@@ -32,15 +32,11 @@ class Verification:
 
 
 def _intact(entry: Any, stored: Any) -> Structure:
-    require(
-        digest(stored.body or (stored.recipe or "").encode()) == stored.digest, "the stored input is damaged"
-    )
+    require(digest(stored.body or (stored.recipe or "").encode()) == stored.digest, "the stored input is damaged")
     if stored.base is not None:
         require(digest(stored.base).hex() in stored.recipe, "the stored input that was rewired is damaged")
     structure = load(stored.body, stored.recipe, stored.base)
-    require(
-        (entry.states, stored.edges) == (structure.states, structure.edges), "states or edges are miscounted"
-    )
+    require((entry.states, stored.edges) == (structure.states, structure.edges), "states or edges are miscounted")
     return structure
 
 

@@ -13,14 +13,7 @@ import numpy as np
 from structctl_schema import limits, matrices
 from structctl_schema.errors import InputError, brief
 from structctl_schema.labels import Label, Labels, Lookup, as_labels, declared, storable
-from structctl_schema.structure import (
-    Rows,
-    Structure,
-    row_lists,
-    row_numbers,
-    rows_from_lists,
-    rows_from_pairs,
-)
+from structctl_schema.structure import Rows, Structure, row_lists, row_numbers, rows_from_lists, rows_from_pairs
 
 Tags: TypeAlias = Mapping[str, str | int | float | bool | None]
 Devices: TypeAlias = Iterable[Iterable[Any]]
@@ -76,7 +69,7 @@ class System:
         tags: Tags | None = None,
     ) -> System:
         """An undirected edge drives both ways, and an edge whose ``weight`` is 0 is no edge."""
-        edges = [
+        edges: list[Any] = [
             (tail, head, weight) if isinstance(weight, Number) else (tail, head)
             for tail, head, weight in graph.edges(data="weight")
         ]
@@ -179,11 +172,7 @@ def assemble(structure: Structure, labels: Labels, name: str, tags: Tags | None 
 
 
 def with_parts(
-    structure: Structure,
-    lookup: Lookup,
-    inputs: Devices | None,
-    outputs: Devices | None,
-    targets: Iterable[Any] | None,
+    structure: Structure, lookup: Lookup, inputs: Devices | None, outputs: Devices | None, targets: Iterable[Any] | None
 ) -> Structure:
     def devices(given: Devices, part: str) -> Rows:
         lists = [_listed(device, f"each of the {part}", part) for device in _listed(given, part, part)]
@@ -195,9 +184,7 @@ def with_parts(
         structure.outputs if outputs is None else devices(outputs, "outputs"),
         structure.targets
         if targets is None
-        else np.array(
-            sorted(set(lookup.positions(_listed(targets, "targets", "targets"), "targets"))), np.int32
-        ),
+        else np.array(sorted(set(lookup.positions(_listed(targets, "targets", "targets"), "targets"))), np.int32),
     )
 
 

@@ -38,9 +38,7 @@ def finish(site, batch):
 
 
 def attempts(site):
-    return site.client().query(
-        "select * from attempts where name = 'gated' and analysis = 'sensors' order by attempt"
-    )
+    return site.client().query("select * from attempts where name = 'gated' and analysis = 'sensors' order by attempt")
 
 
 def test_a_child_is_killed(site, broker):
@@ -106,11 +104,8 @@ def test_the_broker_loses_everything(site, broker, fault):
 
 def test_every_message_comes_three_times(site, broker):
     _, batch, _ = held_mid_batch(site, broker)
-    with (
-        batch._database.reading() as tx,
-        closing(Broker(broker.url, tx.value("select queue from service"))) as sender,
-    ):
-        sender.publish([(chunk, 9) for chunk in tx.column("select id from chunks") + [10**9]] * 2)
+    with batch._database.reading() as tx, closing(Broker(broker.url, tx.value("select queue from service"))) as sender:
+        sender.publish([(chunk, 9) for chunk in [*tx.column("select id from chunks"), 10**9]] * 2)
         until(lambda: sender.backlog() == 0)
     finish(site, batch)
     assert site.client().query("select max(attempt) as most from attempts") == [{"most": 1}]

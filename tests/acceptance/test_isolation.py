@@ -25,17 +25,16 @@ def test_bad_jobs_fail_alone_with_their_cause(site):
     assert site.start("run", path, "--time-limit", 3, "--memory-limit", "200MB").wait(120) == 1
     rows = site.rows("results", code=1)
     failed = {int(row["name"]): row for row in rows if row["status"] != "done"}
-    assert {
-        n: (row["analysis"], row["status"], row["error"][: len(causes[n])]) for n, row in failed.items()
-    } == {n: ("sensors", "failed", cause) for n, cause in causes.items()}
+    assert {n: (row["analysis"], row["status"], row["error"][: len(causes[n])]) for n, row in failed.items()} == {
+        n: ("sensors", "failed", cause) for n, cause in causes.items()
+    }
     assert sum(row["status"] == "failed" for row in rows) == len(causes)
 
     del site.env["PYTHONPATH"]
     assert "queued again: 4" in site.run("retry", "--time-limit", 60).stderr
     site.run("wait")
     history = site.rows(
-        "query",
-        f"select error from attempts where name = '{RAISE}' and analysis = 'sensors' order by attempt",
+        "query", f"select error from attempts where name = '{RAISE}' and analysis = 'sensors' order by attempt"
     )
     assert history[-2:] == [{"error": causes[RAISE]}, {"error": None}]
 
@@ -51,10 +50,7 @@ def test_a_job_that_kills_the_pool_fails_alone(local):
 def test_real_limits_without_any_sabotage(local):
     client = local.client()
     chain = System(2_000_000, [(0, 1)], targets=[1])
-    for limit, cause in (
-        ({"memory_limit": 2**20}, "memory limit of 1 MB"),
-        ({"time_limit": 1e-4}, "time limit"),
-    ):
+    for limit, cause in (({"memory_limit": 2**20}, "memory limit of 1 MB"), ({"time_limit": 1e-4}, "time limit")):
         batch = client.submit(chain, analyses=["sensors"], **limit)
         assert batch.wait().failed == 1
         assert cause in batch.results()[0].error
@@ -83,9 +79,7 @@ def test_large_jobs_do_not_starve_small_ones(site, broker):
     site.sabotage()
     site.worker()
     client = site.client()
-    large = client.submit(
-        [System(GATED_LARGE + more, targets=[0]) for more in range(3)], analyses=["sensors"]
-    )
+    large = client.submit([System(GATED_LARGE + more, targets=[0]) for more in range(3)], analyses=["sensors"])
     site.held_at_gate()
     assert client.submit(many_systems(20)).wait(60).finished
     state = large.progress()
@@ -104,10 +98,7 @@ def test_priority_and_why_jobs_wait(site, broker):
     client.submit(System(GATED), recompute=True)
     site.worker()
     site.held_at_gate(2)
-    batches = [
-        client.submit(many_systems(3), f"p{level}", priority=level, recompute=True)
-        for level in (1, 3, 2, 4, 9)
-    ]
+    batches = [client.submit(many_systems(3), f"p{level}", priority=level, recompute=True) for level in (1, 3, 2, 4, 9)]
     assert "behind the batch" in batches[0].progress().waiting
     assert batches[-1].progress().waiting == "for a free worker"
     assert "live workers: 1" in site.run("status").stdout
@@ -115,9 +106,7 @@ def test_priority_and_why_jobs_wait(site, broker):
     assert all(batch.wait(60).rate > 0 for batch in batches)
     order = [
         row["batch"]
-        for row in client.query(
-            "select batch from attempts where batch like 'p%' group by 1 order by min(started)"
-        )
+        for row in client.query("select batch from attempts where batch like 'p%' group by 1 order by min(started)")
     ]
     assert "p9" in order[:2] and "p1" in order[-2:]  # two processes take turns
 

@@ -23,9 +23,7 @@ def test_soak(tmp_path, broker, kind):
     rng, systems = random.Random(f"{SEED}{kind}"), many_systems(500 * FAULTS)
     with ExitStack() as stack:
         server = stack.enter_context(Postgres()) if kind == "postgresql" else None
-        site = stack.enter_context(
-            closing(Site(tmp_path, server.url if server else f"sqlite:///{tmp_path}/test.db"))
-        )
+        site = stack.enter_context(closing(Site(tmp_path, server.url if server else f"sqlite:///{tmp_path}/test.db")))
         site.use_broker(broker.url)
         site.sabotage()
         site.env["SABOTEUR_DELAY"] = "0.005"

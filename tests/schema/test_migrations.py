@@ -21,10 +21,7 @@ def test_the_migrations_build_the_declared_tables(database_url):
     with closing(open_database(database_url)) as database, database.reading() as tx:
         context = MigrationContext.configure(tx.connection, opts={"version_table": "structctl_version"})
         assert compare_metadata(context, tables.metadata) == []
-    assert (
-        tuple(tables.answers.columns.keys())[-len(Verdict.__struct_fields__) - 1 : -1]
-        == Verdict.__struct_fields__
-    )
+    assert tuple(tables.answers.columns.keys())[-len(Verdict.__struct_fields__) - 1 : -1] == Verdict.__struct_fields__
 
 
 def test_every_migration_is_listed():
@@ -57,10 +54,7 @@ def test_a_database_of_each_revision_opens_whole(tmp_path, revision):
             assert not checked.failures and checked.proved + checked.probable + checked.unanswered == len(
                 batch.results()
             )
-        assert next(s for s in client.batch("examples").systems() if s.name == "plant").targets == [
-            "reactor",
-            "vent",
-        ]
+        assert next(s for s in client.batch("examples").systems() if s.name == "plant").targets == ["reactor", "vent"]
         assert len(client.batches()) >= 9 and client.query("select * from bench_history")
         assert client.batch("unfinished").wait().done == 3
         with client._service.database.reading() as tx:

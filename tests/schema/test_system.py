@@ -43,17 +43,13 @@ def test_a_label_is_known_by_its_text():
 
 @pytest.mark.parametrize("form", [list, np.array, scipy.sparse.csr_array, scipy.sparse.coo_matrix])
 def test_matrices(form):
-    system = System.from_matrices(
-        form(A), B=form([[1], [0], [0]]), C=form([[0, 1, 1]]), F=form([[0, 0, 3], [0, 1, 0]])
-    )
+    system = System.from_matrices(form(A), B=form([[1], [0], [0]]), C=form([[0, 1, 1]]), F=form([[0, 0, 3], [0, 1, 0]]))
     assert system == System(3, [(0, 1), (1, 2)], inputs=[[0]], outputs=[[1, 2]], targets=[1, 2])
 
 
 def test_vectors_and_stored_zeros():
     stored = scipy.sparse.coo_array(([1.0, 0.0], ([1, 2], [0, 1])), (3, 3))
-    assert System.from_matrices(stored, B=[0, 1, 0], C=[1, 0, 1]) == System(
-        3, [(0, 1)], inputs=[[1]], outputs=[[0, 2]]
-    )
+    assert System.from_matrices(stored, B=[0, 1, 0], C=[1, 0, 1]) == System(3, [(0, 1)], inputs=[[1]], outputs=[[0, 2]])
 
 
 def test_networkx():
@@ -65,12 +61,8 @@ def test_networkx():
 
 
 def test_statespace():
-    system = System.from_statespace(
-        control.ss(A, [[1], [0], [0]], [[0, 0, 1]], 0, states=["p", "q", "r"], name="s")
-    )
-    assert system == System(
-        ["p", "q", "r"], [("p", "q"), ("q", "r")], inputs=[["p"]], outputs=[["r"]], name="s"
-    )
+    system = System.from_statespace(control.ss(A, [[1], [0], [0]], [[0, 0, 1]], 0, states=["p", "q", "r"], name="s"))
+    assert system == System(["p", "q", "r"], [("p", "q"), ("q", "r")], inputs=[["p"]], outputs=[["r"]], name="s")
     with pytest.raises(InputError, match="D is not zero"):
         System.from_statespace(control.ss([[1]], [[1]], [[1]], [[1]]))
 
@@ -123,12 +115,7 @@ def test_bad_matrices(matrices, cause):
 
 @pytest.mark.parametrize(
     "url",
-    [
-        "redis://:hunter2@h",
-        "postgresql://u:hun@ter2@h/d",
-        "postgresql://h/d?password=hunter2",
-        "redis://:hun/ter2@h",
-    ],
+    ["redis://:hunter2@h", "postgresql://u:hun@ter2@h/d", "postgresql://h/d?password=hunter2", "redis://:hun/ter2@h"],
 )
 def test_passwords_are_masked(url):
     text = masked(f"{url} failed", url)

@@ -59,12 +59,7 @@ def corruptions(value, rng, states):
         yield from (value - 1, value + 1, -5, 10**9)
     elif isinstance(value, list):
         (prime, seed), *rest = value
-        yield from (
-            rest,
-            [(prime + 2, seed), *rest],
-            [(prime, seed ^ 1), *rest],
-            [value[0]] * (len(value) + 1),
-        )
+        yield from (rest, [(prime + 2, seed), *rest], [(prime, seed ^ 1), *rest], [value[0]] * (len(value) + 1))
     else:
         yield None
 
@@ -85,9 +80,7 @@ def assert_true(system, analysis, verdict):
     elif analysis == "sensors":
         assert verdict.placed == reference.sensors() and reference.sfo(verdict.placement)
     elif verdict.holds:
-        assert verdict.lower_bound <= reference.actuators() <= verdict.placed and reference.soc(
-            verdict.placement
-        )
+        assert verdict.lower_bound <= reference.actuators() <= verdict.placed and reference.soc(verdict.placement)
     else:
         assert reference.actuators() is None
 
@@ -101,9 +94,7 @@ def test_each_part_of_each_witness_is_checked():
             for corrupt in corruptions(original, rng, len(system.states)):
                 setattr(part, name, corrupt)
                 try:
-                    shown = decode_witness(encode_witness(witness)).proves(
-                        structure_of(system), verdict.placement
-                    )
+                    shown = decode_witness(encode_witness(witness)).proves(structure_of(system), verdict.placement)
                     assert_true(system, analysis, shown)  # whatever a witness is taken to prove is so
                     check(structure_of(system), analysis, verdict, witness)
                 except Refuted:
@@ -122,9 +113,7 @@ def test_a_witness_proves_nothing_false_of_a_neighboring_system():
     for system, analysis, verdict, witness in answers():
         for _ in range(12):
             n, form = len(system.states), system.to_dict()
-            part = rng.choice(
-                [key for key in ("edges", "edges", "targets", "inputs", "outputs") if key in form]
-            )
+            part = rng.choice([key for key in ("edges", "edges", "targets", "inputs", "outputs") if key in form])
             items = rng.choice(form[part]) if part in ("inputs", "outputs") and form[part] else form[part]
             if items and rng.random() < 0.5:
                 items.pop(rng.randrange(len(items)))
@@ -159,12 +148,7 @@ def test_no_field_of_a_verdict_can_be_changed():
         for name in Verdict.__struct_fields__:
             for wrong in changes(getattr(verdict, name)):
                 with pytest.raises(Refuted):
-                    check(
-                        structure_of(system),
-                        analysis,
-                        msgspec.structs.replace(verdict, **{name: wrong}),
-                        witness,
-                    )
+                    check(structure_of(system), analysis, msgspec.structs.replace(verdict, **{name: wrong}), witness)
 
 
 def test_a_moved_link_passes_only_if_the_placement_still_works():
@@ -187,9 +171,7 @@ def test_damaged_bytes_are_refused_or_harmless():
         data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
         for damaged in (bytes(data), bytes(data[: rng.randrange(len(data))])):
             try:
-                assert_true(
-                    system, analysis, decode_witness(damaged).proves(structure_of(system), verdict.placement)
-                )
+                assert_true(system, analysis, decode_witness(damaged).proves(structure_of(system), verdict.placement))
             except Refuted:
                 refused += 1
     assert refused > len(answers())

@@ -38,12 +38,7 @@ class Site:
 
     def run(self, *words, code=0, **options):
         done = subprocess.run(
-            [STRUCTCTL, *map(str, words)],
-            env=self.env,
-            cwd=self.folder,
-            capture_output=True,
-            text=True,
-            **options,
+            [STRUCTCTL, *map(str, words)], env=self.env, cwd=self.folder, capture_output=True, text=True, **options
         )
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == code, done.stderr
@@ -56,13 +51,7 @@ class Site:
         """In a process group of its own, with its output in ``process.log``."""
         log = self.folder / f"process-{len(self.started)}.log"
         with log.open("w") as file:
-            options = {
-                "env": self.env,
-                "cwd": self.folder,
-                "stdout": file,
-                "stderr": file,
-                "process_group": 0,
-            }
+            options = {"env": self.env, "cwd": self.folder, "stdout": file, "stderr": file, "process_group": 0}
             self.started.append(subprocess.Popen([STRUCTCTL, *map(str, words)], **options))
         self.started[-1].log = log
         return self.started[-1]
@@ -112,6 +101,4 @@ def assert_undisturbed(batch, systems):
         expected.batch, expected.seconds = result.batch, result.seconds
         assert result == expected
     with batch._database.reading() as tx:
-        assert tx.value("select count(*) from answers") == tx.value(
-            "select count(distinct answer_id) from jobs"
-        )
+        assert tx.value("select count(*) from answers") == tx.value("select count(distinct answer_id) from jobs")

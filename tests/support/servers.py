@@ -70,9 +70,7 @@ class Redis(Server):
 
     def start(self):
         where = ["--port", str(self.port), "--bind", "127.0.0.1", "--save", ""]
-        self.process = subprocess.Popen(
-            [get_binary_path(), *self.arguments, *where], cwd=self.folder, **QUIET
-        )
+        self.process = subprocess.Popen([get_binary_path(), *self.arguments, *where], cwd=self.folder, **QUIET)
         until(self.answers)
 
     def answers(self):
@@ -101,9 +99,7 @@ class Postgres(Server):
             shutil.chown(Path(self.folder, "password"), "nobody")
         arguments = ["-D", "data", "-U", user, "--pwfile", "password", "-A", "scram-sha-256", "-E", "UTF8"]
         subprocess.run(
-            [postgres_programs() / "initdb", *arguments, "--no-sync", "--no-locale"],
-            check=True,
-            **self.options,
+            [postgres_programs() / "initdb", *arguments, "--no-sync", "--no-locale"], check=True, **self.options
         )
 
     def start(self):

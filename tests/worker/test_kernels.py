@@ -69,11 +69,7 @@ def test_large_networks_are_settled_within_the_default_budget():
 def test_a_chain_of_a_million_states():
     n = 1_000_000
     chain = System(
-        n,
-        np.column_stack([np.arange(n - 1), np.arange(1, n)]),
-        inputs=[[0]],
-        outputs=[[n // 2]],
-        targets=[7, n - 2],
+        n, np.column_stack([np.arange(n - 1), np.arange(1, n)]), inputs=[[0]], outputs=[[n // 2]], targets=[7, n - 2]
     )
     assert solve(chain, "diagonalizability", cycle_cover=True).verdict.cycle_cover == 0
     assert solve(chain, "sfo").verdict.observable_dimension == n // 2 + 1
@@ -87,8 +83,7 @@ def test_primes_and_elimination():
         assert is_prime(odd) == np.all(odd % divisors)
     rng, prime = random.Random(1), 2**31 - 1
     left, right = (
-        np.array([[rng.randrange(prime) for _ in range(w)] for _ in range(h)], object)
-        for h, w in ((30, 11), (11, 40))
+        np.array([[rng.randrange(prime) for _ in range(w)] for _ in range(h)], object) for h, w in ((30, 11), (11, 40))
     )
     assert len(eliminate((left @ right % prime).astype(np.int32), 40, prime, False)) == 11
 
@@ -124,6 +119,4 @@ for method in ("closed-form", "algorithm1", "algorithm2", "algorithm3"):
     tests.test_sensors(method)
 assert count() == before > 0
 """
-    subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "300"}, check=True
-    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "300"}, check=True)

@@ -12,20 +12,11 @@ from structctl.cli.common import say
 from structctl_schema import __version__
 from structctl_schema.errors import StructctlError, UsageError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     *(submitting.run, submitting.submit, batches.status, batches.wait, batches.results, output.query),
     *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
-    *(
-        batches.delete,
-        experiments.sweep,
-        experiments.bench,
-        running.worker,
-        running.scheduler,
-        running.migrate,
-    ),
+    *(batches.delete, experiments.sweep, experiments.bench, running.worker, running.scheduler, running.migrate),
 ):
     app.command()(command)
 app.add_typer(experiments.schedule, name="schedule")

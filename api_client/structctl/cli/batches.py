@@ -10,7 +10,7 @@ import typer
 
 from structctl.cli import common
 from structctl.cli.common import BatchName, Format, open_batch, say
-from structctl.report.tables import WRITERS, write_table
+from structctl.report.tables import WRITERS, printable, write_table
 
 if TYPE_CHECKING:
     from structctl.service import Service
@@ -26,9 +26,7 @@ def print_results(service: Service, batch: Any, format: Format) -> None:
     if format != Format.table:
         columns = [*COLUMNS, "placement"]
         results = (result for _, own in results_by_system(service.database, batch) for result in own)
-        WRITERS[format](
-            columns, ([getattr(result, name) for name in columns] for result in results), sys.stdout
-        )
+        WRITERS[format](columns, ([getattr(result, name) for name in columns] for result in results), sys.stdout)
         return
     with service.database.reading() as tx:
         systems = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)
@@ -39,9 +37,7 @@ def print_results(service: Service, batch: Any, format: Format) -> None:
         elif rows := list(islice(summary.system_rows(tx, batch), _MOST_LISTED)):
             used = [at for at in range(len(rows[0])) if any(row[at] is not None for row in rows)]
             write_table(
-                [summary.SYSTEM_COLUMNS[at] for at in used],
-                ([row[at] for at in used] for row in rows),
-                sys.stdout,
+                [summary.SYSTEM_COLUMNS[at] for at in used], ([row[at] for at in used] for row in rows), sys.stdout
             )
 
 
@@ -73,17 +69,12 @@ def status(
         if format != Format.table:
             WRITERS[format](columns, map(astuple, found), sys.stdout)
         else:
-            write_table(
-                [*columns[:7], "jobs/s"], ([*astuple(p)[:7], round(p.rate, 1)] for p in found), sys.stdout
-            )
+            write_table([*columns[:7], "jobs/s"], ([*astuple(p)[:7], round(p.rate, 1)] for p in found), sys.stdout)
             lines = [f"{state.batch} waits: {state.waiting}" for state in found if state.waiting]
             lines += [f"{state.batch}: its submit has not finished" for state in found if not state.submitted]
             lines.append(f"live workers: {len(workers)}")
-            lines += [
-                f"  {w.host}, pid {w.pid}: concurrency {w.concurrency}, structctl {w.version}"
-                for w in workers
-            ]
-            print("", *map(common.printable, lines), sep="\n", flush=True)
+            lines += [f"  {w.host}, pid {w.pid}: concurrency {w.concurrency}, structctl {w.version}" for w in workers]
+            print("", *map(printable, lines), sep="\n", flush=True)
         service.broker()
 
 
@@ -108,10 +99,8 @@ def verify(name: BatchName = None) -> None:
         found = verification.verify(service.database, batch)
     for failure in found.failures:
         say(f"does not verify: {failure.name}, {failure.analysis}: {failure.reason}")
-    unanswered = f"; {found.unanswered} without a result" if found.unanswered else ""
-    print(
-        f"{found.proved} proved, {found.probable} probable, {found.bounded} bounded, {len(found.failures)} failed{unanswered}"
-    )
+    counts = f"{found.proved} proved, {found.probable} probable, {found.bounded} bounded, {len(found.failures)} failed"
+    print(f"{counts}; {found.unanswered} without a result" if found.unanswered else counts)
     if found.failures:
         raise typer.Exit(1)
 
@@ -124,9 +113,7 @@ def cancel(name: BatchName = None) -> None:
         say(f"Batch {batch.name}: jobs cancelled: {Batch(service, batch).cancel():,}.")
 
 
-def retry(
-    name: BatchName = None, time_limit: common.TimeLimit = None, memory_limit: common.MemoryLimit = None
-) -> None:
+def retry(name: BatchName = None, time_limit: common.TimeLimit = None, memory_limit: common.MemoryLimit = None) -> None:
     """Queue a batch's failed and cancelled jobs again."""
     from structctl.batch import Batch
 

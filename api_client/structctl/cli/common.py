@@ -27,14 +27,10 @@ class Format(StrEnum):
 
 BatchName = Annotated[str | None, typer.Argument(metavar="[BATCH]", help="The newest by default.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the data.")]
-Workers = Annotated[
-    int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")
-]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")]
 Priority = Annotated[int, typer.Option(min=0, max=9, help="A batch with a higher one runs first.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each job; at first 3600.")]
-MemoryLimit = Annotated[
-    str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")
-]
+MemoryLimit = Annotated[str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")]
 
 
 def say(text: str) -> None:
@@ -79,10 +75,7 @@ def resumable(hint: str) -> Iterator[None]:
 def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None:
     from structctl.progress_bar import progress_bar
 
-    with (
-        resumable(f"structctl wait {shlex.quote(batch.name)}"),
-        progress_bar(printable(batch.name), True) as bar,
-    ):
+    with resumable(f"structctl wait {shlex.quote(batch.name)}"), progress_bar(printable(batch.name), True) as bar:
         service.wait(batch, timeout, bar)
 
 
@@ -93,9 +86,7 @@ def leave_queued(service: Service, batch: Any) -> None:
     with service.database.reading() as tx:
         left, workers = open_jobs(tx, batch.id)[0], live_workers(tx)
     if left and not service.broker_url:
-        say(
-            f"No broker is set, so the batch is only stored: `structctl wait {shlex.quote(batch.name)}` will run it."
-        )
+        say(f"No broker is set, so the batch is only stored: `structctl wait {shlex.quote(batch.name)}` will run it.")
     elif left and not workers:
         say("no worker is running; the jobs wait for `structctl worker`")
 

@@ -13,12 +13,8 @@ from structctl.cli.common import Format, say
 from structctl.cli.output import write_report
 from structctl.report.tables import WRITERS
 
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg or .png.")
-]
-SuiteFile = Annotated[
-    Path | None, typer.Argument(metavar="[SUITE.toml]", help="The built-in suite by default.")
-]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg or .png.")]
+SuiteFile = Annotated[Path | None, typer.Argument(metavar="[SUITE.toml]", help="The built-in suite by default.")]
 
 schedule = typer.Typer(no_args_is_help=True, help="Add, list and remove scheduled benchmark runs.")
 
@@ -44,9 +40,7 @@ def sweep(
     study = load_study(path)
     if dry_run:
         points, replicates = len(study.points), study.replicates
-        print(
-            f"{points} points × {replicates} replicates = {points * replicates} instances, {study.jobs()} jobs"
-        )
+        print(f"{points} points × {replicates} replicates = {points * replicates} instances, {study.jobs()} jobs")
         return
     seconds = Settings.time_limit if time_limit is None else time_limit
     settings = Settings("sweep", options_key(study.options), priority, seconds, common.as_bytes(memory_limit))
@@ -62,19 +56,8 @@ def sweep(
             return
         common.wait_for(service, row)
         found, names = estimates(service.database, row), SHARES | COUNTS
-        columns = [
-            *(found[0].point if found else ()),
-            "outcome",
-            "instances",
-            "mean",
-            "low",
-            "high",
-            "bounded",
-        ]
-        rows = (
-            [*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded]
-            for e in found
-        )
+        columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", "low", "high", "bounded"]
+        rows = ([*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found)
         WRITERS[format](columns, rows, sys.stdout)
         if report:
             write_report(service, row, report)
@@ -105,8 +88,7 @@ def bench(
         columns = ["name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail"]
         with service.database.reading() as tx:
             rows = tx.rows(
-                f"select {', '.join(columns)} from bench_history where batch = :name order by 1, 2",
-                name=batch.name,
+                f"select {', '.join(columns)} from bench_history where batch = :name order by 1, 2", name=batch.name
             )
         WRITERS[format](columns, rows, sys.stdout)
         if report:
@@ -128,9 +110,7 @@ def add(
     name: str,
     cron: Annotated[str, typer.Option(help="Such as '0 2 * * *'.")],
     path: SuiteFile = None,
-    time_zone: Annotated[
-        str, typer.Option("--time-zone", "--timezone", help="Such as Europe/Berlin.")
-    ] = "UTC",
+    time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="Such as Europe/Berlin.")] = "UTC",
 ) -> None:
     """Store a schedule, with a copy of its suite and the suite's networks."""
     from structctl.experiments import schedules
@@ -139,9 +119,7 @@ def add(
     suite = load_suite(path)
     with common.open_service() as service:
         first = service.database.write(lambda tx: schedules.add(tx, name, suite, cron, time_zone))
-    say(
-        f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}."
-    )
+    say(f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}.")
 
 
 @schedule.command("list")

@@ -15,9 +15,7 @@ from structctl.report.tables import WRITERS, printable
 from structctl_schema.errors import UsageError
 
 SystemName = Annotated[str, typer.Argument(metavar="NAME", help="A system's name.")]
-InBatch = Annotated[
-    str | None, typer.Option(metavar="NAME", help="By default the newest that has the system.")
-]
+InBatch = Annotated[str | None, typer.Option(metavar="NAME", help="By default the newest that has the system.")]
 
 
 def _output(text: str) -> Any:
@@ -29,9 +27,7 @@ def _file_name(name: str, ending: str) -> Path:
     return Path(re.sub(r"[^\w.=,-]+", "_", name).lstrip(".-")[:60] + ending)
 
 
-def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL")], format: common.FormatOption = Format.table
-) -> None:
+def query(sql: Annotated[str, typer.Argument(metavar="SQL")], format: common.FormatOption = Format.table) -> None:
     """Run one read-only SELECT, as on the views results, systems and placements."""
     from structctl_schema.database.query import query as run_query
 
@@ -71,10 +67,7 @@ def plot(
     from structctl.report import drawing, figures
     from structctl_schema.options import ANALYSES, checked_analyses
 
-    wanted, path = (
-        checked_analyses(analysis.split(",") if analysis else ANALYSES),
-        output or _file_name(name, ".svg"),
-    )
+    wanted, path = (checked_analyses(analysis.split(",") if analysis else ANALYSES), output or _file_name(name, ".svg"))
     with _named(name, batch) as found:
         system, results = next(found)
         results = [result for result in results if result.status == "done" and result.analysis in wanted]
@@ -98,9 +91,7 @@ def write_report(service: Any, batch: Any, path: Path) -> None:
 
 def report(
     name: BatchName = None,
-    output: Annotated[
-        Path | None, _output("BATCH.html by default; .svg or .png for the charts alone.")
-    ] = None,
+    output: Annotated[Path | None, _output("BATCH.html by default; .svg or .png for the charts alone.")] = None,
 ) -> None:
     """Write a batch, a sweep or a benchmark's trend as one HTML page."""
     with open_batch(name) as (service, batch):

@@ -26,9 +26,7 @@ def worker(
     concurrency: Annotated[
         int | None, typer.Option("--concurrency", "-c", min=1, help="One a core by default.")
     ] = None,
-    check: Annotated[
-        bool, typer.Option("--check", help="Only test that this host has a live worker.")
-    ] = False,
+    check: Annotated[bool, typer.Option("--check", help="Only test that this host has a live worker.")] = False,
 ) -> None:
     """Run jobs from STRUCTCTL_BROKER. SIGTERM or Ctrl-C drains it; a second one stops it at once."""
     from structctl.service import broker_url

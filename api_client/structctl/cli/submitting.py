@@ -23,42 +23,30 @@ def _flag(name: str, text: str) -> Any:
 def _split(text: str | None) -> list[str] | None:
     """Commas separate, unless they are in quotes."""
     cells = (
-        None
-        if text is None
-        else [cell for row in csv.reader(text.splitlines(), skipinitialspace=True) for cell in row]
+        None if text is None else [cell for row in csv.reader(text.splitlines(), skipinitialspace=True) for cell in row]
     )
     return cells and [cell.strip() for cell in cells if cell.strip()]
 
 
 def run(
-    paths: Annotated[
-        list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs, or - for stdin.")
-    ],
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs, or - for stdin.")],
     batch: Annotated[str | None, _text("NAME", "Repeat a name to finish or extend that batch.")] = None,
-    analysis: Annotated[
-        str | None, _text("A,B", "Of diagonalizability, sfo, soc, sensors, actuators.")
-    ] = None,
+    analysis: Annotated[str | None, _text("A,B", "Of diagonalizability, sfo, soc, sensors, actuators.")] = None,
     targets: Annotated[str | None, _text("S,T", "The states that matter.")] = None,
     targets_file: Annotated[str | None, _text("FILE", "The same, one a line.")] = None,
     inputs: Annotated[str | None, _text("S,T+U", "Actuators; + joins the states of one.")] = None,
     inputs_file: Annotated[str | None, _text("FILE", "The same, an actuator a line.")] = None,
     outputs: Annotated[str | None, _text("S,T+U", "Sensors; + joins the states of one.")] = None,
     outputs_file: Annotated[str | None, _text("FILE", "The same, a sensor a line.")] = None,
-    matrix: Annotated[
-        str | None, _text("state|adjacency", "Entry (i, j) says j drives i, or i drives j.")
-    ] = None,
+    matrix: Annotated[str | None, _text("state|adjacency", "Entry (i, j) says j drives i, or i drives j.")] = None,
     undirected: Annotated[bool, _flag("--undirected", "Every edge drives both ways.")] = False,
     input_format: Annotated[str | None, _text("NAME", "Where content and ending mislead.")] = None,
     encoding: Annotated[str | None, _text("NAME", "Of text that is not Unicode, such as cp1251.")] = None,
     delimiter: Annotated[str | None, _text("CHAR", "Of a table; also tab or space.")] = None,
-    header: Annotated[
-        bool | None, _flag("--header/--no-header", "Whether an edge list has a header row.")
-    ] = None,
+    header: Annotated[bool | None, _flag("--header/--no-header", "Whether an edge list has a header row.")] = None,
     columns: Annotated[str | None, _text("FROM,TO[,WEIGHT]", "Of an edge list, by name or number.")] = None,
     no_comments: Annotated[bool, _flag("--no-comments", "Lines that start with # or % are data.")] = False,
-    lone_nodes: Annotated[
-        bool, _flag("--lone-nodes", "A row with one name is a node without edges.")
-    ] = False,
+    lone_nodes: Annotated[bool, _flag("--lone-nodes", "A row with one name is a node without edges.")] = False,
     sheet: Annotated[str | None, _text("NAME", "Of a workbook.")] = None,
     variable: Annotated[str | None, _text("NAME", "Of a .mat or .npz file.")] = None,
     cycle_cover: Annotated[bool, _flag("--cycle-cover", "Also find the largest cycle cover.")] = False,
@@ -92,15 +80,8 @@ def _reading(given: dict[str, Any]) -> Any:
 
     options = {name: given[name] for name in ReadOptions.__dataclass_fields__ if name in given}
     options |= {name: _split(given[name]) for name in ("targets", "inputs", "outputs", "columns")}
-    options["delimiter"] = {"tab": "\t", "\\t": "\t", "space": " "}.get(
-        given["delimiter"], given["delimiter"]
-    )
-    return read(
-        given["paths"],
-        on_note=lambda text: say(f"note: {text}"),
-        comments=not given["no_comments"],
-        **options,
-    )
+    options["delimiter"] = {"tab": "\t", "\\t": "\t", "space": " "}.get(given["delimiter"], given["delimiter"])
+    return read(given["paths"], on_note=lambda text: say(f"note: {text}"), comments=not given["no_comments"], **options)
 
 
 def _submit(waiting: bool, **given: Any) -> None:

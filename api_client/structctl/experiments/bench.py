@@ -38,9 +38,7 @@ def start_run(service: Service, suite: Suite, name: str) -> Any:
 
     service.broker()
     service.database.write(register)
-    items = (
-        case._replace(tags={**case.tags, "repeat": at}) for at in range(suite.repeats) for case in suite.cases
-    )
+    items = (case._replace(tags={**case.tags, "repeat": at}) for at in range(suite.repeats) for case in suite.cases)
     settings = Settings("bench", options_key(suite.options), recompute=True)
     return service.submit(name, settings, items, suite.options, suite.bases)[0]
 
@@ -95,9 +93,7 @@ def _trusted(tx: Transaction, run: Any) -> dict[tuple[str, str, str], list[Any]]
     return found
 
 
-def _measure(
-    jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]
-) -> tuple[tuple[Any, ...], Judgement]:
+def _measure(jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]) -> tuple[tuple[Any, ...], Judgement]:
     """A case's columns from ``answer`` to ``noise``, and what to make of them."""
     for job in jobs:
         if job.cpu_seconds is None:
@@ -107,15 +103,7 @@ def _measure(
     first, answers = timed[0], sorted(set(map(_answer, jobs)))
     ratios = [job.cpu_seconds / job.calibration_seconds for job in timed]
     times = median(job.cpu_seconds for job in timed), median(job.calibration_seconds for job in timed)
-    columns = (
-        answers[0],
-        first.version,
-        first.machine,
-        first.dependencies,
-        *times,
-        median(ratios),
-        spread(ratios),
-    )
+    columns = (answers[0], first.version, first.machine, first.dependencies, *times, median(ratios), spread(ratios))
     if refuted:
         return columns, Judgement("refuted", refuted)
     if len(answers) > 1:
@@ -128,14 +116,10 @@ def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
 
     With ``accept``, changed answers and slower times become what later runs are compared with.
     """
-    refuted = {
-        (failure.name, failure.analysis): failure.reason for failure in verify(database, batch).failures
-    }
+    refuted = {(failure.name, failure.analysis): failure.reason for failure in verify(database, batch).failures}
 
     def store(tx: Transaction) -> bool:
-        run = tx.row(
-            "update bench_records set passed = passed where batch = :name returning *", name=batch.name
-        )
+        run = tx.row("update bench_records set passed = passed where batch = :name returning *", name=batch.name)
         if run.passed is not None:
             return bool(run.passed)
         trusted, rows = _trusted(tx, run), []

@@ -23,9 +23,7 @@ def spread(values: Sequence[float]) -> float:
     return 1.86 * median(abs(value - middle) for value in values) / middle / math.sqrt(len(values))
 
 
-def compare(
-    answer: str, machine: str, relative_time: float, noise: float, earlier: Sequence[Any]
-) -> Judgement:
+def compare(answer: str, machine: str, relative_time: float, noise: float, earlier: Sequence[Any]) -> Judgement:
     """``earlier`` holds this case's trusted measurements, newest first."""
     if not earlier:
         return Judgement("new")

@@ -23,11 +23,7 @@ class Sample:
     """Placements among them that are only upper bounds, or verdicts left out as undecided."""
 
     def add(self, value: float) -> None:
-        self.count, self.total, self.squares = (
-            self.count + 1,
-            self.total + value,
-            self.squares + value * value,
-        )
+        self.count, self.total, self.squares = (self.count + 1, self.total + value, self.squares + value * value)
 
     def interval(self, share: bool) -> tuple[float, float, float]:
         """The mean and its interval: Wilson's for a share, Student's for a count, and none from one count."""
@@ -70,17 +66,9 @@ def estimates(database: Database, batch: Any) -> list[Estimate]:
             point["soc"].bounded += soc == "bounded"
             point["actuators"].bounded += actuators == "bounded"
     points = list(map(dict, samples))
-    varying = [
-        key for key in dict.fromkeys(k for p in points for k in p) if len({p.get(key) for p in points}) > 1
-    ]
+    varying = [key for key in dict.fromkeys(k for p in points for k in p) if len({p.get(key) for p in points}) > 1]
     found = [
-        Estimate(
-            {key: point.get(key) for key in varying},
-            outcome,
-            s.count,
-            s.bounded,
-            *s.interval(outcome in SHARES),
-        )
+        Estimate({key: point.get(key) for key in varying}, outcome, s.count, s.bounded, *s.interval(outcome in SHARES))
         for outcome in [*SHARES, *COUNTS]
         for point, outcomes in zip(points, samples.values(), strict=True)
         if (s := outcomes[outcome]).count

@@ -40,9 +40,7 @@ def add(tx: Transaction, name: str, suite: Suite, cron: str, time_zone: str) -> 
     try:
         first = next_slot(cron, time_zone, now)
     except CronSimError as error:
-        raise UsageError(
-            f"{brief(cron)} is no cron expression ({error}); every night at two is '0 2 * * *'"
-        ) from None
+        raise UsageError(f"{brief(cron)} is no cron expression ({error}); every night at two is '0 2 * * *'") from None
     if first is None:
         raise UsageError(f"{brief(cron)} never comes")
     added = tx.run(
@@ -63,9 +61,7 @@ def remove(tx: Transaction, name: str) -> None:
     """Its runs stay in the benchmark history."""
     schedule = tx.value("update schedule_records set cron = cron where name = :name returning id", name=name)
     if schedule is None:
-        raise UsageError(
-            f"there is no schedule {brief(name)}{suggestion(name, [row.name for row in listing(tx)])}"
-        )
+        raise UsageError(f"there is no schedule {brief(name)}{suggestion(name, [row.name for row in listing(tx)])}")
     tx.run("delete from firings where schedule_id = :id", id=schedule)
     tx.run("delete from schedule_records where id = :id", id=schedule)
 
@@ -100,7 +96,7 @@ def claim_slot(tx: Transaction, schedule_id: int, now: float) -> str | None:
         return None
     name = f"{schedule.name}-{datetime.fromtimestamp(slot, UTC):%Y%m%dT%H%M%SZ}"
     sql = "insert into firings (schedule_id, slot, batch, fired) values (:id, :slot, :batch, :now)"
-    tx.run(sql, id=schedule_id, slot=slot, batch=name, now=now)
+    tx.run(sql, id=schedule_id, slot=slot, batch=name, now=tx.now())
     return name
 
 

@@ -72,9 +72,7 @@ def systems_named_in(file: TomlFile, table: Mapping[str, Any], key: str) -> list
     if not (isinstance(paths, list) and all(isinstance(path, str) for path in paths)):
         raise file.error(f"{key} must name a file, a folder or a list of them", key)
     file.require_known(options, ReadOptions.__dataclass_fields__)
-    options |= {
-        name: str(file.path.parent / str(value)) for name, value in options.items() if name.endswith("_file")
-    }
+    options |= {name: str(file.path.parent / str(value)) for name, value in options.items() if name.endswith("_file")}
     try:
         return list(read([file.path.parent / path for path in paths], **options))
     except (UsageError, TypeError) as error:
@@ -111,6 +109,4 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         raise file.error(f"the grid must have 1 to {_MOST_POINTS:,} points", "parameters")
     grid = (fixed | dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     points = {msgspec.json.encode(point): point for point in (file.convert(values, kind) for values in grid)}
-    return Study(
-        form.name or file.path.stem, form.seed, form.replicates, [*points.values()], analyses, options, base
-    )
+    return Study(form.name or file.path.stem, form.seed, form.replicates, [*points.values()], analyses, options, base)

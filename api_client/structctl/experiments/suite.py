@@ -36,7 +36,8 @@ class Suite(msgspec.Struct):
 def load_suite(path: Path | None) -> Suite:
     file = TomlFile(path or Path(__file__).with_name("builtin.toml"))
     form = file.convert(file.table, _Form)
-    cases, bases = [], []
+    cases: list[Item] = []
+    bases: list[Item] = []
     try:
         options = encode_options(ANALYSES, form.options)
         for table in form.files:
@@ -47,9 +48,7 @@ def load_suite(path: Path | None) -> Suite:
     for table in form.sweeps:
         if "study" in table:
             file.require_known(table, ["study"])
-        study = (
-            load_study(file.path.parent / str(table["study"])) if "study" in table else study_in(file, table)
-        )
+        study = load_study(file.path.parent / str(table["study"])) if "study" in table else study_in(file, table)
         if any(text not in ("{}", options[name]) for name, text in study.options.items()):
             raise file.error("a suite has one [options] table: repeat the study's options there", "sweeps")
         if len(cases) + study.replicates * len(study.points) > _MOST_CASES:

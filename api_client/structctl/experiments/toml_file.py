@@ -29,15 +29,11 @@ class TomlFile:
             raise InputError(error.cause, file=str(path), line=error.line) from None
         except (ValueError, RecursionError) as error:
             line = re.search(r"at line (\d+)", str(error))
-            raise InputError(
-                f"broken TOML: {error}", file=str(path), line=int(line[1]) if line else None
-            ) from None
+            raise InputError(f"broken TOML: {error}", file=str(path), line=int(line[1]) if line else None) from None
 
     def error(self, cause: str, key: str = "") -> InputError:
         found = key and re.search(rf"(?m)^[^#\n]*?(?<![\w-]){re.escape(key)}\"?[ \t]*[=\]]", self._text)
-        return InputError(
-            cause, file=str(self.path), line=line_at(self._text, found.start()) if found else None
-        )
+        return InputError(cause, file=str(self.path), line=line_at(self._text, found.start()) if found else None)
 
     def require_known(self, table: Mapping[str, Any], known: Iterable[str]) -> None:
         choices = sorted(known)

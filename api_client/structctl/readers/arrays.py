@@ -1,4 +1,4 @@
-"""MATLAB's .mat and NumPy's .npy and .npz. Nothing is ever unpickled."""
+"""Named matrices, and NumPy's .npy and .npz. Nothing is ever unpickled."""
 
 import io
 import math
@@ -41,45 +41,18 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
             return System.from_matrices(**{key: variables.get(key) for key in "ABCF"}, name=source.stem)
         chosen = "A"
     if chosen is None:
-        shapes = {name: getattr(value, "shape", ()) for name, value in variables.items()}
+        shapes: dict[str, Any] = {name: getattr(value, "shape", ()) for name, value in variables.items()}
         square = [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] > 1]
         candidates = list(variables) if len(variables) == 1 else square
         if len(candidates) != 1:
             found = ", ".join(variables) or "nothing"
-            raise InputError(
-                f"there is no A and no single square matrix among {found}; choose with --variable"
-            )
+            raise InputError(f"there is no A and no single square matrix among {found}; choose with --variable")
         chosen = candidates[0]
     if chosen not in variables:
         raise InputError(f"there is no variable {brief(chosen)}{suggestion(chosen, variables)}")
     if others := sorted((variables.keys() & set("BCFbcf")) - {chosen}):
         source.note(f"{', '.join(others)} left out: B, C and F count only in capitals, and beside A")
     return from_bare_matrix(source, pattern(variables[chosen], chosen), named=chosen)
-
-
-def read_mat(source: Source) -> Iterator[System]:
-    from scipy.io import loadmat, whosmat
-
-    data = source.data()
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("this is MATLAB's HDF5 format; save it again with save(…, '-v7')")
-    with library_errors("a MATLAB file"):
-        for name, shape, kind in whosmat(io.BytesIO(data)):
-            size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
-            limits.require_within(8 * size, limits.UNPACKED_BYTES, f"bytes unpacked in {name}")
-        variables = {}
-        for name, value in loadmat(io.BytesIO(data)).items():
-            fields = getattr(getattr(value, "dtype", None), "names", None)
-            if fields and value.size == 1:  # a struct, such as sys or SuiteSparse's Problem
-                variables |= {
-                    field: value.item()[at] for at, field in enumerate(fields) if field not in variables
-                }
-            elif not name.startswith("__"):
-                variables[name] = value
-        for value in variables.values():
-            if hasattr(value, "check_format"):
-                value.check_format(full_check=True)
-    yield from_variables(source, variables)
 
 
 def _array(file: IO[bytes]) -> Any:

@@ -60,9 +60,7 @@ class Grid:
             more = words[starts + offset] & _LOW_BYTES[np.clip(lengths - offset, 0, 4)]
             codes, firsts = _by_first_mention(codes.astype(np.uint64) << 32 | more)
         span = np.arange(longest + 1, dtype=np.int32)
-        cells = np.lib.stride_tricks.sliding_window_view(np.frombuffer(self._data, np.uint8), len(span))[
-            starts[firsts]
-        ]
+        cells = np.lib.stride_tricks.sliding_window_view(np.frombuffer(self._data, np.uint8), len(span))[starts[firsts]]
         cells[np.arange(len(firsts)), lengths[firsts]] = 10
         text = cells[span <= lengths[firsts, None]].tobytes().decode()
         return text.split("\n")[:-1], codes.reshape(-1, len(columns))

@@ -29,9 +29,7 @@ def note_lookalikes(source: Source, names: list[str]) -> None:
     keys = folded.split("\n")[:-1] if folded != text else []
     if len(set(keys)) < len(keys):
         first: dict[str, str] = {}
-        key, name = next(
-            pair for pair in zip(keys, names, strict=False) if first.setdefault(*pair) != pair[1]
-        )
+        key, name = next(pair for pair in zip(keys, names, strict=False) if first.setdefault(*pair) != pair[1])
         source.note(f"{brief(first[key])} and {brief(name)} look alike, but are read as two states")
 
 
@@ -39,14 +37,10 @@ def both_ways(system: System) -> System:
     old = structure_of(system)
     tails, heads = row_numbers(old.successors), old.successors[1]
     edges = rows_from_pairs(old.states, np.concatenate([tails, heads]), np.concatenate([heads, tails]))
-    return assemble(
-        Structure(edges, old.inputs, old.outputs, old.targets), system.states, system.name, system.tags
-    )
+    return assemble(Structure(edges, old.inputs, old.outputs, old.targets), system.states, system.name, system.tags)
 
 
-def from_bare_matrix(
-    source: Source, matrix: Pattern, labels: Sequence[str] | None = None, named: str = ""
-) -> System:
+def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | None = None, named: str = "") -> System:
     """A matrix named A is a state matrix. Any other must be symmetric, or the user must say how it reads."""
     reading = source.options.matrix or ("state" if "A" in (named, source.stem) else None)
     if matrix.shape[0] != matrix.shape[1]:
@@ -87,12 +81,8 @@ class Draft:
         position = {node: at for at, node in enumerate(self.nodes)}
         ends = np.empty((2, len(self._edges)), np.int32)
         for at, (tail, head, line) in enumerate(self._edges):
-            for node in (
-                {tail, head} - position.keys() if tail not in position or head not in position else ()
-            ):
-                cause = (
-                    f"the edge names {brief(node)}, which is not a declared node{suggestion(node, position)}"
-                )
+            for node in {tail, head} - position.keys() if tail not in position or head not in position else ():
+                cause = f"the edge names {brief(node)}, which is not a declared node{suggestion(node, position)}"
                 raise InputError(cause, line=line, near=(node,))
             ends[0, at], ends[1, at] = position[tail], position[head]
         labels = [label or node for node, label in self.nodes.items()]

@@ -32,9 +32,7 @@ class EdgeList:
         note_lookalikes(source, self.nodes)
         if re.match(r"%\s*bip\b", heading):  # its two columns number different nodes
             sides, self.ends = np.unique(self.ends * 2 + [0, 1], return_inverse=True)
-            self.nodes = [
-                f"{'right' if side % 2 else 'left'}:{self.nodes[side // 2]}" for side in sides.tolist()
-            ]
+            self.nodes = [f"{'right' if side % 2 else 'left'}:{self.nodes[side // 2]}" for side in sides.tolist()]
         elif sizes := re.match(r"%\s*a?sym\b.*\n%\s*\d+\s+(\d{1,30})\s+\1\b", heading):
             limits.require_within(int(sizes[1]), limits.STATES, "states", 2)
             declared = dict.fromkeys(map(str, range(1, int(sizes[1]) + 1)))
@@ -48,9 +46,7 @@ class EdgeList:
 
     def _unify_numbers(self) -> None:
         """pandas and NumPy write node 7 as 7.0 or 7.000e+00, sometimes in one column only."""
-        if "." in "".join(self.nodes) and all(
-            n.isdigit() or _WHOLE_AS_FLOAT.fullmatch(n) for n in self.nodes
-        ):
+        if "." in "".join(self.nodes) and all(n.isdigit() or _WHOLE_AS_FLOAT.fullmatch(n) for n in self.nodes):
             position: dict[str, int] = {}
             texts = (f"{float(node):.15g}" if "." in node else node for node in self.nodes)
             self.ends = np.array([position.setdefault(text, len(position)) for text in texts])[self.ends]
@@ -60,11 +56,7 @@ class EdgeList:
 def from_text(text: str, delimiter: str, width: int, layout: Layout) -> EdgeList | None:
     """All at once, or None where any line needs a closer look."""
     fits = layout.kind is None and max(layout.tail, layout.head, layout.weight or 0) < width
-    grid = (
-        Grid.of(text, delimiter, width)
-        if fits and (not layout.header or len(layout.header) == width)
-        else None
-    )
+    grid = Grid.of(text, delimiter, width) if fits and (not layout.header or len(layout.header) == width) else None
     found = grid and grid.distinct([layout.tail, layout.head])
     if not (grid and found):
         return None
@@ -114,9 +106,7 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
             cause = f"{brief(tail or head)} is half an edge; if it is a node without edges, use --lone-nodes"
             raise InputError(cause if tail or head else "the row names no node", line=line)
         if not noted:
-            source.note(
-                f"{brief(tail)} has no target, and is kept as a node; --lone-nodes confirms that", line
-            )
+            source.note(f"{brief(tail)} has no target, and is kept as a node; --lone-nodes confirms that", line)
             noted = True
         position.setdefault(tail or head, len(position))
     return EdgeList(list(position), np.array(ends, np.int32).reshape(-1, 2))

@@ -24,21 +24,7 @@ Found = Iterator[Source | InputError]
 
 UNREADABLE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 _NO_NETWORK = {
-    *(
-        ".md",
-        ".rst",
-        ".pdf",
-        ".doc",
-        ".docx",
-        ".html",
-        ".png",
-        ".jpg",
-        ".svg",
-        ".toml",
-        ".ini",
-        ".log",
-        ".py",
-    ),
+    *(".md", ".rst", ".pdf", ".doc", ".docx", ".html", ".png", ".jpg", ".svg", ".toml", ".ini", ".log", ".py"),
     *(".ipynb", ".m", ".r", ".sh", ".db", ".db-wal", ".db-shm"),
 }
 
@@ -82,16 +68,12 @@ def _walk(folder: str) -> Iterator[str | InputError]:
     entered = set()
     for parent, folders, files in os.walk(folder, onerror=errors.append, followlinks=True):
         entered.add(Path(parent).resolve())
-        folders[:] = sorted(
-            f for f in folders if not _hidden(Path(f)) and Path(parent, f).resolve() not in entered
-        )
+        folders[:] = sorted(f for f in folders if not _hidden(Path(f)) and Path(parent, f).resolve() not in entered)
         yield from (os.path.join(parent, file) for file in sorted(files) if not _hidden(Path(file)))
     yield from (unreadable(error, error.filename) for error in errors)
 
 
-def _opened(
-    name: str, opener: Callable[[], IO[bytes]], options: ReadOptions, on_note: Callable[[str], None]
-) -> Found:
+def _opened(name: str, opener: Callable[[], IO[bytes]], options: ReadOptions, on_note: Callable[[str], None]) -> Found:
     try:
         with ExitStack() as stack:
             file = stack.enter_context(opener())
@@ -133,9 +115,7 @@ def _unpacked(source: Source, depth: int) -> Found:
 
 def _members(source: Source, depth: int) -> Found:
     with zipfile.ZipFile(source.file) as archive:
-        limits.require_within(
-            sum(m.file_size for m in archive.infolist()), limits.UNPACKED_BYTES, "bytes unpacked"
-        )
+        limits.require_within(sum(m.file_size for m in archive.infolist()), limits.UNPACKED_BYTES, "bytes unpacked")
         names = archive.namelist()
         if "[Content_Types].xml" in names or (
             names and source.ending != ".zip" and all(n.endswith(".npy") for n in names)
@@ -150,8 +130,6 @@ def _members(source: Source, depth: int) -> Found:
             name = f"{source.name}/{member.filename}"
             try:
                 with archive.open(member) as file:
-                    yield from _unpacked(
-                        Source(name, member.filename, file, source.options, source.on_note), depth + 1
-                    )
+                    yield from _unpacked(Source(name, member.filename, file, source.options, source.on_note), depth + 1)
             except (*UNREADABLE, RuntimeError, ValueError) as error:  # RuntimeError: it is encrypted
                 yield unreadable(error, name)

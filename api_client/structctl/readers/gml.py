@@ -62,11 +62,7 @@ def read_gml(source: Source) -> Iterator[System]:
         draft, undirected = Draft(), not is_edge(graph.values.get("directed", "0"), graph.line)
         for block in graph.blocks:
             if block.key == "node":
-                draft.declare(
-                    _needed(block, "id"), block.values.get("label", block.values.get("name")), block.line
-                )
-            elif block.key == "edge" and is_edge(
-                block.values.get("weight", block.values.get("value")), block.line
-            ):
+                draft.declare(_needed(block, "id"), block.values.get("label", block.values.get("name")), block.line)
+            elif block.key == "edge" and is_edge(block.values.get("weight", block.values.get("value")), block.line):
                 draft.connect(_needed(block, "source"), _needed(block, "target"), block.line, undirected)
         yield draft.system(source, f"{source.stem}:{count}" if len(graphs) > 1 else None)

@@ -30,9 +30,7 @@ def read_json(source: Source) -> Iterator[System | InputError]:
     start = text.find("[") + 1 if several else 0
     for number, form in enumerate(document if several else [document], 1):
         try:
-            yield _system(
-                source, form, f"{source.stem}:{number}" if several and len(document) > 1 else source.stem
-            )
+            yield _system(source, form, f"{source.stem}:{number}" if several and len(document) > 1 else source.stem)
         except InputError as error:
             error.line = line_at(text, _place(text, error.near, start))
             yield error
@@ -60,9 +58,7 @@ def _parsed(text: str) -> Any:
     try:
         document = msgspec.json.decode(text)
         # msgspec keeps the last of two equal keys. Ask the slower parser wherever there may be two.
-        if not isinstance(document, dict) or any(
-            text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS
-        ):
+        if not isinstance(document, dict) or any(text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS):
             json.loads(text, object_pairs_hook=_require_distinct_keys)
     except RecursionError:
         raise InputError(f"the JSON is nested deeper than the limit of {limits.NESTING}", line=1) from None
@@ -128,11 +124,9 @@ def _node_link(source: Source, form: dict[str, Any], name: str) -> System:
     def text(node: Any) -> str:
         return str(tuple(node) if isinstance(node, list) else as_label(node))
 
-    nodes, links = form["nodes"], form.get("links", form.get("edges"))
+    nodes, links = form["nodes"], form["links"] if "links" in form else form.get("edges", "")
     if not all(isinstance(part, list) and all(isinstance(x, dict) for x in part) for part in (nodes, links)):
-        cause = (
-            'node-link JSON needs lists of objects under "nodes" and "links" or "edges"; else use "states"'
-        )
+        cause = 'node-link JSON needs lists of objects under "nodes" and "links" or "edges"; else use "states"'
         raise InputError(cause, near=("nodes",))
     if not isinstance(directed := form.get("directed", True), int):
         raise InputError(f'"directed" must be true or false, not {brief(directed)}', near=("directed",))
@@ -146,8 +140,7 @@ def _node_link(source: Source, form: dict[str, Any], name: str) -> System:
         if None in ends:
             raise InputError(f'the link {brief(link)} needs "source" and "target"', near=("links",))
         tail, head = (
-            ids[end] if by_position and type(end) is int and 0 <= end < len(ids) else text(end)
-            for end in ends
+            ids[end] if by_position and type(end) is int and 0 <= end < len(ids) else text(end) for end in ends
         )
         if is_edge(link.get("weight"), None):
             draft.connect(tail, head, None, undirected=not directed)

@@ -19,22 +19,7 @@ _HEAD = re.compile(
 )
 _WEIGHT = re.compile(r"(?:edge)?(?:weights?|w|value|strength|gain|coefficient|gewicht|poids|peso)")
 _LETTERS = (("u", "v"), ("i", "j"))
-_RELATIONS = {
-    "pp",
-    "pd",
-    "pr",
-    "rc",
-    "cr",
-    "gl",
-    "pm",
-    "mp",
-    "activates",
-    "inhibits",
-    "interacts",
-    "->",
-    "-->",
-    "→",
-}
+_RELATIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "activates", "inhibits", "interacts", "->", "-->", "→"}
 
 
 @dataclass
@@ -79,11 +64,7 @@ def _is_header(row: Row, below: list[Row]) -> bool:
         return True
     columns = (_column(below, at) for at in range(filled(cells)))
     words = not any(cell.lower().lstrip("+-") in ("nan", "inf", "na") for cell in cells[2:])
-    return (
-        words
-        and others.isdisjoint(filter(None, cells))
-        and any(c and all(map(is_number, c)) for c in columns)
-    )
+    return words and others.isdisjoint(filter(None, cells)) and any(c and all(map(is_number, c)) for c in columns)
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:
@@ -107,15 +88,11 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
         if at is None or (at > 3 and all(filled(row.cells) == filled(rows[at].cells) for row in rows[:at])):
             at = 0
             while (
-                at + 1 < len(rows)
-                and not _is_header(rows[at], rows[at + 1 :])
-                and _is_title(rows[at], rows[at + 1 :])
+                at + 1 < len(rows) and not _is_header(rows[at], rows[at + 1 :]) and _is_title(rows[at], rows[at + 1 :])
             ):
                 source.note("taken as a title; if it is data, use --no-header", rows[at].line)
                 at += 1
-        asked_for = any(
-            column in rows[at].cells for column in source.options.columns or () if not column.isdigit()
-        )
+        asked_for = any(column in rows[at].cells for column in source.options.columns or () if not column.isdigit())
         wanted = wanted or asked_for or _is_header(rows[at], rows[at + 1 :])
         layout = Layout(at + 1, header=rows[at].cells) if wanted else Layout(at)
         if wanted and not (source.options.header or source.options.columns or names_ends(rows[at].cells)):
@@ -123,9 +100,7 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
     data = rows[layout.first :]
     if not data:
         raise InputError("there is no edge below the header", line=rows[-1].line)
-    names = layout.header or (
-        remark if remark and names_ends(remark) and len(remark) == usual_width(data) else None
-    )
+    names = layout.header or (remark if remark and names_ends(remark) and len(remark) == usual_width(data) else None)
     if source.options.columns:
         chosen = [_position(column, names or [], rows[0].line) for column in source.options.columns]
         layout.tail, layout.head, layout.weight = chosen[0], chosen[1], next(iter(chosen[2:]), None)
@@ -153,9 +128,7 @@ def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row])
     if tail is None or head is None:
         used = [at for at, name in enumerate(names) if name and at != layout.weight]
         if len(used) < 2 or (len(used) > 2 and not all(map(is_number, _column(data, used[2])))):
-            raise InputError(
-                f"which of {brief(names)} are the two ends? Say so with --columns", line=data[0].line - 1
-            )
+            raise InputError(f"which of {brief(names)} are the two ends? Say so with --columns", line=data[0].line - 1)
         tail, head = used[:2]
         if len(used) > 2:
             source.note(f"edges go from {brief(names[tail])} to {brief(names[head])}; else use --columns")
@@ -172,9 +145,7 @@ def _by_content(layout: Layout, data: list[Row]) -> None:
     if max(filled(row.cells) for row in data) < 3:
         return
     if len(data) == 1 and filled(data[0].cells) > 3 and not any(map(is_number, data[0].cells)):
-        raise InputError(
-            "this looks like a header with nothing below it; else use --columns", line=data[0].line
-        )
+        raise InputError("this looks like a header with nothing below it; else use --columns", line=data[0].line)
     first, second, third = (_column(data, at) for at in range(3))
     if set(second) <= _RELATIONS and set(second).isdisjoint(first):
         layout.head = 2
@@ -183,7 +154,5 @@ def _by_content(layout: Layout, data: list[Row]) -> None:
     elif not set(third).isdisjoint(first + second) or (
         len(set(third)) > len(set(second)) and set(second).isdisjoint(first)
     ):
-        cause = (
-            "the third column seems to hold nodes: use --columns 1,3 or 1,2, or --input-format sif or adjlist"
-        )
+        cause = "the third column seems to hold nodes: use --columns 1,3 or 1,2, or --input-format sif or adjlist"
         raise InputError(cause, line=next(row.line for row in data if filled(row.cells) > 2))

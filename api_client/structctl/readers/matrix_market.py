@@ -42,9 +42,7 @@ def read_matrix_market(source: Source) -> Iterator[System]:
     below = {"general": None, "skew-symmetric": 1}.get(symmetry, 0)
     expected = given[0] if sparse else n * n if below is None else (n - below) * (n - below + 1) // 2
     limits.require_within(expected, limits.EDGES, "entries", line)
-    places = (
-        (row, column) for column in range(n) for row in range(0 if below is None else column + below, n)
-    )
+    places = ((row, column) for column in range(n) for row in range(0 if below is None else column + below, n))
     values, count, ends = {"pattern": 0, "complex": 2}.get(field, 1), 0, []
     for count, (line, words) in enumerate(lines, 1):
         if count > expected:

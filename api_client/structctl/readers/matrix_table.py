@@ -21,9 +21,7 @@ def _aligned(rows: list[Row]) -> list[Row]:
     """A labelled matrix with its labels first and as the rows spell them, and without columns of remarks."""
     (line, top), body = rows[0], rows[1:]
     where = {label.casefold(): at for at, label in enumerate(top) if label}
-    for column in (
-        range(len(top)) if len(body) > 2 and all(len(row.cells) >= len(top) for row in body) else ()
-    ):
+    for column in range(len(top)) if len(body) > 2 and all(len(row.cells) >= len(top) for row in body) else ():
         labels = [row.cells[column] for row in body]
         kept = [where.get(label.casefold(), column) for label in labels]
         if column in kept or len(set(kept)) < len(kept) or any(filled(row.cells) > len(top) for row in body):
@@ -110,23 +108,17 @@ def matrix_of(rows: list[Row]) -> tuple[Pattern, list[str] | None]:
     found = []
     for at, (line, cells) in enumerate(body):
         if filled(cells) > width or (len(cells) < width and not above):
-            raise InputError(
-                f"the row has {len(cells)} entries where the matrix has {width} columns", line=line
-            )
+            raise InputError(f"the row has {len(cells)} entries where the matrix has {width} columns", line=line)
         for column, cell in enumerate(cells):
             present = _MARKS[cell] if cell in _MARKS else nonzero(cell)
             if present is None:
-                raise InputError(
-                    f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line
-                )
+                raise InputError(f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line)
             if present:
                 found.append((at, column))
     places = np.array(found, np.int32).reshape(-1, 2)
     if above and before and len(above) == len(before):
         if set(above) != set(before):
-            cause = (
-                f"the column {brief(min(set(above) ^ set(before)))} and the rows do not have the same labels"
-            )
+            cause = f"the column {brief(min(set(above) ^ set(before)))} and the rows do not have the same labels"
             raise InputError(cause, line=rows[0].line)
         position = {label: at for at, label in enumerate(before)}
         places[:, 1] = np.array([position[label] for label in above])[places[:, 1]]

@@ -55,21 +55,14 @@ def _draft(source: Source, sections: list[tuple[Line, list[Line]]]) -> Draft:
         listed.declare(words[0], "".join(words[1:2]), number)
     if len(vertices) > count:
         raise InputError(f"there are more vertices than the {count} declared", line=vertices[count][0])
-    links = [
-        link
-        for heading, lines in sections[1:]
-        if heading[1][0] != "*matrix"
-        for link in _links(heading, lines)
-    ]
+    links = [link for heading, lines in sections[1:] if heading[1][0] != "*matrix" for link in _links(heading, lines)]
     if len(vertices) < count:  # the others go by their numbers, from 0 if 0 is used and else from 1
         used = listed.nodes.keys() | {end for link in links for end in link[:2]}
         first = 0 if "0" in used else 1
         draft.mention(*map(str, range(first, first + count)))
         for number, words in vertices:
             if words[0] not in draft.nodes:
-                raise InputError(
-                    f"{count} vertices are declared, but only {len(vertices)} are listed", line=number
-                )
+                raise InputError(f"{count} vertices are declared, but only {len(vertices)} are listed", line=number)
     draft.nodes |= listed.nodes
     by_label = {label: node for node, label in draft.nodes.items() if label and label not in draft.nodes}
     for tail, head, number, undirected in links:
@@ -77,11 +70,7 @@ def _draft(source: Source, sections: list[tuple[Line, list[Line]]]) -> Draft:
     for (number, words), lines in sections[1:]:
         if words[0] == "*matrix":
             _connect_matrix(draft, number, lines)
-        elif (
-            words[0] in ("*arcs", "*edges")
-            and "".join(words[1:]).isdigit()
-            and "".join(words[1:]) != str(len(lines))
-        ):
+        elif words[0] in ("*arcs", "*edges") and "".join(words[1:]).isdigit() and "".join(words[1:]) != str(len(lines)):
             source.note(f"the section announces {words[1]} lines, but has {len(lines)}", number)
     return draft
 
@@ -90,9 +79,7 @@ def _links(heading: Line, lines: list[Line]) -> Iterator[tuple[str, str, int, bo
     keyword = heading[1][0]
     undirected = keyword.startswith("*edges")
     for number, words in lines:
-        words = (
-            words[1:] if re.fullmatch(r"\d+:", words[0]) and len(words) > 1 else words
-        )  # a relation's number
+        words = words[1:] if re.fullmatch(r"\d+:", words[0]) and len(words) > 1 else words  # a relation's number
         if keyword.endswith("list"):
             yield from ((words[0], head, number, undirected) for head in words[1:])
         elif len(words) < 2:
@@ -107,9 +94,7 @@ def _links(heading: Line, lines: list[Line]) -> Iterator[tuple[str, str, int, bo
 def _connect_matrix(draft: Draft, line: int, lines: list[Line]) -> None:
     nodes, cells = list(draft.nodes), [(number, word) for number, words in lines for word in words]
     if len(cells) != len(nodes) ** 2:
-        raise InputError(
-            f"the matrix has {len(cells)} entries, but needs {len(nodes)}×{len(nodes)}", line=line
-        )
+        raise InputError(f"the matrix has {len(cells)} entries, but needs {len(nodes)}×{len(nodes)}", line=line)
     for at, (number, word) in enumerate(cells):
         if is_edge(word, number):
             draft.connect(nodes[at // len(nodes)], nodes[at % len(nodes)], number)

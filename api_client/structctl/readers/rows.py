@@ -42,15 +42,11 @@ def guess_delimiter(lines: list[str]) -> str:
     if len(others) > len(own) or (len(own) < 2 < bare.index(own[0]) and len(spaced[0]) == len(spaced[1]) > 1):
         return SPACES
     cells = {cell for line in own for cell in line.split("\t")}
-    mixed = others or any(
-        cells.intersection(words) and len(words) < 4 for words in spaced[: bare.index(own[0])]
-    )
+    mixed = others or any(cells.intersection(words) and len(words) < 4 for words in spaced[: bare.index(own[0])])
     if delimiter == "\t" and mixed and not any(" " in line.strip() for line in own):
         return SPACES
     rows = [line.split() for line in own]
-    decimals = all(
-        len(row) > 2 and all(is_number(w) and w[-1] != "," for w in row if "," in w) for row in rows
-    )
+    decimals = all(len(row) > 2 and all(is_number(w) and w[-1] != "," for w in row if "," in w) for row in rows)
     return SPACES if delimiter == "," and decimals else delimiter
 
 

@@ -49,7 +49,7 @@ class Source:
 
     def note(self, text: str, line: int | None = None) -> None:
         """Say how something doubtful was read."""
-        self.on_note(str(InputError(text, file=self.name, line=line)))
+        self.on_note(str(InputError(text, file=self.name or None, line=line)))
 
     def head(self, size: int = 65536) -> bytes:
         self.file.seek(0)
@@ -68,10 +68,7 @@ class Source:
         marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
         if marked or self.options.encoding:
             return marked or self.options.encoding
-        for zeros, others, name in (
-            (head[1::2], head[::2], "utf-16-le"),
-            (head[::2], head[1::2], "utf-16-be"),
-        ):
+        for zeros, others, name in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
             if zeros.count(0) * 2 > len(zeros) > 0 == others.count(0):
                 return name
         declared = _DECLARED.match(head)
@@ -81,9 +78,7 @@ class Source:
         try:
             return data.decode(encoding or "utf-8")
         except LookupError:
-            raise InputError(
-                f"unknown encoding {encoding!r}; name the right one with --encoding", line=1
-            ) from None
+            raise InputError(f"unknown encoding {encoding!r}; name the right one with --encoding", line=1) from None
         except UnicodeDecodeError as error:
             line = first_line + data.count(b"\n", 0, error.start)
             mixed = data.decode(errors="ignore")
@@ -103,9 +98,7 @@ class Source:
         if tidy and not text.isascii():
             text = tidied(text)
         if "\0" in text:
-            raise InputError(
-                "this is not text, nor a known binary format", line=line_at(text, text.index("\0"))
-            )
+            raise InputError("this is not text, nor a known binary format", line=line_at(text, text.index("\0")))
         for start in range(0, len(text) - limits.LINE_BYTES, limits.LINE_BYTES // 2):
             if text.find("\n", start, start + limits.LINE_BYTES) < 0:
                 raise InputError(_TOO_LONG, line=line_at(text, start))

@@ -44,20 +44,12 @@ def read_table(source: Source) -> Iterator[System]:
     lines = _numbered(top[:SAMPLE_LINES], skipped)
     plain = [entry for entry in lines if not (source.options.comments and is_comment(entry[1]))]
     delimiter = delimiter or guess_delimiter([line for _, line in (plain or lines)[:200]])
-    remarks = (
-        list(takewhile(is_comment, (line.strip() for _, line in lines))) if source.options.comments else []
-    )
+    remarks = list(takewhile(is_comment, (line.strip() for _, line in lines))) if source.options.comments else []
     names = _cells(remarks[-1].lstrip("#%/ "), delimiter) if remarks else []
     heading = Heading("\n".join(remarks), names if names_ends(names) else None)
 
-    long = (
-        len(top) > SAMPLE_LINES and len(plain) > SAMPLE_LINES // 2 and len(plain) + len(remarks) == len(lines)
-    )
-    if (
-        long
-        and not re.search(r"(?m)^[#%]+[^\s#%]", heading.text)
-        and not any('"' in line for _, line in plain)
-    ):
+    long = len(top) > SAMPLE_LINES and len(plain) > SAMPLE_LINES // 2 and len(plain) + len(remarks) == len(lines)
+    if long and not re.search(r"(?m)^[#%]+[^\s#%]", heading.text) and not any('"' in line for _, line in plain):
         sample = list(split_rows(plain, delimiter))
         if 1 < usual_width(sample) < 50 and any(row.cells[0] for row in sample):
             layout = find_layout(source, sample, heading.names)
@@ -83,9 +75,7 @@ def _without_comments(source: Source, lines: Lines, delimiter: str) -> Lines:
                 continue
             if cells[0] in nodes or only_these:
                 del marked[number]
-            elif filled(cells) == width and (
-                delimiter != SPACES or cells[1] in nodes or number > rows[0].line
-            ):
+            elif filled(cells) == width and (delimiter != SPACES or cells[1] in nodes or number > rows[0].line):
                 cause = "this is a comment or an edge: put a space after the sign, or use --no-comments"
                 raise InputError(cause, line=number)
     return [entry for entry in lines if entry[0] not in marked]
@@ -95,11 +85,7 @@ def _must_be_edges(source: Source, rows: list[Row], heading: Heading) -> bool:
     """A matrix may have states called source and sink too, but then they also begin rows."""
     if source.options.input_format == "edges" or source.options.columns or source.ending in _EDGE_ENDINGS:
         return True
-    if (
-        heading.names
-        or re.match(r"%\s*(a?sym|bip)\b", heading.text)
-        or len(rows) > 3 * max(usual_width(rows), 10)
-    ):
+    if heading.names or re.match(r"%\s*(a?sym|bip)\b", heading.text) or len(rows) > 3 * max(usual_width(rows), 10):
         return True
     firsts = {row.cells[0] for row in rows} | {""}
     return any(names_ends(row.cells) and not firsts >= set(row.cells[1:]) for row in rows[:12])
@@ -120,9 +106,7 @@ def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spa
     if not source.options.columns:
         rows, sample = trimmed, trimmed[:SAMPLE_LINES]
     layout = find_layout(source, sample, heading.names)
-    found = edge_list.from_cells(
-        source, rows[layout.first :], layout, usual_width(sample[layout.first :]), spaced
-    )
+    found = edge_list.from_cells(source, rows[layout.first :], layout, usual_width(sample[layout.first :]), spaced)
     return _finished(source, found, layout, sample, heading)
 
 
@@ -130,7 +114,5 @@ def _finished(source: Source, found: EdgeList, layout: Layout, sample: list[Row]
     first = sample[layout.first]
     guessed = layout.header is None and source.options.header is None and not heading.names
     if guessed and len(found.ends) > 1 and not first.cells[0].isdigit() and (found.ends < 2).sum() == 2:
-        source.note(
-            "taken as an edge, whose nodes appear nowhere else; if it is a header, use --header", first.line
-        )
+        source.note("taken as an edge, whose nodes appear nowhere else; if it is a header, use --header", first.line)
     return found.system(source, heading.text)

@@ -50,9 +50,7 @@ def read_workbook(source: Source) -> Iterator[System]:
         sheets = _sheets(source.data())
     chosen = source.options.sheet
     if chosen is None and "A" in sheets:
-        matrices = {
-            name: matrix_of(rows) for name, rows in sheets.items() if name in ("A", "B", "C", "D", "F")
-        }
+        matrices = {name: matrix_of(rows) for name, rows in sheets.items() if name in ("A", "B", "C", "D", "F")}
         system = from_variables(source, {name: matrix for name, (matrix, _) in matrices.items()})
         labels = matrices["A"][1]
         for name, (_, own) in matrices.items():
@@ -64,9 +62,7 @@ def read_workbook(source: Source) -> Iterator[System]:
         tables = [name for name, rows in sheets.items() if any(sum(map(bool, row.cells)) > 1 for row in rows)]
         tables = [name for name in tables if name.lower() in ("edges", "links", "edge list")] or tables
         if len(tables) != 1:
-            cause = (
-                f"choose a sheet with --sheet: {', '.join(tables)}" if tables else "no sheet holds a table"
-            )
+            cause = f"choose a sheet with --sheet: {', '.join(tables)}" if tables else "no sheet holds a table"
             raise InputError(cause)
         chosen = tables[0]
         if len(sheets) > 1:

@@ -49,9 +49,7 @@ def _parse(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         line = parser.CurrentLineNumber + skipped
         limits.require_within(len(stack), limits.NESTING, "levels of nesting", line)
-        element = Element(
-            tag.rpartition(":")[2].lower(), line, {k.lower(): v.strip() for k, v in attributes.items()}
-        )
+        element = Element(tag.rpartition(":")[2].lower(), line, {k.lower(): v.strip() for k, v in attributes.items()})
         stack[-1].children.append(element)
         stack.append(element)
 
@@ -65,17 +63,11 @@ def _parse(text: str) -> Element:
 
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
-    parser.CharacterDataHandler, parser.EntityDeclHandler, parser.SkippedEntityHandler = (
-        characters,
-        refuse,
-        refuse,
-    )
+    parser.CharacterDataHandler, parser.EntityDeclHandler, parser.SkippedEntityHandler = (characters, refuse, refuse)
     try:
         parser.Parse(text.strip(), True)
     except expat.ExpatError as error:
-        raise InputError(
-            f"broken XML: {expat.ErrorString(error.code)}", line=error.lineno + skipped
-        ) from None
+        raise InputError(f"broken XML: {expat.ErrorString(error.code)}", line=error.lineno + skipped) from None
     return stack[0].children[0]
 
 
@@ -100,10 +92,7 @@ def _gexf(graph: Element) -> Draft:
     for edge in graph.find("edge"):
         if is_edge(edge.attributes.get("weight"), edge.line):
             draft.connect(
-                edge.needed("source"),
-                edge.needed("target"),
-                edge.line,
-                edge.choice("type", _UNDIRECTED, usual),
+                edge.needed("source"), edge.needed("target"), edge.line, edge.choice("type", _UNDIRECTED, usual)
             )
     return draft
 
@@ -126,13 +115,9 @@ def _graphml(graph: Element, root: Element) -> Draft:
     for hyperedge in graph.find("hyperedge"):
         raise InputError("a hyperedge does not say which state drives which", line=hyperedge.line)
     draft, nodes = Draft(), list(graph.find("node"))
-    numbered = all(
-        re.fullmatch(r"n?\d+", node.needed("id")) for node in nodes
-    )  # as igraph and Gephi write them
+    numbered = all(re.fullmatch(r"n?\d+", node.needed("id")) for node in nodes)  # as igraph and Gephi write them
     for node in nodes:
-        draft.declare(
-            node.needed("id"), (value(node, "name") or value(node, "label")) if numbered else None, node.line
-        )
+        draft.declare(node.needed("id"), (value(node, "name") or value(node, "label")) if numbered else None, node.line)
     usual = graph.choice("edgedefault", _UNDIRECTED, False)
     for level in (graph, *graph.find("graph")):
         undirected = level.choice("edgedefault", _UNDIRECTED, usual)

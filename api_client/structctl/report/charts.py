@@ -28,7 +28,8 @@ def charts_of(database: Database, batch: Any) -> Callable[[], Figure]:
         if batch.kind == "bench":
             history = tx.rows(
                 f"""select * from bench_history where relative_time is not null and batch in (
-                        select batch from bench_records where suite = (select suite from bench_records where batch = :name)
+                        select batch from bench_records
+                        where suite = (select suite from bench_records where batch = :name)
                         order by id desc limit {_MOST_NIGHTS}) order by started""",
                 name=batch.name,
             )
@@ -44,18 +45,11 @@ def charts_of(database: Database, batch: Any) -> Callable[[], Figure]:
 def _overview(rows: Sequence[Any], shares: dict[str, list[float]]) -> Figure:
     figure, axes = panels(1 + len(shares), (4.2, 2.8), 3)
     rows = [row for row in rows if row.analysis not in PLACEMENTS] or rows
-    counts = np.array([[r.yes, r.no, r.failed, r.jobs - r.yes - r.no - r.failed] for r in rows]).reshape(
-        -1, 4
-    )
+    counts = np.array([[r.yes, r.no, r.failed, r.jobs - r.yes - r.no - r.failed] for r in rows]).reshape(-1, 4)
     for at, (label, color) in enumerate({"yes": BLUE, "no": ORANGE, "failed": RED, "open": GREY}.items()):
         if counts[:, at].any():
             axes[0].barh(
-                [row.analysis for row in rows],
-                counts[:, at],
-                0.6,
-                counts[:, :at].sum(1),
-                color=color,
-                label=label,
+                [row.analysis for row in rows], counts[:, at], 0.6, counts[:, :at].sum(1), color=color, label=label
             )
     axes[0].set(title="Verdicts", xlabel="systems")
     axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -65,9 +59,7 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]]) -> Figure:
     for own, (analysis, values) in zip(axes[1:], sorted(shares.items(), reverse=True), strict=True):
         distinct = np.unique(values)
         step = max(np.diff(distinct).min(initial=0.05), np.ptp(distinct) / 25)
-        own.hist(
-            values, np.arange(distinct[0] - step / 2, distinct[-1] + step, step), color=PURPLE, rwidth=0.9
-        )
+        own.hist(values, np.arange(distinct[0] - step / 2, distinct[-1] + step, step), color=PURPLE, rwidth=0.9)
         own.set(title=f"Fewest {analysis}", xlabel=COUNTS[analysis], ylabel="systems")
         own.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
@@ -80,30 +72,18 @@ def _colors(count: int) -> Any:
 def _sweep(found: list[Estimate]) -> Figure:
     """Each outcome against each parameter, with a line for each setting of the others."""
     keys, outcomes = list(found[0].point), list(dict.fromkeys(estimate.outcome for estimate in found))
-    axis_keys = [
-        key for key in keys if all(type(estimate.point[key]) in (int, float) for estimate in found)
-    ] or keys
+    axis_keys = [key for key in keys if all(type(estimate.point[key]) in (int, float) for estimate in found)] or keys
     figure, axes = panels(len(outcomes) * len(axis_keys), (5.8, 3.7), min(max(len(axis_keys), 2), 3))
     for own, (outcome, key) in zip(axes, ((o, k) for o in outcomes for k in axis_keys), strict=True):
         lines, others = defaultdict(list), [other for other in keys if other != key]
         for estimate in found:
             if estimate.outcome == outcome:
-                lines[", ".join(str(estimate.point[other]).removesuffix(".0") for other in others)].append(
-                    estimate
-                )
+                lines[", ".join(str(estimate.point[other]).removesuffix(".0") for other in others)].append(estimate)
         for color, (label, line) in zip(_colors(len(lines)), lines.items(), strict=True):
             xs = [x if type(x := e.point[key]) in (int, float) else str(x) for e in line]
             bars = np.array([[e.mean - e.low, e.high - e.mean] for e in line]).T
             own.errorbar(
-                xs,
-                [e.mean for e in line],
-                bars,
-                color=color,
-                marker="o",
-                ms=3,
-                lw=1.2,
-                capsize=2,
-                label=label,
+                xs, [e.mean for e in line], bars, color=color, marker="o", ms=3, lw=1.2, capsize=2, label=label
             )
             if key == "target_share" and xs[-1] == 1:
                 own.axhline(line[-1].mean, color=color, ls="--", lw=0.8)
@@ -111,9 +91,7 @@ def _sweep(found: list[Estimate]) -> Figure:
         notes = ["95% intervals"] + ["dashed: all states"] * (key == "target_share" and xs[-1] == 1)
         own.set(xlabel=key, ylabel=(SHARES | COUNTS)[outcome])
         own.set_title(
-            "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)),
-            fontsize=8,
-            color="#555",
+            "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)), fontsize=8, color="#555"
         )
         if others and len(lines) <= _MOST_NAMED_LINES:
             own.legend(title=", ".join(others), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
@@ -133,10 +111,7 @@ def _trend(history: Sequence[Any]) -> Figure:
     handles = {}
     for own, (analysis, lines) in zip(axes, cases.items(), strict=True):
         for name, rows in lines.items():
-            xs, ys = (
-                [place[row.batch] for row in rows],
-                [row.relative_time / rows[0].relative_time for row in rows],
-            )
+            xs, ys = ([place[row.batch] for row in rows], [row.relative_time / rows[0].relative_time for row in rows])
             [handles[printable(name)[:90]]] = own.plot(xs, ys, marker="o", ms=3, lw=1, color=colors[name])
             for x, y, row in zip(xs, ys, rows, strict=True):
                 if row.outcome in FAILING:
@@ -146,9 +121,7 @@ def _trend(history: Sequence[Any]) -> Figure:
         own.set_ylim(min(own.get_ylim()[0], 0.5), max(own.get_ylim()[1], 2))
         own.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
         step = -(-len(nights) // 4)
-        own.set_xticks(
-            range(len(nights))[::step], [night.replace(" ", "\n") for night in nights.values()][::step]
-        )
+        own.set_xticks(range(len(nights))[::step], [night.replace(" ", "\n") for night in nights.values()][::step])
     if len(names) <= _MOST_NAMED_LINES:
         figure.legend(handles.values(), handles, loc="outside lower center", fontsize=8)
     return figure

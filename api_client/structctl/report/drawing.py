@@ -15,6 +15,12 @@ from structctl.result import Result
 from structctl_schema.system import System, structure_of
 
 _EDGE_COLORS = {"cycle": BLUE, "stem": GREEN, "matched": BLUE}
+_SIDES = {
+    (0, -1): {"ha": "center", "va": "top"},
+    (0, 1): {"ha": "center", "va": "bottom"},
+    (1, 0): {"ha": "left", "va": "center"},
+    (-1, 0): {"ha": "right", "va": "center"},
+}
 
 
 def _layout(graph: Any) -> dict[int, Any]:
@@ -31,7 +37,7 @@ def _layout(graph: Any) -> dict[int, Any]:
 
 
 def _arrow(axes: Any, start: Any, end: Any, color: str, width: float, gap: float, bend: float = 0) -> None:
-    style = {"arrowstyle": "-|>", "mutation_scale": 9, "connectionstyle": f"arc3,rad={bend}", "zorder": width}
+    style: Any = {"arrowstyle": "-|>", "mutation_scale": 9, "connectionstyle": f"arc3,rad={bend}", "zorder": width}
     axes.add_patch(FancyArrowPatch(start, end, color=color, lw=width, shrinkA=gap, shrinkB=gap, **style))
 
 
@@ -40,13 +46,22 @@ def _roomy_spot(near: Any, taken: list[Any], reach: float) -> Any:
     return max(spots, key=lambda spot: np.sort(np.linalg.norm(np.array(taken) - spot, axis=1))[:3].sum())
 
 
+def _label(axes: Any, text: str, state: int, graph: Any, place: dict[int, Any], radius: float) -> Any:
+    """On the side of the state that is farthest from its edges. Returns about where that is."""
+    ways = [place[other] - place[state] if other != state else [-2, 1] for other in nx.all_neighbors(graph, state)]
+    units = [way / max(np.linalg.norm(way), 1e-9) for way in map(np.array, ways)]
+    side = min(_SIDES, key=lambda side: max([0.3, *(float(unit @ side) for unit in units)]))
+    text = printable(text if len(text) <= 16 else text[:15] + "…")
+    offset = np.array(side) * (radius + 3)
+    axes.annotate(text, place[state], offset, textcoords="offset points", fontsize=radius + 2, **_SIDES[side])
+    return place[state] + np.array(side) * 0.012 * radius
+
+
 def _draw(axes: Any, system: System, marks: Marks, most: int) -> None:
     states, (starts, items) = focus(system, marks, most), structure_of(system).successors
     graph = nx.DiGraph()
     graph.add_nodes_from(states)
-    graph.add_edges_from(
-        (u, v) for u in states for v in items[starts[u] : starts[u + 1]].tolist() if v in graph
-    )
+    graph.add_edges_from((u, v) for u in states for v in items[starts[u] : starts[u + 1]].tolist() if v in graph)
     place, radius = _layout(graph), 7.0 if len(states) <= 20 else 4.5
     legend: dict[str, Any] = {}
     for u, v in graph.edges:
@@ -59,21 +74,16 @@ def _draw(axes: Any, system: System, marks: Marks, most: int) -> None:
             axes.plot(*loop, "o", ms=2 * radius, mfc="none", mec=color, mew=width, zorder=1)
         else:
             _arrow(axes, place[u], place[v], color, width, radius + 1, 0.18 * graph.has_edge(v, u))
-    targets = set(marks.targets)
+    targets, taken = set(marks.targets), list(place.values())
     for state in states:
         trouble = marks.trouble.get(state)
         look: Any = {"marker": "o", "ls": "", "mfc": ORANGE if state in targets else "white"}
-        axes.plot(
-            *place[state], ms=2 * radius, mec=RED if trouble else "#444", mew=2.4 if trouble else 0.8, **look
-        )
-        text = printable(str(system.states[state]))
-        options = {"textcoords": "offset points", "ha": "center", "va": "top", "fontsize": radius + 2}
-        axes.annotate(text if len(text) <= 16 else text[:15] + "…", place[state], (0, -radius - 2), **options)
+        axes.plot(*place[state], ms=2 * radius, mec=RED if trouble else "#444", mew=2.4 if trouble else 0.8, **look)
+        taken.append(_label(axes, str(system.states[state]), state, graph, place, radius))
         if state in targets:
             legend["target" if marks.device == "sensor" else "to steer"] = Line2D([], [], mec="#444", **look)
         if trouble:
             legend[trouble] = Line2D([], [], marker="o", ls="", mfc="white", mec=RED, mew=2)
-    taken = [*place.values(), *(spot - [0, 0.06] for spot in place.values())]
     for device in marks.devices:
         if linked := [place[state] for state in device if state in place]:
             taken.append(spot := _roomy_spot(np.mean(linked, 0), taken, 0.02 * radius))
@@ -86,9 +96,7 @@ def _draw(axes: Any, system: System, marks: Marks, most: int) -> None:
     axes.set(title=marks.title + part, xlim=(-0.18, 1.18), ylim=(-0.18, 1.18))
     axes.set_axis_off()
     if legend:
-        axes.legend(
-            legend.values(), legend, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=3, fontsize=8
-        )
+        axes.legend(legend.values(), legend, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=3, fontsize=8)
 
 
 def draw_results(system: System, results: list[Result], most: int) -> Figure:

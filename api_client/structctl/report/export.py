@@ -20,9 +20,7 @@ def export(database: Database, batch: Any, name: str | None, folder: Path, overw
 
     def rows() -> Any:
         return (
-            result.to_dict()
-            for _, results in stored.results_by_system(database, batch, name)
-            for result in results
+            result.to_dict() for _, results in stored.results_by_system(database, batch, name) for result in results
         )
 
     for file, objects in (

@@ -42,9 +42,7 @@ def panels(count: int, size: tuple[float, float], across: int = 2) -> tuple[Figu
 def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
     with _styled():
         image = io.BytesIO()
-        draw().savefig(
-            image, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else {"Software": None}
-        )
+        draw().savefig(image, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else {"Software": None})
     return image.getvalue()
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from structctl.result import Result
@@ -30,25 +31,21 @@ def marks_of(system: System, result: Result) -> Marks:
         return lookup.positions(labels, "the witness")
 
     verdict = "undecided" if result.holds is None else "yes" if result.holds else "no"
-    marks = Marks(
-        f"{result.analysis}: {verdict if result.placed is None else result.placed} ({result.certainty})"
-    )
+    marks = Marks(f"{result.analysis}: {verdict if result.placed is None else result.placed} ({result.certainty})")
     walks = witness.get("covered_outputs") or witness.get("cactus") or witness
     for cycle in map(at, walks.get("cycles", ())):
         marks.edges |= dict.fromkeys(zip(cycle, cycle[1:] + cycle[:1], strict=True), "cycle")
-    for stem in (at(stem["states"]) for stem in walks.get("stems", ())):
-        marks.edges |= dict.fromkeys(zip(stem, stem[1:], strict=False), "stem")
+    for stem in walks.get("stems", ()):
+        marks.edges |= dict.fromkeys(pairwise(at(stem["states"])), "stem")
     if "cycles" not in walks:
-        pairs = (at(pair) for pair in witness.get("matching", ()) if not isinstance(pair[1], dict))
-        marks.edges = {(tail, head): "matched" for tail, head in pairs}
+        matched = (at(pair) for pair in witness.get("matching", ()) if not isinstance(pair[1], dict))
+        marks.edges = {(pair[0], pair[1]): "matched" for pair in matched}
     marks.trouble = dict.fromkeys(at(witness.get("hall_violator", ())), "cannot close a cycle")
     marks.trouble |= dict.fromkeys(at(witness.get("dilation", ())), "dilation")
     for state in at(result.unobservable_targets or ()):
         marks.trouble.setdefault(state, "unobservable")
     if result.analysis == "soc" and result.holds is False and result.method != "ranks":
-        cut = witness["cut"]["states"] + [
-            state for state in witness["cut"]["sources"] if not isinstance(state, dict)
-        ]
+        cut = witness["cut"]["states"] + [state for state in witness["cut"]["sources"] if not isinstance(state, dict)]
         marks.trouble = dict.fromkeys(at(cut), "cut")
     if result.analysis in ("soc", "actuators"):
         marks.device = "actuator"
@@ -77,12 +74,8 @@ def focus(system: System, marks: Marks, most: int) -> list[int]:
             state = queue.popleft()
             if state not in chosen:
                 chosen[state] = None
-                near = [
-                    v for starts, items in sides for v in items[starts[state] : starts[state + 1]].tolist()
-                ]
-                queue += sorted(
-                    near, key=lambda v: (state, v) not in marks.edges and (v, state) not in marks.edges
-                )[:4]
+                near = [v for starts, items in sides for v in items[starts[state] : starts[state + 1]].tolist()]
+                queue += sorted(near, key=lambda v: (state, v) not in marks.edges and (v, state) not in marks.edges)[:4]
         if len(chosen) == most:
             break
     return list(chosen)

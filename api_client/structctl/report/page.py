@@ -33,10 +33,7 @@ def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
     if batch.kind == "sweep" and (found := estimates(database, batch)):
         columns = [*found[0].point, "outcome", "instances", "mean", "low", "high", "bounded"]
         names = SHARES | COUNTS
-        rows = (
-            [*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded]
-            for e in found
-        )
+        rows = ([*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found)
         tables.append(_table("Outcomes, with 95% intervals", columns, rows))
     with database.reading() as tx:
         if batch.kind == "bench":
@@ -60,10 +57,7 @@ def report_page(database: Database, batch: Any) -> str:
     assets = files("structctl.report")
     script = (assets / "page.js").read_text("utf-8")
     with database.reading() as tx:
-        counts, state = (
-            tx.row("select * from batches where batch = :name", name=batch.name),
-            progress(tx, batch),
-        )
+        counts, state = (tx.row("select * from batches where batch = :name", name=batch.name), progress(tx, batch))
     template = jinja2.Environment(autoescape=True).from_string((assets / "page.html").read_text("utf-8"))
     return template.render(
         counts=counts,

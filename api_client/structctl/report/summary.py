@@ -11,9 +11,7 @@ PLACEMENTS = ("sensors", "actuators")
 SYSTEM_COLUMNS = ("name", "states", "edges", "diagonalizable", *list(ANALYSES)[1:])
 
 
-def _brief(
-    analysis: str, status: str, holds: Any, placed: int | None, least: int | None, certainty: str
-) -> Any:
+def _brief(analysis: str, status: str, holds: Any, placed: int | None, least: int | None, certainty: str) -> Any:
     if status != "done":
         return status
     if holds is None:
@@ -21,13 +19,7 @@ def _brief(
     if analysis not in PLACEMENTS or not holds:
         answer = "yes" if holds else "impossible" if analysis in PLACEMENTS else "no"
         return answer if certainty == "proved" else f"{answer} ({certainty})"
-    return (
-        placed
-        if certainty == "proved"
-        else f"{placed} (probable)"
-        if placed == least
-        else f"{least} to {placed}"
-    )
+    return placed if certainty == "proved" else f"{placed} (probable)" if placed == least else f"{least} to {placed}"
 
 
 def system_rows(tx: Transaction, batch: Any) -> Iterator[list[Any]]:
@@ -55,5 +47,7 @@ def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
 
 
 def failures(tx: Transaction, batch: Any, most: int) -> list[Any]:
-    sql = "select name, analysis, error from results where batch = :name and status = 'failed' order by 1, 2 limit :most"
+    sql = (
+        "select name, analysis, error from results where batch = :name and status = 'failed' order by 1, 2 limit :most"
+    )
     return list(tx.rows(sql, name=batch.name, most=most))

@@ -29,16 +29,11 @@ def _cell(value: Any) -> str:
 def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[str]) -> None:
     values = list(rows)
     numeric = [any(type(row[at]) in (int, float, Decimal) for row in values) for at in range(len(columns))]
-    lines = [
-        [printable(f"{v:.6g}" if isinstance(v, float) else _cell(v)) for v in row]
-        for row in [columns, *values]
-    ]
+    lines = [[printable(f"{v:.6g}" if isinstance(v, float) else _cell(v)) for v in row] for row in [columns, *values]]
     widths = [max(len(line[at]) for line in lines) for at in range(len(columns))]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
-        cells = (
-            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True)
-        )
+        cells = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True))
         out.write("  ".join(cells).rstrip() + "\n")
 
 

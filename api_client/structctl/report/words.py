@@ -108,8 +108,6 @@ def explain(system: System, results: list[Result]) -> Iterator[str]:
             yield f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"
             continue
         first, *rest = _TELLERS[result.analysis](result, system)
-        chance = (
-            f", wrong with chance under {result.error_bound:.0e}" if result.certainty == "probable" else ""
-        )
+        chance = f", wrong with chance under {result.error_bound:.0e}" if result.certainty == "probable" else ""
         yield f"{first} [{result.certainty}{chance}]"
         yield from (f"  {sentence}" for sentence in rest)

@@ -28,9 +28,7 @@ class Settings:
     def __post_init__(self) -> None:
         if self.priority not in range(10):
             raise UsageError(f"the priority must be 0 to 9, not {brief(self.priority)}")
-        if not (
-            0 < self.time_limit < 1e9 and 0 < (1 if self.memory_limit is None else self.memory_limit) < 2**60
-        ):
+        if not (0 < self.time_limit < 1e9 and 0 < (1 if self.memory_limit is None else self.memory_limit) < 2**60):
             raise UsageError("time and memory limits must be positive and finite")
 
 
@@ -56,9 +54,7 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
     for setting in ("kind", "options", "recompute"):
         if getattr(batch, setting) != getattr(settings, setting):
             was = bool(batch.recompute) if setting == "recompute" else getattr(batch, setting)
-            raise UsageError(
-                f"the batch {brief(name)} exists with {setting} {was}; repeat that, or use another name"
-            )
+            raise UsageError(f"the batch {brief(name)} exists with {setting} {was}; repeat that, or use another name")
     return batch
 
 
@@ -82,14 +78,10 @@ def find_batch(tx: Transaction, name: str | None) -> Any:
     if name is None:
         batch = tx.row("select * from batch_records order by id desc limit 1")
     else:
-        batch = tx.row(
-            "select * from batch_records where name = :name", name=storable(name, "the batch's name")
-        )
+        batch = tx.row("select * from batch_records where name = :name", name=storable(name, "the batch's name"))
     if batch is None:
         hint = suggestion(name, tx.column("select name from batch_records"))
-        raise UsageError(
-            "there is no batch yet" if name is None else f"there is no batch {brief(name)}{hint}"
-        )
+        raise UsageError("there is no batch yet" if name is None else f"there is no batch {brief(name)}{hint}")
     return batch
 
 
@@ -105,8 +97,7 @@ def cancel(tx: Transaction, batch_id: int) -> int:
     """Closing a chunk takes its lease away, so its worker stops and stores nothing."""
     _close_chunks(tx, batch_id)
     return tx.run(
-        f"update jobs set status = 'cancelled' where status = 'queued' and entry_id in ({_ENTRIES})",
-        batch=batch_id,
+        f"update jobs set status = 'cancelled' where status = 'queued' and entry_id in ({_ENTRIES})", batch=batch_id
     ).rowcount
 
 
@@ -159,9 +150,7 @@ def delete(tx: Transaction, batch_id: int) -> int:
     ):
         tx.run(statement, batch=batch_id)
     for table, key in (("label_pages", "label_set_id"), ("label_sets", "id")):
-        tx.run(
-            f"delete from {table} where not exists (select 1 from entries e where e.label_set_id = {table}.{key})"
-        )
+        tx.run(f"delete from {table} where not exists (select 1 from entries e where e.label_set_id = {table}.{key})")
     unused = """delete from structures where not exists (select 1 from entries where structure_id = structures.id)
                 and not exists (select 1 from structures s where s.base_id = structures.id)"""
     return tx.run(unused).rowcount + tx.run(unused).rowcount  # rewirings first, then their bases

@@ -60,9 +60,7 @@ class Transaction:
     def run_each(self, sql: str, values: Mapping[int, Any]) -> None:
         """Once for each ``:key`` and ``:value``, in the keys' order so that writers never deadlock."""
         if values:
-            self.connection.execute(
-                _statement(sql, ()), [{"key": key, "value": values[key]} for key in sorted(values)]
-            )
+            self.connection.execute(_statement(sql, ()), [{"key": key, "value": values[key]} for key in sorted(values)])
 
     def rows(self, sql: str, /, **values: Any) -> Sequence[Any]:
         return self.run(sql, **values).all()
@@ -82,11 +80,7 @@ class Transaction:
 
     def now(self) -> float:
         """One clock for all hosts: the server's. SQLite has only one host."""
-        return (
-            float(self.value("select extract(epoch from clock_timestamp())"))
-            if self.postgres
-            else time.time()
-        )
+        return float(self.value("select extract(epoch from clock_timestamp())")) if self.postgres else time.time()
 
     def add(self, table: sa.Table, **values: Any) -> int:
         """Insert one row, and return its id."""
@@ -132,11 +126,7 @@ class Database:
         sa.event.listen(self.engine, "connect", self._set_up_session)
 
     def __str__(self) -> str:
-        return (
-            masked(self.url.render_as_string(), *self._secret_sources)
-            if self.postgres
-            else str(self.url.database)
-        )
+        return masked(self.url.render_as_string(), *self._secret_sources) if self.postgres else str(self.url.database)
 
     def _set_up_session(self, driver: Any, _record: object) -> None:
         if self.postgres:
@@ -157,9 +147,7 @@ class Database:
             if not isinstance(cause, driver.OperationalError | driver.InterfaceError):
                 raise StructctlError(message) from None
             failure = UnavailableError(message)
-            failure.may_pass = (
-                self.postgres or getattr(cause, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
-            )
+            failure.may_pass = self.postgres or getattr(cause, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
             raise failure from None
 
     @contextmanager

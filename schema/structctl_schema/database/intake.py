@@ -38,17 +38,10 @@ class Item(NamedTuple):
     def of_system(cls, system: System, analyses: Sequence[str] | None = None) -> Item:
         structure = structure_of(system)
         body, (inputs, outputs) = structure.encode(), device_counts(structure)
-        steered = (
-            outputs or structure.states if structure.targets is None else outputs or len(structure.targets)
-        )
+        steered = outputs or structure.states if structure.targets is None else outputs or len(structure.targets)
         return cls(
             *(system.name, system.tags, _pages(system), digest(body), body, None, None),
-            *(
-                structure.states,
-                structure.edges,
-                steered,
-                analyses or default_analyses(inputs > 0, outputs > 0),
-            ),
+            *(structure.states, structure.edges, steered, analyses or default_analyses(inputs > 0, outputs > 0)),
         )
 
     @classmethod
@@ -64,9 +57,7 @@ class Item(NamedTuple):
             bytes.fromhex(model.base) if isinstance(model, Rewired) else None,
             *(states, edges * (4 if base else 1), steered or (base.steered if base else states)),
             analyses
-            or default_analyses(
-                bool(model.inputs) or "soc" in inherited, bool(model.outputs) or "sfo" in inherited
-            ),
+            or default_analyses(bool(model.inputs) or "soc" in inherited, bool(model.outputs) or "sfo" in inherited),
         )
 
     def labels_digest(self) -> bytes:
@@ -107,15 +98,11 @@ def _reserve_ids(tx: Transaction, count: int) -> Any:
 
 
 def _ids_by_digest(tx: Transaction, table: str, digests: Sequence[bytes]) -> dict[bytes, int]:
-    return dict(
-        tx.rows(f"select digest, id from {table} where digest in :digests", digests=list(set(digests)))
-    )
+    return dict(tx.rows(f"select digest, id from {table} where digest in :digests", digests=list(set(digests))))
 
 
 def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple[dict[bytes, int], int]:
-    found = _ids_by_digest(
-        tx, "structures", [key for item in items for key in (item.content, item.base) if key]
-    )
+    found = _ids_by_digest(tx, "structures", [key for item in items for key in (item.content, item.base) if key])
     rows = []
     for item in items:
         if item.content not in found:
@@ -150,11 +137,7 @@ def _tag_rows(entry_id: int, tags: Tags) -> list[tuple[int, str, str | None, flo
 
 
 def store_block(
-    tx: Transaction,
-    batch: Any,
-    block: Sequence[tuple[Item, bytes]],
-    options: dict[str, str],
-    bases: Sequence[Item],
+    tx: Transaction, batch: Any, block: Sequence[tuple[Item, bytes]], options: dict[str, str], bases: Sequence[Item]
 ) -> Receipt:
     """Add items to a batch, each with a key that tells it from every other item of the submit.
 
@@ -165,10 +148,7 @@ def store_block(
     identities = [batch.id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:14] for _, key in block]
     entry_ids = dict(tx.rows("select identity, id from entries where identity in :keys", keys=identities))
     had = set(
-        map(
-            tuple,
-            tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]),
-        )
+        map(tuple, tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]))
     )
     items = [item for item, _ in block]
     _store_structures(tx, bases, ids)
@@ -191,9 +171,7 @@ def store_block(
     chunk_of_job = chain.from_iterable(repeat(*chunk) for chunk in chunks)
     tx.add_rows(tables.entries, entries)
     tx.add_rows(tables.entry_tags, tags)
-    tx.add_rows(
-        tables.jobs, [(*job, chunk, None, None) for job, chunk in zip(jobs, chunk_of_job, strict=True)]
-    )
+    tx.add_rows(tables.jobs, [(*job, chunk, None, None) for job, chunk in zip(jobs, chunk_of_job, strict=True)])
     tx.run("update batch_records set jobs = jobs + :count where id = :id", count=len(jobs), id=batch.id)
     receipt.jobs = len(jobs)
     if chunks and new < len(items) and not batch.recompute:

@@ -43,9 +43,7 @@ def open_jobs(tx: Transaction, batch_id: int) -> tuple[int, int]:
 
 
 def progress(tx: Transaction, batch: Any) -> Progress:
-    counts = dict(
-        tx.rows("select status, count(*) from results where batch = :name group by 1", name=batch.name)
-    )
+    counts = dict(tx.rows("select status, count(*) from results where batch = :name group by 1", name=batch.name))
     recent = tx.row(
         """select sum(size) as jobs, max(finished) - min(started) as seconds from chunks c
            where batch_id = :batch and exists (select 1 from jobs where chunk_id = c.id and status = 'done')

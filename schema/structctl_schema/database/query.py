@@ -13,12 +13,7 @@ from structctl_schema.passwords import one_line
 Table = tuple[list[str], Iterator[tuple[Any, ...]]]
 
 _READING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info"}
-_REFUSED = {
-    sqlite3.SQLITE_ATTACH,
-    sqlite3.SQLITE_PRAGMA,
-    sqlite3.SQLITE_TRANSACTION,
-    sqlite3.SQLITE_SAVEPOINT,
-}
+_REFUSED = {sqlite3.SQLITE_ATTACH, sqlite3.SQLITE_PRAGMA, sqlite3.SQLITE_TRANSACTION, sqlite3.SQLITE_SAVEPOINT}
 
 
 @contextmanager

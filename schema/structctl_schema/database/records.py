@@ -45,9 +45,7 @@ def stored_structures(tx: Transaction, ids: Iterable[int]) -> Mapping[int, Any]:
 
 def stored_labels(tx: Transaction, label_set_ids: Iterable[int | None]) -> dict[int, list[Label]]:
     labels: dict[int, list[Label]] = {}
-    sql = (
-        "select label_set_id, labels from label_pages where label_set_id in :ids order by label_set_id, page"
-    )
+    sql = "select label_set_id, labels from label_pages where label_set_id in :ids order by label_set_id, page"
     for key, page in tx.rows(sql, ids=list(set(label_set_ids) - {None})):
         labels.setdefault(key, []).extend(msgspec.json.decode(page))
     return labels

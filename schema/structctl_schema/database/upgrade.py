@@ -59,7 +59,5 @@ def _migrate(database: Database, transaction: Transaction) -> None:
     transaction.hold_off_deletes(alone=True)  # of several first starts, one migrates and the others wait
     if not _is_current(database, transaction):
         config = Config(attributes={"connection": transaction.connection})
-        config.set_main_option(
-            "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
-        )
+        config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
         command.upgrade(config, "head")

@@ -31,12 +31,8 @@ def grouped(seconds: Iterable[float]) -> Iterator[tuple[int, bool]]:
         yield size, total > LARGE_SECONDS
 
 
-def new_chunk(
-    tx: Transaction, batch_id: int, size: int, large: bool, strikes: int = 0, due: float = 0
-) -> int:
-    return tx.add(
-        tables.chunks, batch_id=batch_id, state="queued", size=size, large=large, strikes=strikes, due=due
-    )
+def new_chunk(tx: Transaction, batch_id: int, size: int, large: bool, strikes: int = 0, due: float = 0) -> int:
+    return tx.add(tables.chunks, batch_id=batch_id, state="queued", size=size, large=large, strikes=strikes, due=due)
 
 
 def reuse_answers(tx: Transaction, chunk_ids: list[int]) -> int:

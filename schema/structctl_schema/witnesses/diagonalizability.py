@@ -36,9 +36,7 @@ class Core(Part):
     def check(self, edges: Edges) -> None:
         inside, component = members(self.states, edges.states), edges.components()
         require(np.all(inside == np.isin(component, component[inside])), "the core splits a component")
-        _require_obstruction(
-            edges.where(inside[edges.tails] & inside[edges.heads]), self.matching, self.violator
-        )
+        _require_obstruction(edges.where(inside[edges.tails] & inside[edges.heads]), self.matching, self.violator)
 
 
 class DiagonalizabilityWitness(Part, tag="diagonalizability"):

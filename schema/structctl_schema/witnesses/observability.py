@@ -52,26 +52,16 @@ class ObservabilityWitness(Part, tag="sfo"):
             observable, covered = inside & (gains == 0), self.cactus.successor
         else:
             raise Refuted("either cycles or a cactus are needed")
-        groups = {
-            OBSERVABLE: observable,
-            UNREACHED: ~inside,
-            DILATION: loose,
-            MASKED: inside & ~loose & ~observable,
-        }
+        groups = {OBSERVABLE: observable, UNREACHED: ~inside, DILATION: loose, MASKED: inside & ~loose & ~observable}
         return Verdict(
             holds=bool(observable[targets].all()),
             observable_dimension=int(np.sum(covered >= 0)),
             observable=np.flatnonzero(observable).tolist(),
-            targets={
-                why: targets[mask[targets]].tolist() for why, mask in groups.items() if mask[targets].any()
-            },
+            targets={why: targets[mask[targets]].tolist() for why, mask in groups.items() if mask[targets].any()},
         )
 
     def show(self, labels: Labels) -> Shown:
-        shown: Shown = {
-            "matching": show_pairs(labels, self.mate, "output"),
-            "dilation": named(labels, self.dilation),
-        }
+        shown: Shown = {"matching": show_pairs(labels, self.mate, "output"), "dilation": named(labels, self.dilation)}
         if self.cycles:
             shown["diagonalizable"] = self.cycles.show_cycles(labels)
         if self.cactus:

@@ -31,7 +31,7 @@ def _drawn_trial(content: bytes, trial: int) -> tuple[int, int]:
 def _mixed(x: Array) -> Array:
     x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9
     x = (x ^ x >> 27) * 0x94D049BB133111EB
-    return x ^ x >> 31
+    return np.asarray(x ^ x >> 31)
 
 
 def _rank(matrix: Array, prime: int) -> int:
@@ -50,9 +50,7 @@ def _rank(matrix: Array, prime: int) -> int:
 class _Sparse:
     """A matrix modulo a prime, split into digits so short that no row's sum overflows 64 bits."""
 
-    def __init__(
-        self, values: Array, rows: Array, columns: Array, shape: tuple[int, int], prime: int
-    ) -> None:
+    def __init__(self, values: Array, rows: Array, columns: Array, shape: tuple[int, int], prime: int) -> None:
         from scipy.sparse import csr_array
 
         self.prime, self.bits = prime, min(16, 31 - int(np.bincount(rows).max(initial=0)).bit_length())
@@ -77,12 +75,8 @@ class _Realization:
         number = np.cumsum(kept) - 1
         drivers = drivers.where(kept[drivers.tails] & kept[drivers.heads])
         outputs = outputs.where(keep[outputs.tails])
-        self.AB = self._matrix(
-            number[drivers.tails], number[drivers.heads], (self.n, self.n + self.m), stream=0
-        )
-        self.C = self._matrix(
-            outputs.heads - outputs.states, number[outputs.tails], (self.p, self.n), stream=1
-        )
+        self.AB = self._matrix(number[drivers.tails], number[drivers.heads], (self.n, self.n + self.m), stream=0)
+        self.C = self._matrix(outputs.heads - outputs.states, number[outputs.tails], (self.p, self.n), stream=1)
 
     def noise(self, stream: int, rows: int, columns: range) -> Array:
         base = _mixed(np.array([self.seed ^ stream], np.uint64))
@@ -91,9 +85,7 @@ class _Realization:
 
     def _matrix(self, rows: Array, columns: Array, shape: tuple[int, int], stream: int) -> _Sparse:
         order = np.lexsort((columns, rows))
-        return _Sparse(
-            self.noise(stream, len(rows), range(1))[:, 0], rows[order], columns[order], shape, self.prime
-        )
+        return _Sparse(self.noise(stream, len(rows), range(1))[:, 0], rows[order], columns[order], shape, self.prime)
 
     def blocks(self, vectors: int) -> Iterator[range]:
         width = max(4, 2**17 // (self.n + self.m + 1))
@@ -122,23 +114,13 @@ class Ranks(Part):
     """The prime and the seed of each realization."""
 
     def largest(
-        self,
-        structure: Structure,
-        drivers: Edges,
-        outputs: Edges,
-        keep: Mask,
-        vectors: int,
-        full_inputs: int = 0,
+        self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask, vectors: int, full_inputs: int = 0
     ) -> int:
         """The largest rank of C·K_depth in any trial, up to ``vectors``."""
-        require(
-            0 <= self.depth <= structure.states and 0 < len(self.trials) <= 64, "impossible depth or trials"
-        )
+        require(0 <= self.depth <= structure.states and 0 < len(self.trials) <= 64, "impossible depth or trials")
         content, best = digest(structure.encode()), 0
         for trial, (prime, seed) in enumerate(self.trials):
-            require(
-                (prime, seed) == _drawn_trial(content, trial), "the prime or the seed is not the drawn one"
-            )
+            require((prime, seed) == _drawn_trial(content, trial), "the prime or the seed is not the drawn one")
             real = _Realization(drivers, outputs, keep, prime, seed)
             columns = [*real.samples(self.depth, vectors), *real.full_inputs(self.depth, full_inputs)]
             best = max(best, _rank(np.hstack(columns), prime) if columns else 0)
@@ -151,7 +133,4 @@ class Ranks(Part):
         return min(1.0, degree / 2**30 + bits / 30 / _PRIMES_IN_RANGE) ** len(self.trials)
 
     def show(self) -> Shown:
-        return {
-            "depth": self.depth,
-            "trials": [{"prime": prime, "seed": seed} for prime, seed in self.trials],
-        }
+        return {"depth": self.depth, "trials": [{"prime": prime, "seed": seed} for prime, seed in self.trials]}

@@ -27,9 +27,7 @@ def test_folders_globs_and_archives(tmp_path):
     files = {
         "a[1].csv": b"x,y",
         "b.txt.gz": gzip.compress(b"x y"),
-        "c.zip": zipped(
-            {"in/d.sif": "x pp y", "e.json.gz": gzip.compress(b'{"states": 1}'), "__MACOSX/._d": "\0"}
-        ),
+        "c.zip": zipped({"in/d.sif": "x pp y", "e.json.gz": gzip.compress(b'{"states": 1}'), "__MACOSX/._d": "\0"}),
         "deep/f": b"*Vertices 1",
         "README.md": b"# no network",
         ".hidden": b"\0",
@@ -65,12 +63,7 @@ EDGES = "pump,Ca2+\nCa2+,big tank\n"
 
 @pytest.mark.parametrize(
     "text",
-    [
-        "pump\nbig tank",
-        "\ufeffTargets\r\n pump \r\n\r\nbig tank;\r\n",
-        "# mine\npump,big tank\n",
-        '"pump"\t"big tank"',
-    ],
+    ["pump\nbig tank", "\ufeffTargets\r\n pump \r\n\r\nbig tank;\r\n", "# mine\npump,big tank\n", '"pump"\t"big tank"'],
 )
 def test_targets_files(load, tmp_path, text):
     (tmp_path / "t.txt").write_text(text)
@@ -79,14 +72,10 @@ def test_targets_files(load, tmp_path, text):
 
 def test_parts_from_options_and_files(load, tmp_path):
     (tmp_path / "out.txt").write_text("pump Ca2+\nbig tank\n")
-    system = load(
-        "x.csv", EDGES, inputs=["Ca2+", "pump+big tank"], outputs_file=tmp_path / "out.txt", undirected=True
-    )
+    system = load("x.csv", EDGES, inputs=["Ca2+", "pump+big tank"], outputs_file=tmp_path / "out.txt", undirected=True)
     assert system.inputs == [["Ca2+"], ["pump", "big tank"]]
     assert system.outputs == [["pump", "Ca2+"], ["big tank"]] and len(system.edges) == 4
-    assert load("x.json", '{"states": 3, "targets": [0]}', targets=["2"], inputs=[[0, 1]]).to_dict()[
-        "targets"
-    ] == [2]
+    assert load("x.json", '{"states": 3, "targets": [0]}', targets=["2"], inputs=[[0, 1]]).to_dict()["targets"] == [2]
     (tmp_path / "t.txt").write_text("pump\nbig tnk\n")
     with pytest.raises(InputError, match=r"'big tnk' in targets \(did you mean 'big tank'\?\).*t.txt:2"):
         load("x.csv", targets_file=tmp_path / "t.txt")

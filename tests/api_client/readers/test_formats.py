@@ -1,4 +1,5 @@
 import json
+import random
 
 import numpy as np
 import pytest
@@ -101,13 +102,7 @@ A = np.array([[0, 0, 0], [2.0, 0, 0], [0, 1, 0]])
 @pytest.mark.parametrize("form", [np.array, scipy.sparse.csc_array])
 def test_mat(load, tmp_path, form):
     expected = System(3, [(0, 1), (1, 2)], inputs=[[0]], outputs=[[2]], targets=[1], name="x")
-    variables = {
-        "A": form(A),
-        "B": np.array([1, 0, 0]),
-        "C": form([[0, 0, 1.0]]),
-        "F": [0, 1, 0],
-        "note": "hi",
-    }
+    variables = {"A": form(A), "B": np.array([1, 0, 0]), "C": form([[0, 0, 1.0]]), "F": [0, 1, 0], "note": "hi"}
     for content in (variables, {"sys": variables}):
         scipy.io.savemat(tmp_path / "x.mat", content)
         assert load("x.mat") == expected
@@ -117,6 +112,20 @@ def test_mat(load, tmp_path, form):
     with pytest.raises(InputError, match="--matrix"):
         load("x.mat", variable="W")
     assert load("x.mat", variable="W", matrix="state").edges == expected.edges
+
+
+def test_damaged_mat_files_crash_nothing(load, tmp_path):
+    """SciPy's reader dies of a segmentation fault on a few of these."""
+    scipy.io.savemat(tmp_path / "x.mat", {"A": scipy.sparse.csc_array(np.eye(4)), "B": np.ones((4, 1))})
+    whole, rng, refused = (tmp_path / "x.mat").read_bytes(), random.Random(1), 0
+    for _ in range(100):
+        data = bytearray(whole)
+        data[rng.randrange(128, len(data))] = rng.randrange(256)
+        try:
+            assert load("x.mat", bytes(data)).states
+        except InputError:
+            refused += 1
+    assert refused > 20 and load("x.mat", whole).inputs == [[0, 1, 2, 3]]
 
 
 def test_numpy(load, tmp_path):
@@ -133,17 +142,13 @@ def test_numpy(load, tmp_path):
     with pytest.raises(InputError, match="never loaded"):
         load("x.npy")
     with (tmp_path / "x.npy").open("wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
-        )
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
     with pytest.raises(InputError, match="the limit is"):
         load("x.npy")
 
 
 def test_a_reading_goes_on_after_a_bad_line(tmp_path):
-    (tmp_path / "x.jsonl").write_bytes(
-        b'{"states": 1}\n{"states":\n\xff\x81\n{"states": 2, "name": "last"}\n'
-    )
+    (tmp_path / "x.jsonl").write_bytes(b'{"states": 1}\n{"states":\n\xff\x81\n{"states": 2, "name": "last"}\n')
     reading = structctl.read(tmp_path)
     assert next(reading).name == "x:1"
     for line in (2, 3):

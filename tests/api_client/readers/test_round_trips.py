@@ -72,23 +72,13 @@ def test_round_trip(ending, tmp_path):
 @pytest.mark.parametrize("ending", WRITERS)
 def test_mutations(ending, tmp_path):
     rng, refused = random.Random(ending), 0
-    pieces = [
-        *(bytes([sign]) for sign in b'"\n\r\t ,;#%*[]{}<>&\0\xff-09'),
-        b"nan",
-        b"9" * 30,
-        b"null",
-        "²٣".encode(),
-    ]
+    pieces = [*(bytes([sign]) for sign in b'"\n\r\t ,;#%*[]{}<>&\0\xff-09'), b"nan", b"9" * 30, b"null", "²٣".encode()]
     for seed in range(MUTATIONS // (5 if ending == "xlsx" else 1)):
         path = written(ending, seed % 7, tmp_path)[1]
         data = path.read_bytes()
         for _ in range(rng.randint(1, 3)):
             at, length = rng.randrange(len(data) + 1), rng.choice([0, 1, 1, 5, 40, 10**6])
-            data = (
-                data[:at]
-                + rng.choice([b"", rng.choice(pieces), data[max(at - 30, 0) : at]])
-                + data[at + length :]
-            )
+            data = data[:at] + rng.choice([b"", rng.choice(pieces), data[max(at - 30, 0) : at]]) + data[at + length :]
         path.write_bytes(data)
         try:
             assert all(system.states for system in read(path, matrix="adjacency", on_note=str))

@@ -167,9 +167,7 @@ def test_matrices_as_pandas_and_numpy_write_them(load, tmp_path, n):
             frame.to_csv(index=False),
         ]
         for text in [(tmp_path / "numpy.txt").read_text(), *texts[: 2 + (n > 2)]]:
-            assert [(str(u), str(v)) for u, v in load("m.csv", text, matrix="adjacency").edges] == expected, (
-                text
-            )
+            assert [(str(u), str(v)) for u, v in load("m.csv", text, matrix="adjacency").edges] == expected, text
 
 
 def test_a_matrix_needs_no_option_if_it_is_symmetric_or_named_a(load):
@@ -185,13 +183,8 @@ def test_the_quick_path_reads_what_the_careful_one_does(load, monkeypatch):
         names = ["".join(rng.choices("ab0é#-", k=rng.randint(0, 20))) for _ in range(15)]
         names = [f"{at}{name}" for at, name in enumerate(names)]
         sign, weighted = rng.choice(" \t,;"), rng.random() < 0.5
-        lines = [
-            sign.join([*rng.choices(names, k=2), *rng.choices(["0", "1.5", "-2"], k=weighted)])
-            for _ in range(60)
-        ]
-        lines[:0] = rng.choice(
-            [[], ["# a note"], [sign.join(["target", "source", "weight"][: 2 + weighted])]]
-        )
+        lines = [sign.join([*rng.choices(names, k=2), *rng.choices(["0", "1.5", "-2"], k=weighted)]) for _ in range(60)]
+        lines[:0] = rng.choice([[], ["# a note"], [sign.join(["target", "source", "weight"][: 2 + weighted])]])
         odd = [
             "",
             "# late",
@@ -226,9 +219,7 @@ def workbook(path, **sheets):
 def test_workbooks(load, tmp_path):
     path = tmp_path / "book.xlsx"
     workbook(
-        path,
-        Notes=[["just text"]],
-        Data=[["Plant"], [], [None, "From", "To"], [None, 7.0, " NA "], [None, "007", 7]],
+        path, Notes=[["just text"]], Data=[["Plant"], [], [None, "From", "To"], [None, 7.0, " NA "], [None, "007", 7]]
     )
     assert load("book.xlsx").edges == [("7", "NA"), ("007", "7")]
     workbook(path, A=[[None, "p", "q"], ["p", 0, 0], ["q", 2, None]], B=[[1], [0]], C=[["p", "q"], [0, 1]])

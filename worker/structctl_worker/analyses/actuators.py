@@ -41,9 +41,7 @@ def actuators(network: Network, options: BudgetOptions) -> Answer:
             _, tails, heads = certified_matching(transpose(outputs, n), outputs)
             return Answer(Verdict(holds=False), "matching", DependentOutputs(Cover(tails, heads + n)))
         cut, method = Cut(*parts), "algorithm4" if network.cycles else "cactus"
-        placement, steering = (
-            algorithm4(network, states, sources) if network.cycles else _fewest_stems(network, states)
-        )
+        placement, steering = algorithm4(network, states, sources) if network.cycles else _fewest_stems(network, states)
     least = max(min(p, 1), p - len(cut.sources) - len(cut.states) - len(cut.outputs))
     verdict = Verdict(holds=True, placed=len(placement), lower_bound=least, placement=placement)
     witness = ActuatorWitness(steering, cut)
@@ -71,9 +69,7 @@ def _fewest_stems(network: Network, states: Ints) -> Placed:
     """Cover the outputs' states with disjoint cycles and as few stems as possible."""
     n = network.n
     costs, inside = marked(states, n) * np.int32(2), reach(network.successors, states)
-    before = cheapest_cactus(
-        network.predecessors, network.successors, rows_of_one(states), inside, costs, 1, False
-    )[0]
+    before = cheapest_cactus(network.predecessors, network.successors, rows_of_one(states), inside, costs, 1, False)[0]
     return _on_cactus(network, before, states, where(before >= n))
 
 
@@ -93,9 +89,7 @@ def _improve_by_ranks(
     """Raise the lower bound to the true minimum, then lower the placement to it. Each step stands alone."""
     assert verdict.lower_bound is not None and verdict.placed is not None
     search = InputSearch(network, outputs, budget)
-    verdict.lower_bound, witness.shortfall, verdict.error_bound = search.fewest(
-        verdict.lower_bound, verdict.placed
-    )
+    verdict.lower_bound, witness.shortfall, verdict.error_bound = search.fewest(verdict.lower_bound, verdict.placed)
     if witness.shortfall:
         verdict.certainty = "probable"
     if verdict.lower_bound == verdict.placed:

@@ -18,9 +18,7 @@ from structctl_worker.graph.cycles import shortest_augmenting_path
 def diagonalizability(network: Network, options: DiagonalizabilityOptions) -> Answer:
     """It is when a maximum matching is made of cycles (Theorem 1): two unweighted matchings decide that."""
     matching, violator = network.cycle_test
-    verdict = Verdict(
-        holds=not len(violator), generic_rank=len(matching.cover.tails) + len(matching.cover.heads)
-    )
+    verdict = Verdict(holds=not len(violator), generic_rank=len(matching.cover.tails) + len(matching.cover.heads))
     witness = DiagonalizabilityWitness(matching, violator)
     wants_core = options.core and not verdict.holds
     if options.cycle_cover or wants_core:

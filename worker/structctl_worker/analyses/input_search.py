@@ -57,9 +57,7 @@ class InputSearch:
         self._budget.spend_on_elimination(self._p, self._p + inputs * self._depth)
         self._budget.spend((self._p + 2 * inputs) * (self._depth + 1) * real.product_cost)
         chains = (real.responses(real.noise(3, real.n, *block), self._depth) for block in real.blocks(inputs))
-        return np.hstack(
-            [real.samples(self._depth, self._p), *(chain.reshape(self._p, -1) for chain in chains)]
-        )
+        return np.hstack([real.samples(self._depth, self._p), *(chain.reshape(self._p, -1) for chain in chains)])
 
     def fewest(self, least: int, enough: int) -> tuple[int, Shortfall | None, float | None]:
         """The true minimum and, where it is above ``least``, why one fewer fails and how surely."""
@@ -122,9 +120,7 @@ class InputSearch:
         starts, items = rows_from_pairs(len(dual), rows, columns)
 
         def image(links: list[int], height: int) -> Ints:
-            self._budget.spend(
-                _LONE_VECTOR * depth * real.product_cost + height * degree * (self._p + degree)
-            )
+            self._budget.spend(_LONE_VECTOR * depth * real.product_cost + height * degree * (self._p + degree))
             vector = np.zeros_like(values)
             vector[links] = values[links]
             response = np.ascontiguousarray(real.responses(vector, depth)[:, 0, powers])
@@ -138,14 +134,10 @@ class InputSearch:
         network, p = self._network, self._p
         states = [state for device in placement for state in device]
         owners = [index for index, device in enumerate(placement) for _ in device]
-        further: list[int] = further_seeds(
-            network.successors, np.array(states, np.int32), self._on_cycles
-        ).tolist()
+        further: list[int] = further_seeds(network.successors, np.array(states, np.int32), self._on_cycles).tolist()
 
         def passes(links: list[int]) -> bool:
-            inputs = rows_from_pairs(
-                len(placement), np.array(owners + [0] * len(links)), np.array(states + links, int)
-            )
+            inputs = rows_from_pairs(len(placement), np.array(owners + [0] * len(links)), np.array(states + links, int))
             drivers = beside(network.predecessors, transpose(inputs, network.n), network.n)
             keep = self._keep & reach(network.successors, inputs[1])
             real = Realization(drivers, len(placement), self._outputs, keep, trial)

@@ -91,9 +91,7 @@ class Realization:
         for first, last in self.blocks(vectors):
             x = self.noise(2, self.n, first, last)
             for step in range(depth):
-                x = self.advance(
-                    np.concatenate([x, self.noise(4 + step, self.m, first, last)]) if self.m else x
-                )
+                x = self.advance(np.concatenate([x, self.noise(4 + step, self.m, first, last)]) if self.m else x)
             found[:, first:last] = self.observe(x)
         return found
 

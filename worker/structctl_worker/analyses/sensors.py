@@ -102,9 +102,4 @@ def algorithm3(network: Network, targets: Ints) -> Placed:
     return _placed_on(network, where(successor >= n), targets), SensorCactus(Cactus(successor, potentials))
 
 
-_METHODS = {
-    "closed-form": closed_form,
-    "algorithm1": algorithm1,
-    "algorithm2": algorithm2,
-    "algorithm3": algorithm3,
-}
+_METHODS = {"closed-form": closed_form, "algorithm1": algorithm1, "algorithm2": algorithm2, "algorithm3": algorithm3}

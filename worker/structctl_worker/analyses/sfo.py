@@ -26,9 +26,7 @@ def sfo(network: Network, _options: Options) -> Answer:
     if network.cycles:
         covered = mate = observed_matching(*graph, outputs, inside)
     else:
-        covered, potentials, gains, mate = cheapest_cactus(
-            *graph, outputs, inside, filled(network.n, 1), 0, True
-        )
+        covered, potentials, gains, mate = cheapest_cactus(*graph, outputs, inside, filled(network.n, 1), 0, True)
         cactus = Cactus(covered, potentials)
     loose, dilation = dilations(network.successors, outputs, inside, mate, targets)
     observable = inside & (gains == 0 if cactus else ~loose)

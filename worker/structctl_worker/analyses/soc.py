@@ -25,9 +25,7 @@ def soc(network: Network, options: BudgetOptions) -> Answer:
     return Answer(verdict, method, witness)
 
 
-def steer(
-    network: Network, structure: Structure, budget: Budget
-) -> tuple[Verdict, str, ControllabilityWitness]:
+def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdict, str, ControllabilityWitness]:
     """Find grank C·Q(A, B) for the inputs and outputs of ``structure``, by the cheapest test that does.
 
     The largest linking and the largest cactus bound it from above. The linking is exact under the paper's
@@ -42,10 +40,7 @@ def steer(
     dimension = int(np.count_nonzero(cactus.successor >= 0))
     most = min(sum(map(len, cut)), dimension)
     verdict = Verdict(
-        holds=most == p,
-        controllable_dimension=dimension,
-        reachable_outputs=most,
-        dimension_certainty="proved",
+        holds=most == p, controllable_dimension=dimension, reachable_outputs=most, dimension_certainty="proved"
     )
     witness = ControllabilityWitness(Steering(cactus), Cut(*cut))
     if depth <= 1:  # the same as grank [A_r, B] = grank Q(A, B)
@@ -70,9 +65,7 @@ def steer(
             budget.spend(most * (depth + 1) * real.product_cost)
             best = max(best, real.rank(real.samples(depth, most)))
         witness.steering.ranks, verdict.reachable_outputs = ranks, best
-        verdict.dimension_certainty, verdict.error_bound = (
-            ("proved", None) if best == most else ("probable", error)
-        )
+        verdict.dimension_certainty, verdict.error_bound = ("proved", None) if best == most else ("probable", error)
     if most == p:
         verdict.holds = None if verdict.reachable_outputs is None else verdict.reachable_outputs == p
         verdict.certainty = verdict.dimension_certainty

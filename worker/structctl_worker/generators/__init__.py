@@ -33,15 +33,11 @@ def generate(recipe: recipes.Recipe, base: Structure | None = None) -> Structure
     base = base or Structure(successors)
 
     def devices(count: int | None, given: Rows | None) -> Rows | None:
-        return (
-            given if count is None else rows_from_lists([dice.sample(n, model.links) for _ in range(count)])
-        )
+        return given if count is None else rows_from_lists([dice.sample(n, model.links) for _ in range(count)])
 
     count = model.targets if model.target_share is None else round(model.target_share * n)
     targets = base.targets if count is None else np.array(dice.sample(n, count), np.int32)
-    return Structure(
-        successors, devices(model.inputs, base.inputs), devices(model.outputs, base.outputs), targets
-    )
+    return Structure(successors, devices(model.inputs, base.inputs), devices(model.outputs, base.outputs), targets)
 
 
 def load(body: bytes | None, recipe: str | None, base: bytes | None) -> Structure:

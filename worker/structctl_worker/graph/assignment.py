@@ -17,9 +17,7 @@ from structctl_worker.graph.matching import FAR, augment, unmatched
 
 
 @kernel
-def _distances(
-    graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints, start: Ints, goals: int
-) -> int:
+def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints, start: Ints, goals: int) -> int:
     """Dijkstra with buckets, in place on ``start``. Returns the last distance settled.
 
     Vertex x leads on from ``partner[x]`` to each of its neighbours y at the length

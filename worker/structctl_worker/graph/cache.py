@@ -20,7 +20,7 @@ def cache_folder() -> Path:
     """
     state = hashlib.sha256(sys.version.encode())
     numba = find_spec("numba")
-    for path in [*sorted(Path(__file__).parent.glob("*.py")), Path(numba and numba.origin or __file__)]:
+    for path in [*sorted(Path(__file__).parent.glob("*.py")), Path((numba and numba.origin) or __file__)]:
         state.update(f"{path}:{path.stat().st_mtime_ns}".encode())
     root = os.environ.get("STRUCTCTL_CACHE") or platformdirs.user_cache_dir("structctl")
     return Path(root) / state.hexdigest()[:16]

@@ -34,13 +34,7 @@ def _in_full(states: Ints, mate: Ints, n: int) -> Ints:
 
 @kernel
 def cheapest_cactus(
-    successors: Rows,
-    predecessors: Rows,
-    devices: Rows,
-    inside: Mask,
-    costs: Ints,
-    stem_cost: int,
-    least: bool,
+    successors: Rows, predecessors: Rows, devices: Rows, inside: Mask, costs: Ints, stem_cost: int, least: bool
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """The cactus within ``inside`` of least cost: ``costs[u]`` for each state left out, plus its stems.
 

@@ -49,9 +49,7 @@ class Broker:
         except ValueError:
             usable = False
         if not usable:
-            raise UsageError(
-                "the broker URL must read redis://:PASSWORD@HOST:PORT/0, rediss://… or redis+socket://…"
-            )
+            raise UsageError("the broker URL must read redis://:PASSWORD@HOST:PORT/0, rediss://… or redis+socket://…")
         self.url, self.queue = url, queue
         self._app = make_app(url, queue)
         self._connection: Any = None
@@ -68,9 +66,7 @@ class Broker:
             except (KombuError, RedisError, OSError, ValueError) as error:
                 self.close()
                 cause = one_line(error, self.url)
-                raise UnavailableError(
-                    f"cannot reach the broker {masked(self.url, self.url)}: {cause}"
-                ) from None
+                raise UnavailableError(f"cannot reach the broker {masked(self.url, self.url)}: {cause}") from None
 
     def backlog(self) -> int:
         """The messages that wait."""

@@ -70,9 +70,7 @@ def compute(chunk_id: int, claim: Claim, slot: Slot, memory_share: int) -> Outco
                     if stored.edges is None:
                         outcome.edges[structure_id] = networks[structure_id].structure.edges
                 row = _answer_row(job, networks[structure_id], timed)
-                if (
-                    time.monotonic() - activity.since > time_limit
-                ):  # too short for the supervisor to have noticed
+                if time.monotonic() - activity.since > time_limit:  # too short for the supervisor to have noticed
                     raise StructctlError(activity.out_of_time())
                 outcome.answers.append(row)
                 answered[question] = job_id

@@ -1,5 +1,7 @@
 """Keeps a message in the broker for every chunk that is due."""
 
+from typing import Any
+
 from structctl_schema.database.connection import Database
 from structctl_worker.jobs.broker import Broker
 
@@ -7,9 +9,7 @@ _GRACE_SECONDS = 2.0
 _AT_ONCE = 2000
 
 
-def dispatch(
-    database: Database, broker: Broker, batch_ids: list[int] | None = None, large_room: int = 0
-) -> None:
+def dispatch(database: Database, broker: Broker, batch_ids: list[int] | None = None, large_room: int = 0) -> None:
     """Publish what was never published, and all of it again if the broker has lost its messages.
 
     Large chunks go out only while the caller has room for them, so that small ones never queue behind.
@@ -41,7 +41,7 @@ def dispatch(
                 **within,
                 old=now - _GRACE_SECONDS,
             )
-        chosen = []
+        chosen: list[Any] = []
         for large, most in ((False, _AT_ONCE), (True, max(room, 0))):
             chosen += tx.rows(
                 f"""select id, (select priority from batch_records b where b.id = batch_id) as priority

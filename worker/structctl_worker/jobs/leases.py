@@ -28,9 +28,7 @@ class Outcome:
 
 
 def large_running(tx: Transaction, worker_id: int) -> set[int]:
-    return set(
-        tx.column("select id from chunks where state = 'running' and large and worker_id = :id", id=worker_id)
-    )
+    return set(tx.column("select id from chunks where state = 'running' and large and worker_id = :id", id=worker_id))
 
 
 def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, lease: float) -> Claim | None:
@@ -50,10 +48,7 @@ def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, leas
     if chunk.large:
         tx.run("update worker_records set pid = pid where id = :id", id=worker_id)  # siblings count in turn
         if len(large_running(tx, worker_id)) > concurrency:
-            tx.run(
-                "update chunks set state = 'queued', worker_id = null, published = null where id = :id",
-                id=chunk_id,
-            )
+            tx.run("update chunks set state = 'queued', worker_id = null, published = null where id = :id", id=chunk_id)
             return None
     batch = tx.row("select * from batch_records where id = :id", id=chunk.batch_id)
     if not batch.recompute:
@@ -76,9 +71,7 @@ def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -
         until=until,
     )
     tx.run("update worker_records set alive_until = :until where id = :id", id=worker_id, until=until)
-    return set(chunk_ids) - set(
-        tx.column(f"select id from chunks where {mine}", ids=chunk_ids, worker=worker_id)
-    )
+    return set(chunk_ids) - set(tx.column(f"select id from chunks where {mine}", ids=chunk_ids, worker=worker_id))
 
 
 def close(tx: Transaction, chunk_id: int, worker_id: int) -> Any:
@@ -99,9 +92,6 @@ def complete(tx: Transaction, chunk_id: int, worker_id: int, outcome: Outcome) -
     tx.add_rows(tables.answers, outcome.answers)
     tx.run_each("update jobs set status = 'failed', error = :value where id = :key", outcome.errors)
     tx.run_each("update jobs set status = 'done', answer_id = :value where id = :key", outcome.twins)
-    tx.run(
-        "update jobs set status = 'done', answer_id = id where chunk_id = :id and status = 'queued'",
-        id=chunk_id,
-    )
+    tx.run("update jobs set status = 'done', answer_id = id where chunk_id = :id and status = 'queued'", id=chunk_id)
     tx.run_each("update structures set edges = :value where id = :key", outcome.edges)
     return True

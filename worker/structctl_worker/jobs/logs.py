@@ -14,8 +14,7 @@ class JsonFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         line = {
-            "time": time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
-            + f".{int(record.msecs):03}Z",
+            "time": time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created)) + f".{int(record.msecs):03}Z",
             "level": record.levelname.lower(),
             "pid": record.process,
             "event": record.getMessage().strip(),
@@ -23,9 +22,7 @@ class JsonFormatter(logging.Formatter):
         }
         if record.exc_info:
             line["traceback"] = self.formatException(record.exc_info)
-        return json.dumps(
-            {key: masked(v, *self._urls) if isinstance(v, str) else v for key, v in line.items()}
-        )
+        return json.dumps({key: masked(v, *self._urls) if isinstance(v, str) else v for key, v in line.items()})
 
 
 def log_as_json(level: int, *urls: str) -> None:

@@ -21,9 +21,7 @@ def describe_machine() -> str:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return ", ".join(
-        filter(None, (platform.system(), platform.machine(), processor, f"{os.cpu_count()} cores"))
-    )
+    return ", ".join(filter(None, (platform.system(), platform.machine(), processor, f"{os.cpu_count()} cores")))
 
 
 def register_worker(tx: Transaction, concurrency: int, lease: float) -> int:

@@ -55,9 +55,7 @@ def main(folder: str) -> None:
     settings = msgspec.json.decode(lines.get(), type=PoolSettings)
     settings.bequeath()
     log_as_json(settings.log_level, settings.database, settings.broker)
-    signals.setup_logging.connect(
-        lambda **_: None, weak=False
-    )  # Celery leaves logging alone if anyone listens
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Celery leaves logging alone if anyone listens
     warnings.filterwarnings("ignore", message="(?s).*superuser privileges")
     app = make_app(settings.broker, settings.queue)
     app.conf.update(include=[task.__name__], worker_max_memory_per_child=_RECYCLE_KILOBYTES)

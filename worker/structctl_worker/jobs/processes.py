@@ -40,15 +40,7 @@ class Processes:
         )
         if self.private:
             self._broker = subprocess.Popen(
-                [
-                    _broker_program(),
-                    "--port",
-                    "0",
-                    "--unixsocket",
-                    str(self.folder / "broker.sock"),
-                    "--save",
-                    "",
-                ],
+                [_broker_program(), "--port", "0", "--unixsocket", str(self.folder / "broker.sock"), "--save", ""],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 cwd=self.folder,

@@ -13,28 +13,17 @@ _PARTS = 8
 def _end_attempt(tx: Transaction, chunk: Any, jobs: list[int], cause: str, **again: Any) -> None:
     """Record the attempt in these jobs' history, and queue them as a new chunk."""
     if jobs:
-        tx.run(
-            "insert into setbacks select id, chunk_id, :cause from jobs where id in :ids",
-            cause=cause,
-            ids=jobs,
-        )
+        tx.run("insert into setbacks select id, chunk_id, :cause from jobs where id in :ids", cause=cause, ids=jobs)
         new = new_chunk(tx, chunk.batch_id, len(jobs), bool(chunk.large), **again)
         tx.run("update jobs set chunk_id = :new where id in :ids", new=new, ids=jobs)
 
 
 def _unfinished(tx: Transaction, chunk: Any) -> list[int]:
-    return tx.column(
-        "select id from jobs where chunk_id = :id and status = 'queued' order by id", id=chunk.id
-    )
+    return tx.column("select id from jobs where chunk_id = :id and status = 'queued' order by id", id=chunk.id)
 
 
 def abandon(
-    tx: Transaction,
-    chunk_id: int,
-    worker_id: int,
-    cause: str,
-    culprit: int | None = None,
-    final: bool = False,
+    tx: Transaction, chunk_id: int, worker_id: int, cause: str, culprit: int | None = None, final: bool = False
 ) -> None:
     """Give up a lease after a fault.
 
@@ -51,9 +40,7 @@ def abandon(
         for first in range(0, len(jobs), size or 1):
             _end_attempt(tx, chunk, jobs[first : first + size], cause)
         return
-    _end_attempt(
-        tx, chunk, [job for job in jobs if job != culprit], f"another job of its chunk failed: {cause}"
-    )
+    _end_attempt(tx, chunk, [job for job in jobs if job != culprit], f"another job of its chunk failed: {cause}")
     strikes = chunk.strikes + 1
     if final or strikes >= MOST_CRASHES:
         error = cause if final else f"gave up after {strikes} attempts: {cause}"
@@ -63,7 +50,9 @@ def abandon(
 
 
 def expired(tx: Transaction, lock: bool = False) -> list[Any]:
-    sql = f"select id, worker_id from chunks where state = 'running' and expires < :now {tx.skip_locked if lock else ''}"
+    sql = (
+        f"select id, worker_id from chunks where state = 'running' and expires < :now {tx.skip_locked if lock else ''}"
+    )
     return list(tx.rows(sql, now=tx.now()))
 
 
@@ -77,9 +66,7 @@ def rescue(tx: Transaction) -> int:
 
 def release(tx: Transaction, worker_id: int, chunk_ids: list[int] | None = None) -> None:
     """Hand back a worker's chunks, all by default, with nothing held against their jobs."""
-    held = tx.column(
-        "select id from chunks where state = 'running' and worker_id = :id order by id", id=worker_id
-    )
+    held = tx.column("select id from chunks where state = 'running' and worker_id = :id order by id", id=worker_id)
     for chunk_id in held:
         if (chunk_ids is None or chunk_id in chunk_ids) and (chunk := close(tx, chunk_id, worker_id)):
             _end_attempt(tx, chunk, _unfinished(tx, chunk), "its worker was stopped", strikes=chunk.strikes)

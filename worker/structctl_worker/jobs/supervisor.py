@@ -42,14 +42,12 @@ class Supervisor:
         self.worker_id = database.write(lambda tx: register_worker(tx, concurrency, self._lease))
         level = logging.ERROR + 1 if processes.private else logging.INFO
         where = database.address, broker.url, broker.queue, str(processes.folder)
-        self._settings = msgspec.json.encode(
-            PoolSettings(*where, self.worker_id, concurrency, self._lease, level)
-        )
+        self._settings = msgspec.json.encode(PoolSettings(*where, self.worker_id, concurrency, self._lease, level))
         self._casualties: list[Casualty] = []
         self._lost: set[int] = set()
         self._deaths: list[float] = []
         self._last_beat = self._last_pass = self._last_warning = 0.0
-        self.draining = False
+        self._draining = self._impatient = False
         self.stopping = threading.Event()
         processes.configure(self._settings)
 
@@ -59,18 +57,16 @@ class Supervisor:
 
     def drain(self) -> None:
         """Finish the running jobs and take no more. A second call stops at once."""
-        if self.draining:
-            self.stopping.set()
-        self.draining = True
+        self._impatient, self._draining = self._draining, True  # no lock: this runs in a signal handler
         self._processes.drain()
 
     def run(self) -> None:
         """Until drained or told to stop. Whatever is still running then is handed back."""
         large: set[int] = set()
         try:
-            while not self.stopping.is_set():
+            while not (self.stopping.is_set() or self._impatient):
                 if not self._processes.running():
-                    if self.draining:
+                    if self._draining:
                         break
                     self._restart()
                 active, casualties = patrol(self._processes.folder, self._lost)
@@ -78,11 +74,7 @@ class Supervisor:
                 try:
                     self._record_casualties()
                     self._beat(list(active))
-                    if (
-                        casualties
-                        or large - active.keys()
-                        or time.monotonic() - self._last_pass > _PASS_SECONDS
-                    ):
+                    if casualties or large - active.keys() or time.monotonic() - self._last_pass > _PASS_SECONDS:
                         large = self._rescue_and_dispatch()
                 except UnavailableError as error:
                     self._warn(error)
@@ -128,7 +120,7 @@ class Supervisor:
         if overdue:
             with self._database.writing() as tx:
                 log.info("leases rescued", extra={"fields": {"chunks": rescue.rescue(tx)}})
-        if not self.draining:
+        if not self._draining:
             dispatch(self._database, self._broker, self._batch_ids, self._concurrency - len(large))
         return large
 

@@ -48,9 +48,7 @@ class Runner:
         worker = settings.worker_id
         self.slot.show(Activity(chunk_id))
         try:
-            claim = self.write(
-                lambda tx: leases.claim(tx, chunk_id, worker, settings.concurrency, settings.lease)
-            )
+            claim = self.write(lambda tx: leases.claim(tx, chunk_id, worker, settings.concurrency, settings.lease))
             if claim is not None:
                 outcome = compute(chunk_id, claim, self.slot, self.memory_share)
                 stored = self.write(lambda tx: leases.complete(tx, chunk_id, worker, outcome))

@@ -177,10 +177,7 @@ def _create_tables() -> None:
         sa.Column("slowdown", sa.Double()),
         sa.Column("outcome", sa.Text(), nullable=False),
         sa.Column("detail", sa.Text()),
-        sa.ForeignKeyConstraint(
-            ["run_id"],
-            ["bench_records.id"],
-        ),
+        sa.ForeignKeyConstraint(["run_id"], ["bench_records.id"]),
         sa.PrimaryKeyConstraint("run_id", "name", "analysis"),
     )
     op.create_table(
@@ -197,14 +194,8 @@ def _create_tables() -> None:
         sa.Column("started", sa.Double()),
         sa.Column("expires", sa.Double()),
         sa.Column("finished", sa.Double()),
-        sa.ForeignKeyConstraint(
-            ["batch_id"],
-            ["batch_records.id"],
-        ),
-        sa.ForeignKeyConstraint(
-            ["worker_id"],
-            ["worker_records.id"],
-        ),
+        sa.ForeignKeyConstraint(["batch_id"], ["batch_records.id"]),
+        sa.ForeignKeyConstraint(["worker_id"], ["worker_records.id"]),
         sa.PrimaryKeyConstraint("id"),
         sqlite_autoincrement=True,
     )
@@ -219,18 +210,9 @@ def _create_tables() -> None:
         sa.Column("structure_id", ID, nullable=False),
         sa.Column("label_set_id", ID),
         sa.Column("tags", sa.Text()),
-        sa.ForeignKeyConstraint(
-            ["batch_id"],
-            ["batch_records.id"],
-        ),
-        sa.ForeignKeyConstraint(
-            ["label_set_id"],
-            ["label_sets.id"],
-        ),
-        sa.ForeignKeyConstraint(
-            ["structure_id"],
-            ["structures.id"],
-        ),
+        sa.ForeignKeyConstraint(["batch_id"], ["batch_records.id"]),
+        sa.ForeignKeyConstraint(["label_set_id"], ["label_sets.id"]),
+        sa.ForeignKeyConstraint(["structure_id"], ["structures.id"]),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("ix_entries_batch", "entries", ["batch_id", "id"])
@@ -245,10 +227,7 @@ def _create_tables() -> None:
         sa.Column("batch", sa.Text(), nullable=False),
         sa.Column("fired", sa.Double(), nullable=False),
         sa.Column("ended", sa.Double()),
-        sa.ForeignKeyConstraint(
-            ["schedule_id"],
-            ["schedule_records.id"],
-        ),
+        sa.ForeignKeyConstraint(["schedule_id"], ["schedule_records.id"]),
         sa.PrimaryKeyConstraint("schedule_id", "slot"),
     )
     op.create_table(
@@ -256,10 +235,7 @@ def _create_tables() -> None:
         sa.Column("label_set_id", ID, autoincrement=False, nullable=False),
         sa.Column("page", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("labels", sa.Text(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["label_set_id"],
-            ["label_sets.id"],
-        ),
+        sa.ForeignKeyConstraint(["label_set_id"], ["label_sets.id"]),
         sa.PrimaryKeyConstraint("label_set_id", "page"),
     )
     op.create_table(
@@ -268,10 +244,7 @@ def _create_tables() -> None:
         sa.Column("file", sa.Text(), nullable=False),
         sa.Column("line", sa.BigInteger()),
         sa.Column("cause", sa.Text(), nullable=False),
-        sa.ForeignKeyConstraint(
-            ["batch_id"],
-            ["batch_records.id"],
-        ),
+        sa.ForeignKeyConstraint(["batch_id"], ["batch_records.id"]),
     )
     op.create_index("ix_rejected_inputs_batch_id", "rejected_inputs", ["batch_id"])
     op.create_table(
@@ -280,10 +253,7 @@ def _create_tables() -> None:
         sa.Column("tag", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("value", sa.Text()),
         sa.Column("number", sa.Double()),
-        sa.ForeignKeyConstraint(
-            ["entry_id"],
-            ["entries.id"],
-        ),
+        sa.ForeignKeyConstraint(["entry_id"], ["entries.id"]),
         sa.PrimaryKeyConstraint("entry_id", "tag"),
     )
     op.create_index("ix_entry_tags_number", "entry_tags", ["tag", "number"])

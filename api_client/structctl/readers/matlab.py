@@ -1,0 +1,106 @@
+"""MATLAB's .mat. SciPy's reader can crash its process on a damaged file, so a helper process runs it."""
+
+import atexit
+import io
+import math
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from functools import cache
+from typing import IO, Any
+
+import msgspec
+
+from structctl.readers.arrays import from_variables, library_errors
+from structctl.readers.options import ReadOptions
+from structctl.readers.source import Source
+from structctl_schema import limits
+from structctl_schema.errors import InputError
+from structctl_schema.structure import Structure
+from structctl_schema.system import System, assemble, structure_of
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def _send(pipe: IO[bytes], message: Any) -> None:
+    data = msgspec.msgpack.encode(message)
+    pipe.writelines([len(data).to_bytes(8), data])
+    pipe.flush()
+
+
+def _receive(pipe: IO[bytes]) -> Any:
+    """None once the other side is gone."""
+    size = int.from_bytes(pipe.read(8))
+    data = pipe.read(size)
+    return msgspec.msgpack.decode(data) if len(data) == size > 0 else None
+
+
+@cache
+def _helper() -> Any:
+    """One serves all files, since starting it takes far longer than reading one."""
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([sys.executable, "-P", "-c", f"import {__name__} as helper; helper.serve()"], **pipes)
+
+
+@atexit.register
+def _dismiss_helper() -> None:
+    if _helper.cache_info().currsize:
+        process = _helper()
+        _helper.cache_clear()
+        process.kill()
+        process.communicate()
+
+
+def read_mat(source: Source) -> Iterator[System]:
+    data, options = source.data(), {key: getattr(source.options, key) for key in ("matrix", "variable", "undirected")}
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("this is MATLAB's HDF5 format; save it again with save(…, '-v7')")
+    with _ONE_AT_A_TIME:
+        reply = None
+        try:
+            _send(_helper().stdin, [source.stem, options, data])
+            reply = _receive(_helper().stdout)
+        finally:
+            if reply is None:
+                _dismiss_helper()
+    body, cause, notes = reply or (None, "cannot be read as a MATLAB file: it is damaged", [])
+    for note in notes:
+        source.note(note)
+    if body is None:
+        raise InputError(cause)
+    structure = Structure.decode(body)
+    yield assemble(structure, range(structure.states), source.stem)
+
+
+def _variables(data: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    for name, shape, kind in whosmat(io.BytesIO(data)):
+        size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
+        limits.require_within(8 * size, limits.UNPACKED_BYTES, f"bytes unpacked in {name}")
+    variables: dict[str, Any] = {}
+    for name, value in loadmat(io.BytesIO(data)).items():
+        fields = getattr(getattr(value, "dtype", None), "names", None)
+        if fields and value.size == 1:  # a struct, such as sys or SuiteSparse's Problem
+            variables = dict(zip(fields, value.item(), strict=True)) | variables
+        elif not name.startswith("__"):
+            variables[name] = value
+    for value in variables.values():
+        if hasattr(value, "check_format"):
+            value.check_format(full_check=True)
+    return variables
+
+
+def serve() -> None:
+    """The helper's side: until its input closes."""
+    while request := _receive(sys.stdin.buffer):
+        stem, options, data = request
+        notes: list[str] = []
+        source = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), notes.append)
+        try:
+            with library_errors("a MATLAB file"):
+                body = structure_of(from_variables(source, _variables(data))).encode()
+            _send(sys.stdout.buffer, [body, None, notes])
+        except InputError as error:
+            _send(sys.stdout.buffer, [None, error.cause, notes])

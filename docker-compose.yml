@@ -1,0 +1,77 @@
+# A cluster on one host. docs/deployment.md says how to start, scale, back up and upgrade it.
+
+x-structctl: &structctl
+  build: .
+  init: true
+  environment:
+    STRUCTCTL_DB: postgresql://structctl:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres:5432/structctl
+    STRUCTCTL_BROKER: redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD}@redis:6379/0
+
+x-ready: &ready
+  migrate:
+    condition: service_completed_successfully
+  redis:
+    condition: service_healthy
+
+services:
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    shm_size: 256mb
+    environment:
+      POSTGRES_USER: structctl
+      POSTGRES_DB: structctl
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    ports: ["127.0.0.1:${POSTGRES_PORT:-5432}:5432"]
+    volumes: ["database:/var/lib/postgresql/data"]
+    healthcheck:
+      test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-p", "5432", "-U", "structctl"]
+      interval: 5s
+      retries: 12
+
+  redis:  # keeps nothing on disk: whatever it loses is published again from the database
+    image: redis:7
+    restart: unless-stopped
+    command: ["redis-server", "--save", "", "--requirepass", "${REDIS_PASSWORD:?set REDIS_PASSWORD}"]
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?set REDIS_PASSWORD}
+    ports: ["127.0.0.1:${REDIS_PORT:-6379}:6379"]
+    healthcheck:
+      test: ["CMD", "redis-cli", "-e", "-p", "6379", "ping"]
+      interval: 5s
+      retries: 12
+
+  migrate:
+    <<: *structctl
+    command: ["migrate"]
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  worker:
+    <<: *structctl
+    command: ["worker", "--concurrency", "${WORKER_CONCURRENCY:-2}"]
+    restart: unless-stopped
+    stop_grace_period: 5m
+    depends_on: *ready
+    volumes: ["kernels:/var/cache/structctl"]
+    healthcheck:
+      test: ["CMD", "structctl", "worker", "--check"]
+      interval: 30s
+      timeout: 20s
+      start_period: 30s
+
+  scheduler:
+    <<: *structctl
+    command: ["scheduler"]
+    restart: unless-stopped
+    depends_on: *ready
+    volumes: ["kernels:/var/cache/structctl"]
+    healthcheck:
+      test: ["CMD", "structctl", "schedule", "list"]
+      interval: 60s
+      timeout: 20s
+
+volumes:
+  database:
+  kernels:
