@@ -8,6 +8,8 @@ from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.structure import Array, Structure, rows_from_pairs
 
+FEEDTHROUGH = "D is not zero, and is left out: the analyses assume y = Cx"
+
 
 class Pattern(NamedTuple):
     """Where a matrix is nonzero."""

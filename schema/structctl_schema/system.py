@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from numbers import Number
@@ -99,9 +100,9 @@ class System:
 
     @classmethod
     def from_statespace(cls, model: Any, F: Any = None, *, name: str | None = None) -> System:
-        """A python-control or SciPy ``StateSpace``. Feedthrough would change SOC, so D must be zero."""
+        """A python-control or SciPy ``StateSpace``. D is left out, with a warning unless it is zero."""
         if np.any(model.D):
-            raise InputError("D is not zero, and the analyses assume y = Cx; use from_matrices to drop D")
+            warnings.warn(matrices.FEEDTHROUGH, stacklevel=2)
         labels = getattr(model, "state_labels", None)
         name = name or getattr(model, "name", None) or "system"
         return cls.from_matrices(model.A, model.B, model.C, F, states=labels, name=name)

@@ -27,7 +27,7 @@ def test_run_works_when_installed(tmp_path, origin):
     (tmp_path / "net.csv").write_text("a,b\na,c\n")
 
     def run(*words):
-        env = os.environ | {"STRUCTCTL_CACHE": str(tmp_path / "cache")}
+        env = os.environ | {"STRUCTCTL_CACHE": str(tmp_path / "cache"), "NUMBA_OPT": "0"}  # compiles sooner
         return subprocess.run(
             [programs / words[0], *words[1:]], cwd=tmp_path, env=env, check=True, capture_output=True, text=True
         )

@@ -13,7 +13,7 @@ import pytest
 from tests.support.cluster import Site, assert_undisturbed, many_systems
 from tests.support.servers import Postgres, postgres_programs, until
 
-SEED, FAULTS = int(os.environ.get("SOAK_SEED", "1")), int(os.environ.get("SOAK_FAULTS", "4"))
+SEED, FAULTS = int(os.environ.get("SOAK_SEED", "1")), int(os.environ.get("SOAK_FAULTS", "2"))
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])

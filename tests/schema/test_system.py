@@ -63,7 +63,7 @@ def test_networkx():
 def test_statespace():
     system = System.from_statespace(control.ss(A, [[1], [0], [0]], [[0, 0, 1]], 0, states=["p", "q", "r"], name="s"))
     assert system == System(["p", "q", "r"], [("p", "q"), ("q", "r")], inputs=[["p"]], outputs=[["r"]], name="s")
-    with pytest.raises(InputError, match="D is not zero"):
+    with pytest.warns(UserWarning, match="D is not zero"):
         System.from_statespace(control.ss([[1]], [[1]], [[1]], [[1]]))
 
 

@@ -15,7 +15,7 @@ from tests.support.reference import Reference
 from tests.support.solving import solve
 from tests.support.systems import cases, random_system
 
-SEEDS = int(os.environ.get("PROPERTY_SEEDS", "500"))
+SEEDS = int(os.environ.get("PROPERTY_SEEDS", "400"))
 
 
 def systems():

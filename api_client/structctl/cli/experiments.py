@@ -32,7 +32,7 @@ def sweep(
     format: common.FormatOption = Format.table,
 ) -> None:
     """Run a study over a random network model. Repeat it to resume or extend it."""
-    from structctl.experiments.outcomes import COUNTS, SHARES, estimates
+    from structctl.experiments.outcomes import estimates, outcome_table
     from structctl.experiments.study import load_study
     from structctl_schema.database.batches import Settings
     from structctl_schema.options import options_key
@@ -55,10 +55,7 @@ def sweep(
             common.leave_queued(service, row)
             return
         common.wait_for(service, row)
-        found, names = estimates(service.database, row), SHARES | COUNTS
-        columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", "low", "high", "bounded"]
-        rows = ([*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found)
-        WRITERS[format](columns, rows, sys.stdout)
+        WRITERS[format](*outcome_table(estimates(service.database, row)), sys.stdout)
         if report:
             write_report(service, row, report)
         if not common.all_done(service, row):
@@ -78,6 +75,7 @@ def bench(
     from structctl.experiments.bench import judge_run, start_run
     from structctl.experiments.comparison import FAILING
     from structctl.experiments.suite import load_suite
+    from structctl.report.summary import CASE_COLUMNS, case_rows
     from structctl_schema.database.batches import fresh_name
 
     suite = load_suite(path)
@@ -85,12 +83,9 @@ def bench(
         batch = start_run(service, suite, fresh_name(suite.name))
         common.wait_for(service, batch)
         passed = judge_run(service.database, batch, accept)
-        columns = ["name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail"]
         with service.database.reading() as tx:
-            rows = tx.rows(
-                f"select {', '.join(columns)} from bench_history where batch = :name order by 1, 2", name=batch.name
-            )
-        WRITERS[format](columns, rows, sys.stdout)
+            rows = case_rows(tx, batch)
+        WRITERS[format](CASE_COLUMNS, rows, sys.stdout)
         if report:
             write_report(service, batch, report)
     for row in rows:

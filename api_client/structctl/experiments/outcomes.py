@@ -51,6 +51,14 @@ class Estimate:
     high: float
 
 
+def outcome_table(found: list[Estimate]) -> tuple[list[str], list[list[Any]]]:
+    columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", "low", "high", "bounded"]
+    names = SHARES | COUNTS
+    return columns, [
+        [*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found
+    ]
+
+
 def estimates(database: Database, batch: Any) -> list[Estimate]:
     samples: dict[tuple[tuple[str, Any], ...], dict[str, Sample]] = defaultdict(lambda: defaultdict(Sample))
     sql = """select e.tags, s.states, diagonalizable, sfo, soc, sensors, actuators, soc_certainty, actuators_certainty

@@ -14,7 +14,7 @@ from structctl.readers.draft import from_bare_matrix
 from structctl.readers.source import Source
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
-from structctl_schema.matrices import pattern
+from structctl_schema.matrices import FEEDTHROUGH, pattern
 from structctl_schema.system import System
 
 
@@ -36,7 +36,7 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
     chosen = source.options.variable
     if chosen is None and "A" in variables:
         if "D" in variables and len(pattern(variables["D"], "D").rows):
-            source.note("D is not zero, and is left out: the analyses assume y = Cx")
+            source.note(FEEDTHROUGH)
         if len(variables.keys() & set("ABCF")) > 1 or source.options.matrix != "adjacency":
             return System.from_matrices(**{key: variables.get(key) for key in "ABCF"}, name=source.stem)
         chosen = "A"

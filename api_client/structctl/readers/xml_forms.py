@@ -86,14 +86,17 @@ _NOT = {"true": False, "false": True, "1": False, "0": True}
 
 
 def _gexf(graph: Element) -> Draft:
-    draft, usual = Draft(), graph.choice("defaultedgetype", _UNDIRECTED, True)
+    """Gephi may call the default type mixed, and may write the weight as an attribute's value."""
+    draft, usual = Draft(), graph.choice("defaultedgetype", _UNDIRECTED | {"mixed": True}, True)
+    titles = {key.attributes.get("id"): key.attributes.get("title", "") for key in graph.find("attribute")}
+    weights = {"weight", *(key for key, title in titles.items() if title.lower() == "weight")}
     for node in graph.find("node"):
         draft.declare(node.needed("id"), node.attributes.get("label"), node.line)
     for edge in graph.find("edge"):
-        if is_edge(edge.attributes.get("weight"), edge.line):
-            draft.connect(
-                edge.needed("source"), edge.needed("target"), edge.line, edge.choice("type", _UNDIRECTED, usual)
-            )
+        values = [v.attributes.get("value") for v in edge.find("attvalue") if v.attributes.get("for") in weights]
+        if any(is_edge(value, edge.line) for value in values or [edge.attributes.get("weight")]):
+            undirected = edge.choice("type", _UNDIRECTED, usual)
+            draft.connect(edge.needed("source"), edge.needed("target"), edge.line, undirected)
     return draft
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from structctl.experiments.outcomes import COUNTS, SHARES, estimates
+from structctl.experiments.outcomes import estimates, outcome_table
 from structctl.report import summary
 from structctl.report.charts import charts_of
 from structctl.report.figures import rendered
@@ -30,16 +30,10 @@ def _table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
 
 def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
     tables = []
-    if batch.kind == "sweep" and (found := estimates(database, batch)):
-        columns = [*found[0].point, "outcome", "instances", "mean", "low", "high", "bounded"]
-        names = SHARES | COUNTS
-        rows = ([*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found)
-        tables.append(_table("Outcomes, with 95% intervals", columns, rows))
+    if batch.kind == "sweep":
+        tables.append(_table("Outcomes, with 95% intervals", *outcome_table(estimates(database, batch))))
     with database.reading() as tx:
-        if batch.kind == "bench":
-            columns = ["name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail"]
-            sql = f"select {', '.join(columns)} from bench_history where batch = :name order by 1, 2"
-            tables.append(_table("This run", columns, tx.rows(sql, name=batch.name)))
+        tables.append(_table("This run", summary.CASE_COLUMNS, summary.case_rows(tx, batch)))
         failed = [list(row) for row in summary.failures(tx, batch, _MOST_FAILURES)]
         sql = "select file, line, cause from rejections where batch = :name order by 1, 2 limit :most"
         rejected = tx.rows(sql, name=batch.name, most=_MOST_FAILURES)

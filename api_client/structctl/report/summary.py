@@ -9,6 +9,7 @@ from structctl_schema.options import ANALYSES
 
 PLACEMENTS = ("sensors", "actuators")
 SYSTEM_COLUMNS = ("name", "states", "edges", "diagonalizable", *list(ANALYSES)[1:])
+CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
 
 
 def _brief(analysis: str, status: str, holds: Any, placed: int | None, least: int | None, certainty: str) -> Any:
@@ -44,6 +45,12 @@ def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
         name=batch.name,
     )
     return sorted(rows, key=lambda row: list(ANALYSES).index(row.analysis))
+
+
+def case_rows(tx: Transaction, batch: Any) -> list[Any]:
+    """Those of a benchmark run; any other batch has none."""
+    sql = f"select {', '.join(CASE_COLUMNS)} from bench_history where batch = :name order by 1, 2"
+    return list(tx.rows(sql, name=batch.name))
 
 
 def failures(tx: Transaction, batch: Any, most: int) -> list[Any]:

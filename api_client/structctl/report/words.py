@@ -10,7 +10,7 @@ from structctl_schema.verdict import DILATION, MASKED, UNREACHED
 _MOST_NAMED = 10
 _REASONS = {
     UNREACHED: "No path leads to an output from {}.",
-    DILATION: "Too few states and outputs are driven to tell apart {} from the rest of a dilation.",
+    DILATION: "In a dilation, which drives too few states and outputs to tell its members apart: {}.",
     MASKED: "The signal of {} arrives only mixed with that of an unobservable state.",
 }
 
@@ -49,7 +49,7 @@ def _sfo(result: Result, system: System) -> Iterator[str]:
                 yield sentence.format(_some(states))
         if dilation := result.witness["dilation"]:
             yield f"One minimal dilation is {_some(dilation)}."
-        yield f"To mend it, add a sensor of its own on each of {_some(list(hidden))}; fewer may do."
+        yield f"To mend it, add a separate sensor for every missed target: {_some(list(hidden))}."
     yield f"Functionally observable: {len(result.observable or ()):,} of {counted(result.states, 'state')}."
 
 
@@ -108,6 +108,6 @@ def explain(system: System, results: list[Result]) -> Iterator[str]:
             yield f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"
             continue
         first, *rest = _TELLERS[result.analysis](result, system)
-        chance = f", wrong with chance under {result.error_bound:.0e}" if result.certainty == "probable" else ""
+        chance = ", wrong with a chance under 2^-40" if result.certainty == "probable" else ""
         yield f"{first} [{result.certainty}{chance}]"
         yield from (f"  {sentence}" for sentence in rest)

@@ -28,6 +28,7 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("x.xml", "<graphml>" + GRAPHML.format('<edge source="a" target="b" directed="false"/>') + "</graphml>", "abc", "ab ba"),
         ("x.graphml", "\n<graphml>" + GRAPHML.format('<key id="k" attr.name="weight"><default>0</default></key><edge source="a" target="b"/><edge source="b" target="c"><data key="k">2</data></edge>') + "</graphml>", "abc", "bc"),
         ("x.gexf", '<gexf><graph><nodes><node id="0" label="a"/><node id="1" label="b"/></nodes><edges><edge source="0" target="1"/></edges></graph></gexf>', "ab", "ab ba"),
+        ("x.gexf", '<gexf><graph defaultedgetype="mixed"><node id="a"/><node id="b"/><edge source="a" target="b" type="directed"/><edge source="b" target="b"><attvalues><attvalue for="weight" value="0"/></attvalues></edge></graph></gexf>', "ab", "ab"),
         ("x.sif", "a pp b c\nd\nb pd a\n", "abcd", "ab ac ba"),
         ("A.mtx", "%MatrixMarket matrix coordinate real general\n% c\n3 3 4\n2 1 1\n2 1 -1\n3 2 0.0\n\n1 3 0,5\n", "012", "01 20"),
         ("x.mtx", "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 3\n", "012", "01 10 22"),

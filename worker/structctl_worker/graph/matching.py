@@ -2,9 +2,6 @@
 
 ``forward`` lists the heads of each tail and ``backward`` the tails of each head. ``mate`` holds each
 tail's head and ``holder`` each head's tail, or −1.
-
-Reference: Kaya, Langguth, Manne and Uçar, "Push-relabel based algorithms for the maximum transversal
-problem", Computers & Operations Research 40 (2013).
 """
 
 import numpy as np
