@@ -1,9 +1,11 @@
 import csv
 import io
 import json
+import os
 import socket
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
@@ -50,6 +52,13 @@ def test_submit_only_stores_and_wait_runs(local):
     assert [(row["name"], row["placement"]) for row in local.rows("results", "piped")] == [("stdin", [["a,1"]])]
     local.run("delete", "piped")
     assert "no batch" in local.run("results", code=2).stderr
+
+
+def test_a_run_leaves_no_temporary_file(local):
+    with tempfile.TemporaryDirectory() as folder:
+        local.env["TMPDIR"] = folder
+        local.run("run", EXAMPLES)
+        assert os.listdir(folder) == []
 
 
 def test_a_large_batch_gets_a_summary(local):

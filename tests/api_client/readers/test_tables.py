@@ -1,6 +1,7 @@
 import datetime
 import random
 import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -233,3 +234,16 @@ def test_workbooks(load, tmp_path):
         workbook(path, Data=[["source", "target"], ["a", "b"], ["b", cell]])
         with pytest.raises(InputError, match=f"book.xlsx:3: .*{cause}"):
             load("book.xlsx")
+
+
+def test_a_workbook_cannot_declare_entities(load, tmp_path):
+    workbook(tmp_path / "plain.xlsx", Data=[["a", "MARK"]])
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain, zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
+        for name in plain.namelist():
+            data = plain.read(name)
+            if b"MARK" in data:
+                data = b'<!DOCTYPE x [<!ENTITY e "b">]>' + re.sub(rb"<\?xml.*?\?>", b"", data).replace(b"MARK", b"&e;")
+            book.writestr(name, data)
+    assert load("plain.xlsx").edges == [("a", "MARK")]
+    with pytest.raises(InputError, match="cannot be read as an Excel workbook"):
+        load("book.xlsx")

@@ -35,7 +35,7 @@ class Processes:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,
-            env=os.environ | dict.fromkeys(_SINGLE_THREADED, "1"),
+            env=os.environ | dict.fromkeys(_SINGLE_THREADED, "1") | {"TMPDIR": str(self.folder)},  # for Celery's files
             process_group=0 if self.private else None,
         )
         if self.private:
