@@ -18,7 +18,7 @@ demo: install
 test: install
 	$(BIN)/python -m compileall -q schema worker api_client
 	$(BIN)/python -m structctl_worker.warmup
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

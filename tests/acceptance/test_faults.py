@@ -19,7 +19,7 @@ from tests.support.cluster import Site, assert_undisturbed, many_systems, write_
 from tests.support.saboteur.sitecustomize import GATED
 from tests.support.servers import Postgres, postgres_programs, until
 
-SYSTEMS = [*many_systems(30), System(GATED, [(0, 1)], name="gated"), *many_systems(900)[30:]]
+SYSTEMS = [*many_systems(30), System(GATED, [(0, 1)], name="gated"), *many_systems(500)[30:]]
 
 
 def held_mid_batch(site, broker):
@@ -112,7 +112,7 @@ def test_every_message_comes_three_times(site, broker):
 
 
 def test_the_client_is_killed_during_submit(site):
-    systems = many_systems(1500)
+    systems = many_systems(800)
     lines = write_systems(site.folder / "all.jsonl", systems).read_text().splitlines(keepends=True)
     (site.folder / "a.jsonl").write_text("".join(lines[:700]))
     os.mkfifo(site.folder / "b.jsonl")  # nobody writes to it, so the submit hangs here

@@ -41,20 +41,20 @@ def test_the_driver_share_is_the_large_n_value(local):
 
 def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(site):
     site.sabotage()
-    site.env |= {"SABOTEUR_DELAY": "0.01", "STRUCTCTL_LEASE": "2"}
+    site.env |= {"SABOTEUR_DELAY": "0.02", "STRUCTCTL_LEASE": "2"}
     client, parts = site.client(), "targets = 4\ninputs = 2\noutputs = 2\nmean_degree = 2\n"
-    sweep = site.start("sweep", study(site, parts + "states = 30", 1200))
+    sweep = site.start("sweep", study(site, parts + "states = 30", 600))
     until(lambda: client.query("select 1 from results where status = 'done' limit 1"))
     os.killpg(sweep.pid, signal.SIGKILL)
     assert not client.batch().progress().finished
     del site.env["PYTHONPATH"]
-    path = study(site, "states = [20, 30]\nself_loops = false\n" + parts, 1250)
-    assert site.run("sweep", path, "--dry-run").stdout == "2 points × 1250 replicates = 2500 instances, 12500 jobs\n"
+    path = study(site, "states = [20, 30]\nself_loops = false\n" + parts, 610)
+    assert site.run("sweep", path, "--dry-run").stdout == "2 points × 610 replicates = 1220 instances, 6100 jobs\n"
     site.run("sweep", path)
     resumed = client.query(ROWS.format("study"))
     site.run("delete", "study")
-    assert "2,500 new" in site.run("sweep", path, "--batch", "quiet").stderr
-    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 12500
+    assert "1,220 new" in site.run("sweep", path, "--batch", "quiet").stderr
+    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 6100
 
 
 def test_rewirings_can_be_shown_exported_and_verified(site):

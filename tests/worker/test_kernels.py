@@ -119,4 +119,4 @@ for method in ("closed-form", "algorithm1", "algorithm2", "algorithm3"):
     tests.test_sensors(method)
 assert count() == before > 0
 """
-    subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "150"}, check=True)
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "300"}, check=True)
