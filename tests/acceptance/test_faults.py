@@ -42,9 +42,10 @@ def attempts(site):
 
 
 def test_a_child_is_killed(site, broker):
-    _, batch, child = held_mid_batch(site, broker)
+    worker, batch, child = held_mid_batch(site, broker)
     os.kill(child, signal.SIGKILL)
     finish(site, batch)
+    assert all(json.loads(line)["event"] for line in worker.log.read_text().splitlines())
     first, second = attempts(site)
     assert "process died" in first["error"] and second["error"] is None
     assert first["host"] and first["version"] and first["started"] <= first["finished"] < second["started"]

@@ -61,7 +61,7 @@ def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, leas
 
 
 def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -> set[int]:
-    """The heartbeat. Returns those of the chunks that the worker no longer holds."""
+    """The heartbeat. Returns those of the chunks that are closed or gone; a queued one is still being claimed."""
     until = tx.now() + lease
     mine = "id in :ids and state = 'running' and worker_id = :worker"
     tx.run(
@@ -71,7 +71,9 @@ def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -
         until=until,
     )
     tx.run("update worker_records set alive_until = :until where id = :id", id=worker_id, until=until)
-    return set(chunk_ids) - set(tx.column(f"select id from chunks where {mine}", ids=chunk_ids, worker=worker_id))
+    return set(chunk_ids) - set(
+        tx.column("select id from chunks where id in :ids and state <> 'closed'", ids=chunk_ids)
+    )
 
 
 def close(tx: Transaction, chunk_id: int, worker_id: int) -> Any:
