@@ -31,5 +31,7 @@ def log_as_json(level: int, *urls: str) -> None:
     handler.setFormatter(JsonFormatter(*urls))
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)
     logging.captureWarnings(True)
+    pool = logging.getLogger("multiprocessing")  # reports dead children, and never passes anything to the root
+    pool.handlers, pool.propagate = [handler], False
     for package in ("structctl", "structctl_worker"):
         logging.getLogger(package).setLevel(min(level, logging.WARNING))

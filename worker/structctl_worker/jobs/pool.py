@@ -42,7 +42,6 @@ def main(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     gc.disable()  # start-up makes little garbage, and frozen objects stay shared after the fork
 
-    import billiard.util
     import msgspec
     from celery import signals
 
@@ -56,7 +55,6 @@ def main(folder: str) -> None:
     settings = msgspec.json.decode(lines.get(), type=PoolSettings)
     settings.bequeath()
     log_as_json(settings.log_level, settings.database, settings.broker)
-    billiard.util.get_logger().propagate = True  # or it reports dead children as plain text
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Celery leaves logging alone if anyone listens
     warnings.filterwarnings("ignore", message="(?s).*superuser privileges")
     app = make_app(settings.broker, settings.queue)
