@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from structctl_schema.errors import InputError, UnavailableError, UsageError
+from structctl_schema.errors import UnavailableError, UsageError
 from structctl_worker.graph.cache import COMPILING, is_compiled
 from structctl_worker.jobs.processes import Processes, usable_cores
 
@@ -106,7 +106,6 @@ class Service:
         options: dict[str, str],
         bases: Sequence[Item] = (),
         start: bool = True,
-        on_rejection: Callable[[InputError], None] | None = None,
     ) -> tuple[Any, Receipt]:
         """Returns the batch's row. Without ``start``, a private stack is not started for it."""
         from structctl import submission
@@ -114,9 +113,10 @@ class Service:
 
         starting = bool(self.broker()) or start
         batch = self.database.write(lambda tx: open_batch(tx, name, settings))
-        rejected = on_rejection or (lambda error: self.note(f"rejected {error}"))
         stored = (lambda: self.start(batch.id)) if starting else lambda: None
-        return batch, submission.submit(self.database, batch, entries, options, bases, rejected, stored)
+        return batch, submission.submit(
+            self.database, batch, entries, options, bases, lambda error: self.note(f"rejected {error}"), stored
+        )
 
     def wait(self, batch: Any, timeout: float | None, on_progress: Callable[[int, int], None] | None) -> None:
         """Until no job is queued or running. It sits out a database restart."""

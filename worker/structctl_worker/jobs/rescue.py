@@ -64,9 +64,9 @@ def rescue(tx: Transaction) -> int:
     return len(chunks)
 
 
-def release(tx: Transaction, worker_id: int, chunk_ids: list[int] | None = None) -> None:
-    """Hand back a worker's chunks, all by default, with nothing held against their jobs."""
+def release(tx: Transaction, worker_id: int) -> None:
+    """Hand back a worker's chunks, with nothing held against their jobs."""
     held = tx.column("select id from chunks where state = 'running' and worker_id = :id order by id", id=worker_id)
     for chunk_id in held:
-        if (chunk_ids is None or chunk_id in chunk_ids) and (chunk := close(tx, chunk_id, worker_id)):
+        if chunk := close(tx, chunk_id, worker_id):
             _end_attempt(tx, chunk, _unfinished(tx, chunk), "its worker was stopped", strikes=chunk.strikes)

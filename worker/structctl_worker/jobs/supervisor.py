@@ -16,7 +16,7 @@ from structctl_worker.jobs.dispatch import dispatch
 from structctl_worker.jobs.machine import register_worker
 from structctl_worker.jobs.processes import Processes
 from structctl_worker.jobs.settings import PoolSettings
-from structctl_worker.jobs.watchdog import TAKEN_AWAY, Casualty, patrol
+from structctl_worker.jobs.watchdog import Casualty, patrol
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +99,7 @@ class Supervisor:
         while self._casualties:
             chunk, job, cause, final = self._casualties[0]
             with self._database.writing() as tx:
-                if cause == TAKEN_AWAY:
-                    rescue.release(tx, self.worker_id, [chunk])
-                else:
-                    rescue.abandon(tx, chunk, self.worker_id, cause, job, final)
+                rescue.abandon(tx, chunk, self.worker_id, cause, job, final)
             log.info("chunk ended early", extra={"fields": {"chunk": chunk, "job": job, "cause": cause}})
             del self._casualties[0]
 
