@@ -7,7 +7,9 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	@# Unlike pip, this uses every core and leaves out the libraries' tests. A file that fails is only not cached.
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib schema worker api_client
 	touch $@
 
 demo: install
