@@ -52,6 +52,7 @@ def test_a_child_is_killed(site, broker):
 
 
 def test_the_whole_worker_is_killed(site, broker):
+    site.shorten_leases()
     worker, batch, _ = held_mid_batch(site, broker)
     os.killpg(worker.pid, signal.SIGKILL)
     site.worker()
@@ -66,6 +67,7 @@ def test_a_killed_supervisor_takes_its_pool_along(local, broker):
 
 
 def test_a_worker_is_frozen_past_its_lease_and_thawed(site, broker):
+    site.shorten_leases()
     frozen, batch, _ = held_mid_batch(site, broker)
     until(lambda: batch.progress().queued == 0)
     until(lambda: freeze(site, frozen))
@@ -97,7 +99,7 @@ def test_the_broker_loses_everything(site, broker, fault):
     site.worker()
     site.held_at_gate(2)
     batch = site.client().submit(SYSTEMS)
-    assert sum(map(broker.client.llen, broker.client.keys("structctl.*"))) > 1
+    assert site.all_published(broker) > 1
     broker.client.flushall() if fault == "flush" else broker.restart()
     finish(site, batch)
     assert blockers.wait(60).done == 3
@@ -170,6 +172,7 @@ def test_the_disk_is_full(local, broker):
 
 @pytest.mark.parametrize("whole_group", [False, True])
 def test_sigterm_drains_a_worker(local, broker, whole_group):
+    local.shorten_leases()
     worker, batch, _ = held_mid_batch(local, broker)
     (os.killpg if whole_group else os.kill)(worker.pid, signal.SIGTERM)
     time.sleep(3)  # longer than the lease, which the draining worker must keep
@@ -186,7 +189,7 @@ def test_sigterm_drains_a_worker(local, broker, whole_group):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_leaves_no_process_and_can_be_repeated(local, number):
     local.sabotage()
-    local.env["STRUCTCTL_LEASE"] = "2"
+    local.shorten_leases()
     path = write_systems(local.folder / "systems.jsonl", SYSTEMS)
     run = local.start("run", path, "--batch", "night")
     local.held_at_gate()

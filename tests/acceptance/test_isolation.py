@@ -75,7 +75,7 @@ def test_cancel_stops_a_running_job_and_retry_brings_it_back(site, broker):
 
 
 def test_large_jobs_do_not_starve_small_ones(site, broker):
-    site.use_broker(broker.url, lease=15)
+    site.use_broker(broker.url)
     site.sabotage()
     site.worker()
     client = site.client()
@@ -89,7 +89,7 @@ def test_large_jobs_do_not_starve_small_ones(site, broker):
 
 
 def test_priority_and_why_jobs_wait(site, broker):
-    site.use_broker(broker.url, lease=15)
+    site.use_broker(broker.url)
     site.sabotage()
     client = site.client()
     path = write_systems(site.folder / "one.jsonl", [System(GATED, name="gated")])
@@ -97,18 +97,19 @@ def test_priority_and_why_jobs_wait(site, broker):
     assert "block waits: no worker is running" in site.run("status").stdout
     client.submit(System(GATED), recompute=True)
     site.worker()
-    site.held_at_gate(2)
+    held = site.held_at_gate(2)
     batches = [client.submit(many_systems(3), f"p{level}", priority=level, recompute=True) for level in (1, 3, 2, 4, 9)]
     assert "behind the batch" in batches[0].progress().waiting
     assert batches[-1].progress().waiting == "for a free worker"
     assert "live workers: 1" in site.run("status").stdout
-    site.gate.touch()
+    assert site.all_published(broker) == 5
+    site.let_through(held[0])  # one process, so that the order of starts is that of the queue
     assert all(batch.wait(60).rate > 0 for batch in batches)
     order = [
         row["batch"]
         for row in client.query("select batch from attempts where batch like 'p%' group by 1 order by min(started)")
     ]
-    assert "p9" in order[:2] and "p1" in order[-2:]  # two processes take turns
+    assert order == ["p9", "p4", "p3", "p2", "p1"]
 
 
 def test_two_databases_share_a_broker(local, broker, tmp_path_factory):

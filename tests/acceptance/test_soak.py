@@ -25,6 +25,7 @@ def test_soak(tmp_path, broker, kind):
         server = stack.enter_context(Postgres()) if kind == "postgresql" else None
         site = stack.enter_context(closing(Site(tmp_path, server.url if server else f"sqlite:///{tmp_path}/test.db")))
         site.use_broker(broker.url)
+        site.shorten_leases()
         site.sabotage()
         site.env["SABOTEUR_DELAY"] = "0.005"
         workers, client = [site.worker(), site.worker()], site.client()

@@ -8,6 +8,7 @@ from structctl.experiments.suite import load_suite
 from tests.support.cluster import ROOT
 
 SUITE = ROOT / "examples/suite.toml"
+STEADY = "cpu_seconds = 1e-9, calibration_seconds = 1"  # so quick that no real timing joins the baseline
 
 
 def run(client, name, planted=None, accept=False):
@@ -15,10 +16,10 @@ def run(client, name, planted=None, accept=False):
     service = client._service
     batch = start_run(service, load_suite(SUITE), name)
     service.wait(batch, 120, None)
-    with service.database.writing() as tx:
-        if planted:
+    if planted:
+        with service.database.writing() as tx:
             own = "select j.id from jobs j join entries e on e.id = j.entry_id where e.batch_id = :batch"
-            tx.run(f"update answers set {planted} where analysis = 'sensors' and id in ({own})", batch=batch.id)
+            tx.run(f"update answers set {planted} where id in ({own})", batch=batch.id)
     passed = judge_run(service.database, batch, accept)
     rows = client.query(f"select analysis, outcome from bench_history where batch = '{name}'")
     return passed, {(row["analysis"], row["outcome"]) for row in rows if row["outcome"] not in ("ok", "new")}
@@ -36,33 +37,24 @@ def test_ten_unchanged_runs_raise_no_alarm(local):
 
 def test_planted_faults_are_caught(site):
     client = site.client()
-    assert run(client, "first") == (True, set())
-    assert run(client, "wrong", "placed = placed + 1") == (False, {("sensors", "refuted")})
+    assert run(client, "first", STEADY) == (True, set())
+    assert run(client, "wrong", f"placed = placed + 1, {STEADY}") == (False, {("sensors", "refuted")})
     with client._service.database.writing() as tx:  # as if an earlier version had answered otherwise
         tx.run("update bench_measurements set answer = '{}' where analysis = 'sfo'")
     assert "changed: plant, sfo" in site.run("bench", SUITE, code=1).stderr
-    assert run(client, "accepted", accept=True) == (True, {("sfo", "accepted")})
-    assert run(client, "after") == (True, set())
+    assert run(client, "accepted", STEADY, accept=True) == (True, {("sfo", "accepted")})
+    assert run(client, "after", STEADY) == (True, set())
 
 
 def test_a_planted_slowdown_is_caught_and_a_slower_machine_is_not(site):
     """With stored timings, so that the outcome does not depend on this machine."""
     client = site.client()
 
-    def timed(name, cpu, calibration):
-        service = client._service
-        batch = start_run(service, load_suite(SUITE), name)
-        service.wait(batch, 120, None)
-        with service.database.writing() as tx:
-            tx.run(f"update answers set cpu_seconds = {cpu} * (1 + id % 5 * 0.02), calibration_seconds = {calibration}")
-        return judge_run(service.database, batch)
+    def passes(name, cpu, calibration):
+        return run(client, name, f"cpu_seconds = {cpu} * (1 + id % 5 * 0.02), calibration_seconds = {calibration}")[0]
 
-    assert [timed("first", 1, 1), timed("busy", 2, 2), timed("slow", 2, 1), timed("still", 2, 1)] == [
-        True,
-        True,
-        False,
-        False,
-    ]
+    assert passes("first", 1, 1) and passes("busy", 2, 2)
+    assert not passes("slow", 2, 1) and not passes("still", 2, 1)
     rows = client.query("select outcome, slowdown from bench_history where batch = 'slow'")
     assert all(row == {"outcome": "slower", "slowdown": pytest.approx(2, rel=0.1)} for row in rows) and rows
 

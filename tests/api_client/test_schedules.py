@@ -65,7 +65,7 @@ def test_add_list_remove(local):
 
 
 def test_two_schedulers_start_one_run_a_slot(site, broker):
-    site.use_broker(broker.url, lease=15)
+    site.use_broker(broker.url)
     (site.folder / "net.csv").write_text("a,b\nb,c\n")
     (site.folder / "suite.toml").write_text('repeats = 3\n[[files]]\npaths = "net.csv"\nanalyses = ["sensors"]')
     client = site.client()

@@ -10,6 +10,7 @@ from structctl import InputError
 from structctl.experiments.outcomes import Sample
 from structctl.experiments.study import load_study
 from tests.support.cluster import ROOT
+from tests.support.saboteur.sitecustomize import GATED
 from tests.support.servers import until
 
 ROWS = """select name, states, edges, analysis, status, holds, placed, lower_bound, certainty, method
@@ -41,20 +42,21 @@ def test_the_driver_share_is_the_large_n_value(local):
 
 def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(site):
     site.sabotage()
-    site.env |= {"SABOTEUR_DELAY": "0.02", "STRUCTCTL_LEASE": "2"}
-    client, parts = site.client(), "targets = 4\ninputs = 2\noutputs = 2\nmean_degree = 2\n"
-    sweep = site.start("sweep", study(site, parts + "states = 30", 600))
+    site.shorten_leases()
+    degrees = [1 + at / 100 for at in range(200)]  # a whole chunk comes before the first gated instance
+    client, parts = site.client(), f"targets = 4\ninputs = 2\noutputs = 2\nmean_degree = {degrees}\n"
+    sweep = site.start("sweep", study(site, f"states = [30, {GATED}]\n" + parts, 1))
     until(lambda: client.query("select 1 from results where status = 'done' limit 1"))
     os.killpg(sweep.pid, signal.SIGKILL)
     assert not client.batch().progress().finished
     del site.env["PYTHONPATH"]
-    path = study(site, "states = [20, 30]\nself_loops = false\n" + parts, 610)
-    assert site.run("sweep", path, "--dry-run").stdout == "2 points × 610 replicates = 1220 instances, 6100 jobs\n"
+    path = study(site, f"states = [20, 30, {GATED}]\nself_loops = false\n" + parts, 2)
+    assert site.run("sweep", path, "--dry-run").stdout == "600 points × 2 replicates = 1200 instances, 6000 jobs\n"
     site.run("sweep", path)
     resumed = client.query(ROWS.format("study"))
     site.run("delete", "study")
-    assert "1,220 new" in site.run("sweep", path, "--batch", "quiet").stderr
-    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 6100
+    assert "1,200 new" in site.run("sweep", path, "--batch", "quiet").stderr
+    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 6000
 
 
 def test_rewirings_can_be_shown_exported_and_verified(site):

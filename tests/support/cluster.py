@@ -26,8 +26,12 @@ class Site:
         self.env = os.environ | {"STRUCTCTL_DB": database, "SITE_MARKER": self.marker}
         self.started, self.clients = [], []
 
-    def use_broker(self, url, lease=2):
-        self.env |= {"STRUCTCTL_BROKER": url, "STRUCTCTL_LEASE": str(lease)}
+    def use_broker(self, url):
+        self.env["STRUCTCTL_BROKER"] = url
+
+    def shorten_leases(self):
+        """Only for tests that wait for one to run out: on a busy machine, a healthy worker can lose it too."""
+        self.env["STRUCTCTL_LEASE"] = "2"
 
     def sabotage(self):
         self.env |= {"PYTHONPATH": str(ROOT / "tests/support/saboteur"), "SABOTEUR_GATE": str(self.gate)}
@@ -63,6 +67,16 @@ class Site:
         """Wait for so many pool processes to be inside a gated job, and return their ids."""
         until(lambda: len(list(self.folder.glob("gate.*"))) >= count)
         return [int(path.suffix[1:]) for path in self.folder.glob("gate.*")]
+
+    def let_through(self, pid):
+        """One process, while the gate stays shut for the others."""
+        self.gate.with_suffix(f".{pid}").unlink()
+
+    def all_published(self, broker):
+        """Wait for a message for each queued chunk. A submit can return while a supervisor still sends them."""
+        [queued] = self.client().query("select count(*) as chunks from chunks where state = 'queued'")
+        until(lambda: sum(map(broker.client.llen, broker.client.keys("structctl.*"))) >= queued["chunks"])
+        return queued["chunks"]
 
     def processes(self):
         """Those that this site's commands started, directly or not."""

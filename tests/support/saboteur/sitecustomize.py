@@ -23,8 +23,8 @@ def misbehave(states):
         os.kill(os.getppid(), signal.SIGKILL)
         os.kill(os.getpid(), signal.SIGKILL)
     elif states == GATED or states >= GATED_LARGE:
-        open(f"{gate}.{os.getpid()}", "w").close()
-        while not os.path.exists(gate):
+        open(held := f"{gate}.{os.getpid()}", "w").close()
+        while os.path.exists(held) and not os.path.exists(gate):
             time.sleep(0.02)
     time.sleep(float(os.environ.get("SABOTEUR_DELAY", "0")))
 
