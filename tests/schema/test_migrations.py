@@ -43,7 +43,7 @@ def test_a_newer_database_is_refused(site):
 
 @pytest.mark.parametrize("revision", REVISIONS)
 def test_a_database_of_each_revision_opens_whole(tmp_path, revision):
-    """Never write such a file again: add one for each new revision, as docs/design.md says."""
+    """A released revision's file never changes: add one for each new revision, as docs/design.md says."""
     with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
         connection.executescript(
             gzip.decompress((ROOT / f"tests/data/revision-{revision}.sql.gz").read_bytes()).decode()

@@ -1,7 +1,6 @@
 """Kernels against NetworkX and SciPy on graphs too large for exact ranks, and at the extremes."""
 
 import os
-import random
 import subprocess
 import sys
 
@@ -16,7 +15,6 @@ from structctl_schema.recipes import Dag, ErdosRenyi, Grid, Recipe, ScaleFree, T
 from structctl_schema.system import assemble, structure_of
 from structctl_worker.generators import generate
 from structctl_worker.graph.components import strong_components
-from structctl_worker.graph.modular import eliminate, is_prime
 from tests.support.cluster import ROOT
 from tests.support.reference import Reference
 from tests.support.solving import solve
@@ -66,6 +64,17 @@ def test_large_networks_are_settled_within_the_default_budget():
         assert verdict.placed == verdict.lower_bound and sum(map(len, verdict.placement)) <= 200
 
 
+def test_ranks_cost_little_more_on_a_deep_graph():
+    """Neither budget would take 150 vectors through all 500 layers even once."""
+    n, rng = 5000, np.random.default_rng(1)
+    edges = [(u, (u // 10 + 1) * 10 + (u + step) % 10) for u in range(n - 10) for step in (0, 1, 3)]
+    system = System(n, edges, inputs=[[0]], targets=rng.choice(n, 150, replace=False).tolist())
+    verdict, _, witness = solve(system, "soc", budget=1e9)
+    assert witness.steering.ranks.depth > 10 and verdict.dimension_certainty != "bounded"
+    verdict, method, _ = solve(system, "actuators", budget=1e9)
+    assert (method, verdict.placed) == ("ranks", verdict.lower_bound)
+
+
 def test_a_chain_of_a_million_states():
     n = 1_000_000
     chain = System(
@@ -75,17 +84,6 @@ def test_a_chain_of_a_million_states():
     assert solve(chain, "sfo").verdict.observable_dimension == n // 2 + 1
     assert solve(chain, "sensors").verdict.placement == [[n - 2]]
     assert solve(chain, "soc").verdict.holds and solve(chain, "actuators").verdict.placed == 1
-
-
-def test_primes_and_elimination():
-    divisors = np.arange(3, 46342, 2)
-    for odd in [*range(2**30 + 1, 2**30 + 2000, 2), *range(2**31 - 999, 2**31, 2), 1_157_839_381]:
-        assert is_prime(odd) == np.all(odd % divisors)
-    rng, prime = random.Random(1), 2**31 - 1
-    left, right = (
-        np.array([[rng.randrange(prime) for _ in range(w)] for _ in range(h)], object) for h, w in ((30, 11), (11, 40))
-    )
-    assert len(eliminate((left @ right % prime).astype(np.int32), 40, prime, False)) == 11
 
 
 @pytest.mark.parametrize("analysis", ["diagonalizability", "sfo", "soc", "sensors", "actuators"])
@@ -108,15 +106,20 @@ def test_the_warm_up_leaves_nothing_to_compile():
 from structctl_worker.warmup import load_kernels
 load_kernels()
 import sys
+from contextlib import suppress
 from numba.core.dispatcher import Dispatcher
-from tests.worker import test_properties as tests
+from structctl import UsageError, analyze
+from tests.worker.test_properties import systems, with_many_cycles
 modules = [module for name, module in sys.modules.items() if name.startswith("structctl_worker.graph.")]
 count = lambda: sum(len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher))
 before = count()
-for name in ("diagonalizability", "sfo", "soc", "actuators", "many_cycles_that_feed_one_output_take_few_links"):
-    getattr(tests, "test_" + name)()
-for method in ("closed-form", "algorithm1", "algorithm2", "algorithm3"):
-    tests.test_sensors(method)
+for system in [*systems(), *(system for system, _ in with_many_cycles())]:
+    analyze(system, "diagonalizability", cycle_cover=True, core=True)
+    for name in ("sfo", "soc", "actuators"):
+        analyze(system, name)
+    for method in ("closed-form", "algorithm1", "algorithm2", "algorithm3"):
+        with suppress(UsageError):
+            analyze(system, "sensors", method=method)
 assert count() == before > 0
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "300"}, check=True)

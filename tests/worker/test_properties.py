@@ -118,20 +118,24 @@ def test_actuators():
     assert seen.keys() == proved | {("ranks", "probable")}
 
 
-def test_many_cycles_that_feed_one_output_take_few_links():
+def with_many_cycles():
     for system, expected in cases("hard"):
         n, rng = len(system.states), random.Random(system.name)
         loops = range(n, n + 30)
         fed = rng.choice(system.outputs)[0]
         edges = system.edges + [(v, v) for v in loops] + [(v, fed) for v in loops]
-        grown = System(n + 30, edges, outputs=system.outputs)
+        yield System(n + 30, edges, outputs=system.outputs), expected
+
+
+def test_many_cycles_that_feed_one_output_take_few_links():
+    for grown, expected in with_many_cycles():
         verdict = solve(grown, "actuators").verdict
         assert verdict.placed == verdict.lower_bound == Reference(grown).actuators()
         if expected["actuators"]:
-            assert sum(map(len, verdict.placement)) <= len(system.outputs)
+            assert sum(map(len, verdict.placement)) <= len(grown.outputs)
 
 
-@pytest.mark.parametrize("budget", [0, 1000, 5000, 20000])
+@pytest.mark.parametrize("budget", [0, 1000, 3000, 6000])
 def test_a_small_budget_gives_honest_bounds(budget):
     bounded = 0
     for system, expected in cases("hard"):

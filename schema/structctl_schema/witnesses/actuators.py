@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 from structctl_schema.labels import Labels
-from structctl_schema.structure import Structure
+from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Verdict
 from structctl_schema.witnesses.base import Part, Placement, Shown, placed_devices, require
 from structctl_schema.witnesses.linking import Cut, output_edges
@@ -34,6 +34,8 @@ class Shortfall(Part):
 
     actuators: int
     ranks: Ranks
+    stuck: Ints
+    """For each trial, the weights of a combination of outputs that these actuators cannot move."""
 
 
 class ActuatorWitness(Part, tag="actuators"):
@@ -53,10 +55,9 @@ class ActuatorWitness(Part, tag="actuators"):
         least = max(min(p, 1), p - self.cut.size(plant.upstream, plant.outputs))
         verdict = Verdict(holds=True, placed=placed, lower_bound=least, placement=placement)
         if self.shortfall:
-            few, ranks = self.shortfall.actuators, self.shortfall.ranks
+            few, ranks, stuck = self.shortfall.actuators, self.shortfall.ranks, self.shortfall.stuck
             require(least <= few < min(placed, p), "the shortfall is for a wrong number of actuators")
-            rank = ranks.largest(structure, plant.upstream, plant.outputs, plant.influential(), p, few)
-            require(rank < p, f"{few} actuators are not shown to fall short")
+            ranks.require_short(structure, plant.upstream, plant.outputs, plant.influential(), few, stuck)
             verdict.lower_bound, verdict.certainty = few + 1, "probable"
             verdict.error_bound = ranks.error_bound(p, structure.states + p)
             require(verdict.error_bound < ERROR_LIMIT, "too few trials")
@@ -67,5 +68,7 @@ class ActuatorWitness(Part, tag="actuators"):
     def show(self, labels: Labels) -> Shown:
         shown = {**self.steering.show(labels), "cut": self.cut.show(labels)}
         if self.shortfall:
-            shown["shortfall"] = {"actuators": self.shortfall.actuators, **self.shortfall.ranks.show()}
+            ranks, stuck = self.shortfall.ranks, self.shortfall.stuck
+            weights = stuck.reshape(len(ranks.trials), -1).tolist()
+            shown["shortfall"] = {"actuators": self.shortfall.actuators, **ranks.show(), "stuck_outputs": weights}
         return shown

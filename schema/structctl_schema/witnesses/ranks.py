@@ -11,8 +11,9 @@ from itertools import count
 
 import numpy as np
 
-from structctl_schema.structure import Array, Mask, Structure, digest
+from structctl_schema.structure import Array, Ints, Mask, Structure, digest
 from structctl_schema.witnesses.base import Edges, Part, Shown, require
+from structctl_schema.witnesses.prime_field import Sparse, product, rank
 
 _PRIMES_IN_RANGE = 50_697_537  # between 2^30 and 2^31
 
@@ -34,37 +35,6 @@ def _mixed(x: Array) -> Array:
     return np.asarray(x ^ x >> 31)
 
 
-def _rank(matrix: Array, prime: int) -> int:
-    rank = 0
-    while matrix.size:
-        row, matrix = matrix[0], matrix[1:]
-        if row.any():
-            at = np.flatnonzero(row)[0]
-            unit = row * pow(int(row[at]), -1, prime) % prime
-            touched = np.flatnonzero(matrix[:, at])
-            matrix[touched] = (matrix[touched] - matrix[touched, at, None] * unit) % prime
-            rank += 1
-    return rank
-
-
-class _Sparse:
-    """A matrix modulo a prime, split into digits so short that no row's sum overflows 64 bits."""
-
-    def __init__(self, values: Array, rows: Array, columns: Array, shape: tuple[int, int], prime: int) -> None:
-        from scipy.sparse import csr_array
-
-        self.prime, self.bits = prime, min(16, 31 - int(np.bincount(rows).max(initial=0)).bit_length())
-        digits = (values >> shift & 2**self.bits - 1 for shift in range(0, 31, self.bits))
-        self.digits = [csr_array((digit, (rows, columns)), shape) for digit in digits]
-
-    def __matmul__(self, vectors: Array) -> Array:
-        product: Array = np.zeros((1, 1), np.int64)
-        for digit in reversed(self.digits):
-            product = digit @ vectors + (product << self.bits)
-            product -= product // self.prime * self.prime  # several times faster than %
-        return product
-
-
 class _Realization:
     """Random [A B] and C on the states in ``keep``, renumbered in order."""
 
@@ -75,37 +45,45 @@ class _Realization:
         number = np.cumsum(kept) - 1
         drivers = drivers.where(kept[drivers.tails] & kept[drivers.heads])
         outputs = outputs.where(keep[outputs.tails])
-        self.AB = self._matrix(number[drivers.tails], number[drivers.heads], (self.n, self.n + self.m), stream=0)
-        self.C = self._matrix(outputs.heads - outputs.states, number[outputs.tails], (self.p, self.n), stream=1)
+        self.AB = self._entries(number[drivers.tails], number[drivers.heads], stream=0)
+        self.C = self._entries(outputs.heads - outputs.states, number[outputs.tails], stream=1)
 
     def noise(self, stream: int, rows: int, columns: range) -> Array:
         base = _mixed(np.array([self.seed ^ stream], np.uint64))
         place = np.arange(rows, dtype=np.uint64)[:, None] << 32 | np.array(columns, np.uint64)
         return (_mixed(base + place * 0x9E3779B97F4A7C15) % self.prime).astype(np.int64)
 
-    def _matrix(self, rows: Array, columns: Array, shape: tuple[int, int], stream: int) -> _Sparse:
+    def _entries(self, rows: Array, columns: Array, stream: int) -> tuple[Array, Array, Array]:
         order = np.lexsort((columns, rows))
-        return _Sparse(self.noise(stream, len(rows), range(1))[:, 0], rows[order], columns[order], shape, self.prime)
+        return self.noise(stream, len(rows), range(1))[:, 0], rows[order], columns[order]
 
-    def blocks(self, vectors: int) -> Iterator[range]:
-        width = max(4, 2**17 // (self.n + self.m + 1))
-        return (range(first, min(first + width, vectors)) for first in range(0, vectors, width))
+    def _blocks(self, count: int, entries: int) -> Iterator[range]:
+        width = max(4, entries // (self.n + self.m + 1))
+        return (range(first, min(first + width, count)) for first in range(0, count, width))
 
-    def samples(self, depth: int, vectors: int) -> Iterator[Array]:
-        """C times random vectors of K_depth, by Horner's rule."""
-        for block in self.blocks(vectors):
-            x = self.noise(2, self.n, block)
-            for step in range(depth):
-                x = self.AB @ np.vstack([x, self.noise(4 + step, self.m, block)])
-            yield self.C @ x
+    def outputs(self, depth: int, vectors: int) -> Iterator[Array]:
+        """At least so many, from step ``depth`` on, of runs from random states under random inputs."""
+        step = Sparse(*self.AB, (self.n, self.n + self.m), self.prime)
+        observe, length = Sparse(*self.C, (self.p, self.n), self.prime), min(vectors, depth + 1)
+        for runs in self._blocks(math.ceil(vectors / length), 2**17):
+            x = self.noise(2, self.n, runs)
+            for time in range(depth + length):
+                if time >= depth:
+                    yield (observe @ x).T.astype(np.int32)
+                x = step @ np.vstack([x, self.noise(4 + time, self.m, runs)])
 
-    def full_inputs(self, depth: int, inputs: int) -> Iterator[Array]:
-        """C A^k B for k < depth, where B has no zero."""
-        for block in self.blocks(inputs):
-            x = self.noise(3, self.n, block)
-            for _ in range(depth):
-                yield self.C @ x
-                x = self.AB @ x
+    def require_stuck(self, y: Array, depth: int, inputs: int) -> None:
+        """y C A^k B = 0 for k < depth, where B has no zero, and y C A^depth = 0."""
+        (a, heads, tails), (c, outputs, states) = self.AB, self.C
+        back = Sparse(a, tails, heads, (self.n, self.n), self.prime)
+        seen = [Sparse(c, states, outputs, (self.n, self.p), self.prime) @ y[:, None]]
+        for powers in self._blocks(depth, 2**23):
+            for _ in powers:
+                seen.append(back @ seen[-1])
+            rows, seen = np.hstack(seen[:-1]), seen[-1:]
+            for some in self._blocks(inputs, 2**21):
+                require(not product(self.noise(3, self.n, some).T, rows, self.prime).any(), "an input moves them")
+        require(not seen[0].any(), "the stuck outputs see further back than the depth")
 
 
 class Ranks(Part):
@@ -113,23 +91,34 @@ class Ranks(Part):
     trials: list[tuple[int, int]]
     """The prime and the seed of each realization."""
 
-    def largest(
-        self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask, vectors: int, full_inputs: int = 0
-    ) -> int:
-        """The largest rank of C·K_depth in any trial, up to ``vectors``."""
+    def _realizations(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask) -> Iterator[_Realization]:
         require(0 <= self.depth <= structure.states and 0 < len(self.trials) <= 64, "impossible depth or trials")
-        content, best = digest(structure.encode()), 0
+        content = digest(structure.encode())
         for trial, (prime, seed) in enumerate(self.trials):
             require((prime, seed) == _drawn_trial(content, trial), "the prime or the seed is not the drawn one")
-            real = _Realization(drivers, outputs, keep, prime, seed)
-            columns = [*real.samples(self.depth, vectors), *real.full_inputs(self.depth, full_inputs)]
-            best = max(best, _rank(np.hstack(columns), prime) if columns else 0)
-        return best
+            yield _Realization(drivers, outputs, keep, prime, seed)
 
-    def error_bound(self, vectors: int, vertices: int) -> float:
-        """The chance that every trial falls short of the generic rank."""
-        degree = vectors * (self.depth + 2)
-        bits = vectors * math.log2(vectors) + degree * math.log2(vertices + 2)
+    def largest(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask, most: int) -> int:
+        """The largest rank of C·K_depth in any trial, where that is known not to exceed ``most``."""
+        require(most > 0, "there is no rank to show")
+        realizations = self._realizations(structure, drivers, outputs, keep)
+        return max(rank(np.vstack([*real.outputs(self.depth, most)]), real.prime) for real in realizations)
+
+    def require_short(
+        self, structure: Structure, upstream: Edges, outputs: Edges, keep: Mask, inputs: int, stuck: Ints
+    ) -> None:
+        """In each trial, so many inputs on all states cannot move that trial's combination of outputs."""
+        p = outputs.size - outputs.states
+        require(len(stuck) == len(self.trials) * p, "each trial needs one weight for each output")
+        for trial, real in enumerate(self._realizations(structure, upstream, outputs, keep)):
+            y = stuck[trial * p : (trial + 1) * p].astype(np.int64) % real.prime
+            require(y.any(), "the stuck combination of outputs is zero")
+            real.require_stuck(y, self.depth, inputs)
+
+    def error_bound(self, most: int, vertices: int) -> float:
+        """The chance that every trial falls short of a generic rank of up to ``most``."""
+        degree = most * (self.depth + min(most, self.depth + 1) + 1)
+        bits = most * math.log2(most) + degree * math.log2(vertices + 2)
         return min(1.0, degree / 2**30 + bits / 30 / _PRIMES_IN_RANGE) ** len(self.trials)
 
     def show(self) -> Shown:

@@ -13,9 +13,9 @@ from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutpu
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.matching import Cover
 from structctl_schema.witnesses.steering import CoveredOutputs, Steering
+from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.input_search import InputSearch
 from structctl_worker.analyses.network import Network, place
-from structctl_worker.analyses.realization import Budget, OverBudget
 from structctl_worker.analyses.soc import steer
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
@@ -46,7 +46,7 @@ def actuators(network: Network, options: BudgetOptions) -> Answer:
     verdict = Verdict(holds=True, placed=len(placement), lower_bound=least, placement=placement)
     witness = ActuatorWitness(steering, cut)
     if len(placement) > least:
-        with suppress(OverBudget):
+        with suppress(Undecided):
             _improve_by_ranks(network, outputs, Budget(options.budget), verdict, witness)
             method = "ranks"
     if verdict.placed != verdict.lower_bound:
@@ -94,9 +94,7 @@ def _improve_by_ranks(
         verdict.certainty = "probable"
     if verdict.lower_bound == verdict.placed:
         return
-    for placement in search.sparse_placements(verdict.lower_bound):
-        placed = replace(network.structure, inputs=rows_from_lists(placement))
-        steered, _, proof = steer(network, placed, budget)
-        if steered.holds:
-            verdict.placed, verdict.placement, witness.steering = len(placement), placement, proof.steering
-            return
+    placement = search.sparse_placement()
+    steered, _, proof = steer(network, replace(network.structure, inputs=rows_from_lists(placement)), budget)
+    if steered.holds:
+        verdict.placed, verdict.placement, witness.steering = len(placement), placement, proof.steering

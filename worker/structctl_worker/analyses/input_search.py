@@ -1,147 +1,111 @@
-"""The fewest inputs by prime-field ranks, and a sparse B with that many.
+"""The fewest inputs, by prime-field ranks.
 
 More links never destroy SOC, so m inputs suffice if a B without zeros does. The outputs that it steers
-are spanned by C·im A^N, the nonzero modes, and the columns C A^k b_j for k < N.
+are spanned by C·im A^N, the nonzero modes, and each input's chain C A^k b for k < N.
 """
 
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Rows, rows_from_pairs
+from structctl_schema.structure import Ints, Rows, rows_from_lists
 from structctl_schema.witnesses.actuators import Shortfall
 from structctl_schema.witnesses.ranks import Ranks
+from structctl_worker.analyses.bisection import minimal_subset
+from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.network import NO_DEVICES, Network
-from structctl_worker.analyses.realization import Budget, Realization, draw_trial, trials_needed
+from structctl_worker.analyses.realization import Realization, Trial, drawn_trials, trials_needed
+from structctl_worker.analyses.span import Span
+from structctl_worker.analyses.thinning import Chain, sparse_inputs
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import beside, transpose, where
-from structctl_worker.graph.modular import eliminate, multiply
 
-_ATTEMPTS = 4  # an unlucky realization spoils about one in 100,000
-_LONE_VECTOR = 8  # a product with one vector takes as long as with this many
+_VECTORS_AT_ONCE = 256
 
 
-def minimal_subset(candidates: list[int], passes: Callable[[list[int]], bool]) -> list[int]:
-    """A subset that passes and from which nothing can go. All pass together, and more never hurts."""
-    chosen: list[int] = []
+class _Basis(NamedTuple):
+    """Of all outputs, in one trial: the nonzero modes, and what each full input adds to those before it."""
 
-    def enough(count: int) -> bool:
-        return passes(chosen + candidates[:count])
-
-    while candidates and not passes(chosen):
-        most = 1
-        while most < len(candidates) and not enough(most):
-            most *= 4
-        count = bisect_left(range(min(most, len(candidates))), True, lo=most // 4 + 1, key=enough)
-        chosen.append(candidates[count - 1])
-        candidates = candidates[: count - 1]
-    return chosen
+    trial: Trial
+    real: Realization
+    modes: Span
+    chains: list[Chain]
 
 
 class InputSearch:
     def __init__(self, network: Network, outputs: Rows, budget: Budget) -> None:
         self._network, self._outputs, self._budget = network, outputs, budget
         self._p = len(outputs[0]) - 1
-        budget.spend_on_elimination(self._p, self._p)
+        budget.expect(self._p**3 / 3, self._p**2)
         self._keep = reach(network.predecessors, outputs[1])
         # What one stem adds to the largest cycle cover is the longest Jordan chain at zero: a depth for any B.
-        cycle_cover, self._depth = network.largest_input_cactus(NO_DEVICES, self._keep)
-        self._on_cycles = where(cycle_cover.successor >= 0)
-
-    def _realization(self, trial: tuple[int, int]) -> Realization:
-        return Realization(self._network.predecessors, 0, self._outputs, self._keep, trial)
-
-    def _columns(self, real: Realization, inputs: int) -> Ints:
-        """p vectors of C·im A^N, then C A^k b_j, input by input."""
-        self._budget.spend_on_elimination(self._p, self._p + inputs * self._depth)
-        self._budget.spend((self._p + 2 * inputs) * (self._depth + 1) * real.product_cost)
-        chains = (real.responses(real.noise(3, real.n, *block), self._depth) for block in real.blocks(inputs))
-        return np.hstack([real.samples(self._depth, self._p), *(chain.reshape(self._p, -1) for chain in chains)])
+        cycle_cover, self._gains = network.largest_input_cactus(NO_DEVICES, self._keep)
+        self._depth, self._on_cycles = int(self._gains.max()), where(cycle_cover.successor >= 0)
+        self._basis: _Basis | None = None
 
     def fewest(self, least: int, enough: int) -> tuple[int, Shortfall | None, float | None]:
         """The true minimum and, where it is above ``least``, why one fewer fails and how surely."""
         needed, error = trials_needed(self._p, self._depth, self._network.n + self._p)
-        ranks = Ranks(self._depth, [])
-        while enough > least and len(ranks.trials) < needed:
-            ranks.trials.append(draw_trial(self._network.structure, len(ranks.trials)))
-            real = self._realization(ranks.trials[-1])
-            columns = self._columns(real, enough - 1)
-            pivots = eliminate(columns, columns.shape[1], real.prime, False)
-            if len(pivots) == self._p:
-                enough = max(least, (int(pivots[-1]) - self._p) // max(self._depth, 1) + 1)
-        return (least, None, None) if enough == least else (enough, Shortfall(enough - 1, ranks), error)
+        ranks, stuck = Ranks(self._depth, []), []
+        for trial in drawn_trials(self._network.structure):
+            ranks.trials.append(trial)
+            enough, combination = self._try(trial, enough)
+            if enough <= least:
+                return least, None, None
+            stuck.append(combination)
+            if len(stuck) == needed:
+                break
+        return enough, Shortfall(enough - 1, ranks, np.concatenate(stuck)), error
 
-    def sparse_placements(self, inputs: int) -> Iterator[list[list[int]]]:
-        """Placements of at most p links that work unless their realization was unlucky."""
-        for attempt in range(_ATTEMPTS):
-            trial = draw_trial(self._network.structure, attempt)
-            placement = self._thinned(self._realization(trial), inputs)
-            if placement is not None:
-                placement[0] = sorted(placement[0] + self._links_to_cycles(placement, trial))
-                if sum(map(len, placement)) <= self._p:
-                    yield placement
+    def _try(self, trial: Trial, enough: int) -> tuple[int, Ints]:
+        """Add full inputs, in growing blocks, until they suffice or are one fewer than ``enough``.
 
-    def _thinned(self, real: Realization, inputs: int) -> list[list[int]] | None:
-        """Replace the full columns of B by sparse ones, one at a time, keeping a basis of the outputs.
-
-        ``dual`` is the inverse of that basis, so the rows of one input ignore all the others. Its d basis
-        vectors then stay independent by a d × d determinant of degree d in its links: d links suffice.
+        Returns the fewest known to suffice, and a combination of outputs that one fewer cannot move.
         """
-        p, depth = self._p, max(self._depth, 1)
-        columns = self._columns(real, inputs)
-        self._budget.spend_on_elimination(p, columns.shape[1] + p)
-        table = np.hstack([columns, np.eye(p, dtype=np.int32)])
-        pivots = eliminate(table, columns.shape[1], real.prime, True)
-        if len(pivots) < p:
-            return None
-        owners, powers = np.divmod(pivots[pivots >= p] - p, depth)
-        dual = table[pivots >= p, -p:]
-        near_outputs_first = np.argsort(~np.isin(real.states, self._outputs[1]), kind="stable").tolist()
-        placement = []
-        for index in range(inputs):
-            own = powers[owners == index]
-            links, image = self._thin_one(real, index, own, dual, near_outputs_first)
-            placement.append(sorted(real.states[links].tolist()))
-            table = np.hstack([image, dual])
-            self._budget.spend(table.size * len(own))
-            eliminate(table, len(own), real.prime, False)
-            dual = table[len(own) :, len(own) :]
+        real = Realization(self._network.predecessors, 0, self._outputs, self._keep, trial, self._budget)
+        span = real.reachable(self._depth, min(self._p, len(self._on_cycles)))
+        modes, depth = copy(span), self._depth
+        chains: list[Chain] = []
+        while span.missing:
+            combination = real.orthogonal_to(span)[:, 0]
+            depth = real.memory(combination, depth)  # higher powers add nothing any more
+            done = len(chains)
+            if done == enough - 1:
+                return enough, combination
+            count = min(enough - 1 - done, done + 1, real.width, max(1, _VECTORS_AT_ONCE // (depth + 1)))
+            responses, before = real.responses(real.full_inputs(range(done, done + count)), depth), copy(span)
+            independent = span.add(responses.reshape(-1, self._p)).reshape(count, depth)
+            chains += [Chain(depth, own[new]) for own, new in zip(responses, independent, strict=True) if new.any()]
+            if span.missing and len(chains) < done + count:  # generically each input adds something
+                raise Undecided
+            if not span.missing:  # go back to one input fewer
+                self._basis, enough = _Basis(trial, real, modes, chains), len(chains)
+                span, chains = before, chains[:-1]
+                for chain in chains[done:]:
+                    span.add(chain.vectors)
+        self._basis = _Basis(trial, real, modes, [])
+        return 0, np.empty(0, np.int32)
+
+    def sparse_placement(self) -> list[list[int]]:
+        """At most p links for the fewest inputs, once ``fewest`` has found fewer than it was given."""
+        assert self._basis is not None
+        trial, real, modes, chains = self._basis
+        placement = sparse_inputs(real, modes, chains, self._gains[real.states]) if chains else [[]]
+        placement[0] = sorted(placement[0] + self._links_to_cycles(placement, trial))
         return placement
 
-    def _thin_one(
-        self, real: Realization, index: int, powers: Ints, dual: Ints, candidates: list[int]
-    ) -> tuple[list[int], Ints]:
-        """The links of one input, and its new basis vectors as ``dual`` sees them."""
-        values, degree = real.noise(3, real.n, index, index + 1), len(powers)
-        depth = int(powers.max(initial=0)) + 1
-        rows, columns = np.nonzero(dual)
-        weights = dual[rows, columns].reshape(-1, 1)
-        starts, items = rows_from_pairs(len(dual), rows, columns)
-
-        def image(links: list[int], height: int) -> Ints:
-            self._budget.spend(_LONE_VECTOR * depth * real.product_cost + height * degree * (self._p + degree))
-            vector = np.zeros_like(values)
-            vector[links] = values[links]
-            response = np.ascontiguousarray(real.responses(vector, depth)[:, 0, powers])
-            return multiply((starts[: height + 1], items), weights, response, real.prime)
-
-        links = minimal_subset(candidates, lambda links: real.rank(image(links, degree)) == degree)
-        return links, image(links, len(dual))
-
-    def _links_to_cycles(self, placement: list[list[int]], trial: tuple[int, int]) -> list[int]:
+    def _links_to_cycles(self, placement: list[list[int]], trial: Trial) -> list[int]:
         """Nonzero modes count only where an input reaches them. Each link that stays adds to the rank."""
-        network, p = self._network, self._p
-        states = [state for device in placement for state in device]
-        owners = [index for index, device in enumerate(placement) for _ in device]
-        further: list[int] = further_seeds(network.successors, np.array(states, np.int32), self._on_cycles).tolist()
+        network, p, m = self._network, self._p, len(placement)
+        linked = rows_from_lists(placement)[1]
+        further: list[int] = further_seeds(network.successors, linked, self._on_cycles).tolist()
 
         def passes(links: list[int]) -> bool:
-            inputs = rows_from_pairs(len(placement), np.array(owners + [0] * len(links)), np.array(states + links, int))
+            inputs = rows_from_lists([placement[0] + links, *placement[1:]])
             drivers = beside(network.predecessors, transpose(inputs, network.n), network.n)
             keep = self._keep & reach(network.successors, inputs[1])
-            real = Realization(drivers, len(placement), self._outputs, keep, trial)
-            self._budget.spend(p * (self._depth + 1) * real.product_cost + p**3)
-            return real.rank(real.samples(self._depth, p)) == p
+            real = Realization(drivers, m, self._outputs, keep, trial, self._budget)
+            return real.p == p and not real.reachable(self._depth, p).missing
 
-        return further if len(states) + len(further) <= p else minimal_subset(further, passes)
+        return further if len(linked) + len(further) <= p else minimal_subset(further, passes)

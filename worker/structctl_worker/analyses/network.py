@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from structctl_schema.structure import Ints, Mask, Rows, Structure, rows_from_lists
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
@@ -44,12 +42,12 @@ class Network:
         matching, violator = self.cycle_test
         return None if len(violator) else matching
 
-    def largest_input_cactus(self, inputs: Rows, inside: Mask) -> tuple[Cactus, int]:
-        """The cactus, and the most states that one more input on one state would add to it."""
+    def largest_input_cactus(self, inputs: Rows, inside: Mask) -> tuple[Cactus, Ints]:
+        """The cactus, and how many states one more input would add to it, for an input on each state."""
         before, potentials, gains, _ = cheapest_cactus(
             self.predecessors, self.successors, inputs, inside, filled(self.n, 1), 0, True
         )
-        return Cactus(before, potentials), int(np.maximum.reduce(gains))
+        return Cactus(before, potentials), gains
 
 
 def place(own: Ints, further: Ints) -> list[list[int]]:

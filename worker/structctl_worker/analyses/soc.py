@@ -11,8 +11,9 @@ from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_schema.witnesses.steering import ControllabilityWitness, CoveredOutputs, Steering
+from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.network import Network
-from structctl_worker.analyses.realization import Budget, OverBudget, Realization, draw_trial, trials_needed
+from structctl_worker.analyses.realization import Realization, drawn_trials, trials_needed
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import reach
 from structctl_worker.graph.csr import beside, marked, restrict, transpose
@@ -34,7 +35,8 @@ def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdi
     inputs, outputs = structure.given_inputs(), structure.steered_outputs()
     n, m, p = network.n, len(inputs[0]) - 1, len(outputs[0]) - 1
     reachable = reach(network.successors, inputs[1])
-    cactus, depth = network.largest_input_cactus(inputs, reachable)
+    cactus, gains = network.largest_input_cactus(inputs, reachable)
+    depth = int(np.maximum.reduce(gains))
     drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)
     states, sources, *cut = largest_linking(drivers, n + m, outputs)
     dimension = int(np.count_nonzero(cactus.successor >= 0))
@@ -54,16 +56,14 @@ def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdi
         return verdict, "cactus", witness
 
     verdict.reachable_outputs, verdict.dimension_certainty = None, "bounded"
-    with suppress(OverBudget):
+    with suppress(Undecided):
         keep = reachable & reach(network.predecessors, outputs[1])
         needed, error = trials_needed(most, depth, n + m)
-        ranks, best = Ranks(depth, []), 0
+        ranks, trials, best = Ranks(depth, []), drawn_trials(structure), 0
         while best < most and len(ranks.trials) < needed:
-            ranks.trials.append(draw_trial(structure, len(ranks.trials)))
-            real = Realization(drivers, m, outputs, keep, ranks.trials[-1])
-            budget.spend_on_elimination(p, most)
-            budget.spend(most * (depth + 1) * real.product_cost)
-            best = max(best, real.rank(real.samples(depth, most)))
+            ranks.trials.append(next(trials))
+            real = Realization(drivers, m, outputs, keep, ranks.trials[-1], budget)
+            best = max(best, real.reachable(depth, most).rank)
         witness.steering.ranks, verdict.reachable_outputs = ranks, best
         verdict.dimension_certainty, verdict.error_bound = ("proved", None) if best == most else ("probable", error)
     if most == p:

@@ -5,6 +5,8 @@ import numpy as np
 from structctl_schema.structure import Ints, Rows
 from structctl_worker.graph.compiler import kernel
 
+_TILE = 256
+
 
 @kernel
 def is_prime(odd: int) -> bool:
@@ -75,29 +77,89 @@ def multiply(matrix: Rows, weights: Ints, vectors: Ints, prime: int) -> Ints:
 
 
 @kernel
-def eliminate(matrix: Ints, columns: int, prime: int, upwards: bool) -> Ints:
-    """Gaussian elimination in place on the first ``columns`` columns. Returns the pivot columns.
+def multiply_back(matrix: Rows, weights: Ints, vector: Ints, columns: int, prime: int) -> Ints:
+    """A row vector times a sparse matrix of so many columns."""
+    starts, items = matrix
+    square, reciprocal = prime * prime, 1.0 / prime
+    product, sums = np.empty(columns, np.int32), np.zeros(columns, np.int64)
+    for row in range(len(vector)):
+        if vector[row]:
+            for edge in range(starts[row], starts[row + 1]):
+                item = np.uint32(items[edge])
+                total = sums[item] + weights[edge, 0] * vector[row]
+                sums[item] = total - square if total >= square else total
+    for column in range(columns):
+        product[column] = _reduced(sums[column], prime, reciprocal)
+    return product
 
-    The pivot is the first row that will do. With ``upwards``, rows above it are cleared too.
+
+@kernel
+def _wide(value: int) -> np.uint64:
+    """Lets the compiler see that 32-bit multiplications will do."""
+    return np.uint64(np.uint32(value))
+
+
+@kernel
+def subtract_product(target: Ints, left: Ints, right: Ints, prime: int) -> None:
+    """``target -= left @ right``, in tiles that fit the cache.
+
+    Four products fit 64 bits. Their sums may wrap, since the upper halves are also summed on their own.
+    """
+    inner, width = right.shape
+    reciprocal, half = 1.0 / prime, np.uint64(32)
+    sums, uppers = np.zeros(_TILE, np.uint64), np.zeros(_TILE, np.uint64)
+    for first in range(0, width, _TILE):
+        count = min(_TILE, width - first)
+        for top in range(0, inner, _TILE):
+            end = min(top + _TILE, inner) - 1
+            for row in range(len(left)):
+                for k in range(top, end + 1, 4):
+                    k1, k2, k3 = min(k + 1, end), min(k + 2, end), min(k + 3, end)
+                    a, b = _wide(left[row, k]), _wide(left[row, k1] * (k1 > k))
+                    c, d = _wide(left[row, k2] * (k2 > k1)), _wide(left[row, k3] * (k3 > k2))
+                    for at in range(count if a | b | c | d else 0):
+                        j = np.uint64(first + at)
+                        four = a * _wide(right[k, j]) + b * _wide(right[k1, j])
+                        four += c * _wide(right[k2, j]) + d * _wide(right[k3, j])
+                        sums[at] += four
+                        uppers[at] += four >> half
+                for at in range(count):
+                    upper, lower = int(np.int64(uppers[at])), int(np.int64(sums[at] - (uppers[at] << half)))
+                    total = _reduced(upper, prime, reciprocal) * (2**32 % prime) + lower
+                    rest = target[row, np.uint64(first + at)] - _reduced(total, prime, reciprocal)
+                    target[row, np.uint64(first + at)] = rest + prime if rest < 0 else rest
+                    sums[at] = uppers[at] = 0
+
+
+@kernel
+def _add_multiple(line: Ints, factor: int, other: Ints, prime: int) -> None:
+    """Shoup's multiplication: with the factor's share of 2^32 known, each quotient is short by at most one."""
+    times, share, modulus = _wide(factor), _wide((factor << 32) // prime), np.uint32(prime)
+    for at in range(len(line)):
+        value = np.uint32(times * _wide(other[at]) - (share * _wide(other[at]) >> np.uint64(32)) * modulus)
+        value = np.uint32(min(value, np.uint32(value - modulus)) + np.uint32(line[at]))
+        line[at] = min(value, np.uint32(value - modulus))
+
+
+@kernel
+def reduce_rows(matrix: Ints, prime: int) -> Ints:
+    """Gauss–Jordan elimination in place, row by row. Returns each row's pivot column.
+
+    That is its first nonzero one, or −1 for a row that depends on those before it.
     """
     height, width = matrix.shape
-    pivots, rank, reciprocal = np.empty(height, np.int32), 0, 1.0 / prime
-    for column in range(columns):
-        row = rank
-        while row < height and matrix[row, column] == 0:
-            row += 1
-        if row == height:
+    pivots, reciprocal = np.empty(height, np.int32), 1.0 / prime
+    for row in range(height):
+        column = 0
+        while column < width and matrix[row, column] == 0:
+            column += 1
+        pivots[row] = column if column < width else -1
+        if column == width:
             continue
-        scale, unit = _power(int(matrix[row, column]), prime - 2, prime), np.empty(width - column, np.int32)
-        for at in range(column, width):
-            unit[at - column] = _reduced(matrix[row, at] * scale, prime, reciprocal)
-            matrix[row, at] = matrix[rank, at]
-            matrix[rank, at] = unit[at - column]
-        for row in range(0 if upwards else rank + 1, height):
-            if row != rank and matrix[row, column] != 0:
-                factor, line = prime - matrix[row, column], matrix[row, column:]
-                for at in range(len(unit)):
-                    line[at] = _reduced(line[at] + factor * unit[at], prime, reciprocal)
-        pivots[rank] = column
-        rank += 1
-    return pivots[:rank]
+        scale, unit = _power(int(matrix[row, column]), prime - 2, prime), matrix[row, column:]
+        for at in range(len(unit)):
+            unit[at] = _reduced(unit[at] * scale, prime, reciprocal)
+        for other in range(height):
+            if other != row and matrix[other, column] != 0:
+                _add_multiple(matrix[other, column:], prime - matrix[other, column], unit, prime)
+    return pivots
