@@ -1,4 +1,4 @@
-"""MATLAB's .mat. SciPy's reader can crash its process on a damaged file, so a helper process runs it."""
+"""MATLAB's .mat. Its readers can crash their process on a damaged file, so a helper process runs them."""
 
 import atexit
 import io
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from typing import IO, Any
 
@@ -54,8 +55,6 @@ def _dismiss_helper() -> None:
 
 def read_mat(source: Source) -> Iterator[System]:
     data, options = source.data(), {key: getattr(source.options, key) for key in ("matrix", "variable", "undirected")}
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("this is MATLAB's HDF5 format; save it again with save(…, '-v7')")
     with _ONE_AT_A_TIME:
         reply = None
         try:
@@ -73,19 +72,38 @@ def read_mat(source: Source) -> Iterator[System]:
     yield assemble(structure, range(structure.states), source.stem)
 
 
-def _variables(data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+def _loaded(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
+    """One variable at a time, since SciPy can neither list nor name objects such as strings and tables."""
+    from scipy.io import matlab
 
-    for name, shape, kind in whosmat(io.BytesIO(data)):
-        size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
-        limits.require_within(8 * size, limits.UNPACKED_BYTES, f"bytes unpacked in {name}")
+    split = matlab.matfile_version(file)[0] > 0
+    for part in [part for _, part in matlab.varmats_from_mat(file)] if split else [file]:
+        with suppress(TypeError):  # an object has no shape
+            for name, shape, kind in matlab.whosmat(part):
+                size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
+                limits.require_within(8 * size, limits.UNPACKED_BYTES, f"bytes unpacked in {name}")
+        for name, value in matlab.loadmat(part).items():
+            if isinstance(value, matlab.MatlabOpaque):
+                yield value["s0"][0].decode() if name == "None" else name, "object"
+            else:
+                yield name, value
+
+
+def _classic_variables(data: bytes) -> dict[str, Any]:
     variables: dict[str, Any] = {}
-    for name, value in loadmat(io.BytesIO(data)).items():
+    for name, value in _loaded(io.BytesIO(data)):
         fields = getattr(getattr(value, "dtype", None), "names", None)
         if fields and value.size == 1:  # a struct, such as sys or SuiteSparse's Problem
             variables = dict(zip(fields, value.item(), strict=True)) | variables
         elif not name.startswith("__"):
             variables[name] = value
+    return variables
+
+
+def _variables(data: bytes) -> dict[str, Any]:
+    from structctl.readers import matlab_hdf5
+
+    variables = matlab_hdf5.variables(data) if data[512:516] == b"\x89HDF" else _classic_variables(data)
     for value in variables.values():
         if hasattr(value, "check_format"):
             value.check_format(full_check=True)

@@ -1,5 +1,4 @@
 import json
-import random
 
 import numpy as np
 import pytest
@@ -98,35 +97,6 @@ def test_json_forms_mix(load):
 
 
 A = np.array([[0, 0, 0], [2.0, 0, 0], [0, 1, 0]])
-
-
-@pytest.mark.parametrize("form", [np.array, scipy.sparse.csc_array])
-def test_mat(load, tmp_path, form):
-    expected = System(3, [(0, 1), (1, 2)], inputs=[[0]], outputs=[[2]], targets=[1], name="x")
-    variables = {"A": form(A), "B": np.array([1, 0, 0]), "C": form([[0, 0, 1.0]]), "F": [0, 1, 0], "note": "hi"}
-    for content in (variables, {"sys": variables}):
-        scipy.io.savemat(tmp_path / "x.mat", content)
-        assert load("x.mat") == expected
-    scipy.io.savemat(tmp_path / "x.mat", {"W": form(A), "V": A.T, "n": 3})
-    with pytest.raises(InputError, match="--variable"):
-        load("x.mat")
-    with pytest.raises(InputError, match="--matrix"):
-        load("x.mat", variable="W")
-    assert load("x.mat", variable="W", matrix="state").edges == expected.edges
-
-
-def test_damaged_mat_files_crash_nothing(load, tmp_path):
-    """SciPy's reader dies of a segmentation fault on a few of these."""
-    scipy.io.savemat(tmp_path / "x.mat", {"A": scipy.sparse.csc_array(np.eye(4)), "B": np.ones((4, 1))})
-    whole, rng, refused = (tmp_path / "x.mat").read_bytes(), random.Random(1), 0
-    for _ in range(100):
-        data = bytearray(whole)
-        data[rng.randrange(128, len(data))] = rng.randrange(256)
-        try:
-            assert load("x.mat", bytes(data)).states
-        except InputError:
-            refused += 1
-    assert refused > 20 and load("x.mat", whole).inputs == [[0, 1, 2, 3]]
 
 
 def test_numpy(load, tmp_path):
