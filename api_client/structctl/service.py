@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from structctl_schema.database.intake import Item, Receipt
     from structctl_worker.jobs.broker import Broker
 
+NO_WORKER = "no worker is running; the jobs wait for `structctl worker`"
 _OUTAGE_SECONDS = 600
 
 
@@ -131,7 +132,7 @@ class Service:
                     left, total = open_jobs(tx, batch.id)
                     alone = left and self.broker_url and not live_workers(tx)
                 answered = time.monotonic()
-                trouble = "no worker is running; the jobs wait for `structctl worker`" if alone else None
+                trouble = NO_WORKER if alone else None
                 if on_progress:
                     on_progress(total - left, total)
                 if not left:

@@ -81,6 +81,7 @@ def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None
 
 def leave_queued(service: Service, batch: Any) -> None:
     """Say who will run a batch that nobody waits for."""
+    from structctl.service import NO_WORKER
     from structctl_schema.database.progress import live_workers, open_jobs
 
     with service.database.reading() as tx:
@@ -88,7 +89,7 @@ def leave_queued(service: Service, batch: Any) -> None:
     if left and not service.broker_url:
         say(f"No broker is set, so the batch is only stored: `structctl wait {shlex.quote(batch.name)}` will run it.")
     elif left and not workers:
-        say("no worker is running; the jobs wait for `structctl worker`")
+        say(NO_WORKER)
 
 
 def announce(batch: Any, receipt: Any) -> None:

@@ -28,7 +28,8 @@ def _diagonalizability(result: Result, _system: System) -> Iterator[str]:
     witness, rank = result.witness, f"{result.generic_rank:,}"
     if result.holds:
         yield "A is generically diagonalizable."
-        yield f"Its generic rank is {rank}, and as many states lie on disjoint cycles ({len(witness['cycles']):,})."
+        cycles = counted(len(witness["cycles"]), "disjoint cycle")
+        yield f"Its generic rank is {rank}, and as many states lie on {cycles}."
         return
     yield "A is not generically diagonalizable."
     most = "fewer states" if result.cycle_cover is None else f"at most {counted(result.cycle_cover, 'state')}"
