@@ -26,8 +26,9 @@ def note_lookalikes(source: Source, names: list[str]) -> None:
     """Where nodes are not declared, a slip in a name makes a new one. Case can matter, so this only warns."""
     text = "\n".join(names) + "\n"
     folded = unicodedata.normalize("NFKC", text).casefold().replace(".\n", "\n")
-    keys = folded.split("\n")[:-1] if folded != text else []
-    if len(set(keys)) < len(keys):
+    padded = folded[0] == " " or " \n" in folded or "\n " in folded
+    keys = [key.strip() for key in folded.split("\n")[:-1]] if folded != text or padded else []
+    if len(set(keys)) < len(keys) == len(names):
         first: dict[str, str] = {}
         key, name = next(pair for pair in zip(keys, names, strict=False) if first.setdefault(*pair) != pair[1])
         source.note(f"{brief(first[key])} and {brief(name)} look alike, but are read as two states")

@@ -99,6 +99,9 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
                 if layout.kind is not None and cells[layout.kind].lower() == "undirected":
                     ends += pair[::-1]
             continue
+        if not (tail or head or position) and layout.header:
+            source.note("names no node, so it is taken as part of the header", line)
+            continue
         alone = sum(map(bool, cells)) == 1 and (tail or head)
         if not (source.options.lone_nodes and (tail or head)) and not (
             alone == tail != "" and len(given) > 1 and " " not in tail

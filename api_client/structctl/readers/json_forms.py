@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from structctl.readers.draft import Draft, from_bare_matrix
+from structctl.readers.draft import Draft, from_bare_matrix, note_lookalikes
 from structctl.readers.numbers import is_edge
 from structctl.readers.source import Source, line_at
 from structctl_schema import limits
@@ -111,7 +111,10 @@ def _system(source: Source, form: Any, name: str) -> System:
         if _MATRICES[key] in given:
             raise InputError(f"give {key} or {_MATRICES[key]}, not both", near=(key,))
     if not matrices:
-        return System(**given, name=name)
+        system = System(**given, name=name)
+        if "states" not in given:
+            note_lookalikes(source, [state for state in system.states if isinstance(state, str)])
+        return system
     states, tags = given.pop("states", None), given.pop("tags", None)
     if "A" not in matrices:
         graph = System(states, given.pop("edges", ()))

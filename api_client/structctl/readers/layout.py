@@ -147,6 +147,8 @@ def _by_content(layout: Layout, data: list[Row]) -> None:
     if len(data) == 1 and filled(data[0].cells) > 3 and not any(map(is_number, data[0].cells)):
         raise InputError("this looks like a header with nothing below it; else use --columns", line=data[0].line)
     first, second, third = (_column(data, at) for at in range(3))
+    if not second and all(map(is_number, third)) and not any(map(is_number, first)):
+        raise InputError("the second column is empty; if the third holds nodes, use --columns 1,3", line=data[0].line)
     if set(second) <= _RELATIONS and set(second).isdisjoint(first):
         layout.head = 2
     elif any(map(is_number, third)) or {cell.lower() for cell in third} & {"nan", "inf"}:

@@ -25,6 +25,7 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 _NOT_WESTERN = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{3}|(?<![A-Za-z])[\x80-\x9f\xa1-\xff]{2}(?![A-Za-z])"
 )
+_FENCED = re.compile(r"(?s)(\s*```\w*[ \t]*\n)(.*\n)```\s*")  # as copied from Markdown
 _TOO_LONG = f"the line is longer than the limit of {limits.LINE_BYTES // 2**20} MB"
 
 
@@ -97,6 +98,8 @@ class Source:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if tidy and not text.isascii():
             text = tidied(text)
+        if fenced := _FENCED.fullmatch(text):
+            text = "\n" * fenced[1].count("\n") + fenced[2]
         if "\0" in text:
             raise InputError("this is not text, nor a known binary format", line=line_at(text, text.index("\0")))
         for start in range(0, len(text) - limits.LINE_BYTES, limits.LINE_BYTES // 2):

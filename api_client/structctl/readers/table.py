@@ -12,6 +12,7 @@ from structctl.readers.layout import Layout, find_layout, names_ends
 from structctl.readers.matrix_table import is_matrix, matrix_of, matrix_rows
 from structctl.readers.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width
 from structctl.readers.source import Source
+from structctl.readers.totals import without_totals
 from structctl_schema.errors import InputError
 from structctl_schema.system import System
 
@@ -94,6 +95,7 @@ def _must_be_edges(source: Source, rows: list[Row], heading: Heading) -> bool:
 def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spaced: bool = False) -> System:  # noqa: B008
     if not rows:
         raise InputError("the file has no edges, only comments or empty rows", line=1)
+    rows = without_totals(source, rows)
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     sample = rows[:SAMPLE_LINES]
     trimmed = [Row(line, cells[margin:]) for line, cells in rows] if margin else rows

@@ -10,6 +10,7 @@ from structctl.readers.matrix_table import matrix_of
 from structctl.readers.rows import UNUSABLE, Row
 from structctl.readers.source import Source, tidied
 from structctl.readers.table import from_rows
+from structctl.readers.totals import without_totals
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
 from structctl_schema.labels import declared
@@ -50,7 +51,7 @@ def read_workbook(source: Source) -> Iterator[System]:
         sheets = _sheets(source.data())
     chosen = source.options.sheet
     if chosen is None and "A" in sheets:
-        matrices = {name: matrix_of(rows) for name, rows in sheets.items() if name in ("A", "B", "C", "D", "F")}
+        matrices = {name: matrix_of(without_totals(source, sheets[name])) for name in "ABCDF" if name in sheets}
         system = from_variables(source, {name: matrix for name, (matrix, _) in matrices.items()})
         labels = matrices["A"][1]
         for name, (_, own) in matrices.items():

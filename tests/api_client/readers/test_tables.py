@@ -18,6 +18,10 @@ SAME_CHAIN = [
     "a,b\rb,c\r",
     "a b\nb\tc\n",
     "a|b\nb|c\n",
+    "a\t\tb\nb\t\tc\n",
+    "```csv\na,b\nb,c\n```\n",
+    "source,target,weight\n,,kg/s\na,b,1\nb,c,2\n",
+    "source;target;weight\na;b;1,5\nb;c;2\nSumme;;3,5\n",
     '"a" "b"\n"b" "c"\n',
     "\n\n a , b \n,\n\n b , c ,\n",
     "# a comment\n% another\na b # why\nb c\n",
@@ -90,6 +94,7 @@ def test_names_and_flags(load, text, states, edges):
         ("0,1\n0,0\n", 1, "--matrix state", {"matrix": "state"}, 1),
         ("1 2 3 4 5\n2 3\n3 4\n", 1, "adjlist", {"input_format": "adjlist"}, 6),
         ("a b\nNew York a\nb a\n", 2, "--columns", {"columns": ["1", "2"]}, 3),
+        ("a,,1\nb,,2\nc,,2\n", 1, "--columns 1,3", {"columns": ["1", "3"]}, 3),
         ("id,who,whom,n\nr,a,b,1\ns,b,c,2\n", 1, "--columns", {"columns": ["who", "whom"]}, 2),
         ("насос,бак\n".encode("cp1251"), 1, "--encoding", {"encoding": "cp1251"}, 1),
     ],
@@ -107,6 +112,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, text, line, ca
         ("café,thé\nthé,eau\n".encode("cp1252"), "Windows-1252"),
         ("Upstream,Downstream\na,b\nb,c\n", "--header"),
         ("tank,pump\npump,Tank\n", "look alike"),
+        ('{"edges": [["tank", "pump"], ["pump", "tank "]]}', "look alike"),
         ("source,target,flow\na,b,0\nb,c,2\n", "--columns"),
         ("# Nodes: 5 Edges: 1\n1 2\n", "counts 5 nodes"),
     ],
@@ -147,12 +153,23 @@ def test_bad_tables(load, text, line, cause):
         "a,b,c\n0,1,0\n0,0,1\n0,0,0\n",
         "a,0,1,0\nb,0,0,1\nc,0,0,0\n",
         '"a" "b" "c"\n"a" 0 1 0\n"b" 0 0 1\n"c" 0 0 0\n',
+        ",a,b,c\na,0,1,0\nb,0,0,2\nc,0,0,0\nTotal,0,1,2\n",
+        ",a,b,c,Sum\na,0,1,0,1\nb,0,0,2,2\nc,0,0,0,0\n",
+        "Count,To\nFrom,a,b,c,Grand Total\na,,1,,1\nb,,,2,2\nc,,,,\nGrand Total,,1,2,3\n",
         "A,B,C,name,remark\n0,1,0,a,first\n0,0,1,b,\n0,0,0,c,last\n",
     ],
 )
 def test_labelled_matrices(load, text):
     assert load("m.csv", text, matrix="adjacency").edges == CHAIN
     assert load("m.csv", text, matrix="state").edges == [("b", "a"), ("c", "b")]
+
+
+def test_margins_are_no_state_and_a_summing_junction_is_one(load, notes):
+    table = pd.crosstab(pd.Series([1, 2, 3, 3]), pd.Series([2, 3, 1, 2]), margins=True).to_csv()
+    assert load("m.csv", table, matrix="adjacency").edges == [("1", "2"), ("2", "3"), ("3", "1"), ("3", "2")]
+    assert len(notes) == 2 and all("'All' adds up" in note for note in notes)
+    for text, edges in (("a,0,1,0\nb,1,0,0\nsum,1,1,0\n", 4), ("a,0,1,1\nb,1,0,1\nsum,0,0,0\n", 4)):
+        assert len(load("m.csv", ",a,b,sum\n" + text, matrix="state").edges) == edges
 
 
 @pytest.mark.parametrize("n", [2, 3, 4, 7, 40])
