@@ -26,8 +26,11 @@ def test_run_works_when_installed(tmp_path, origin):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     (tmp_path / "net.csv").write_text("a,b\na,c\n")
 
+    env = os.environ | {"STRUCTCTL_CACHE": str(tmp_path / "cache")}
+    if origin == "git":
+        env["NUMBA_OPT"] = "0"  # compiles sooner, but cannot be cached
+
     def run(*words):
-        env = os.environ | {"STRUCTCTL_CACHE": str(tmp_path / "cache"), "NUMBA_OPT": "0"}  # compiles sooner
         return subprocess.run(
             [programs / words[0], *words[1:]], cwd=tmp_path, env=env, check=True, capture_output=True, text=True
         )
@@ -37,5 +40,8 @@ def test_run_works_when_installed(tmp_path, origin):
     first = run("structctl", "run", "net.csv")
     assert first.stdout.split()[-6:] == ["net", "3", "2", "no", "2", "2"] and "Compiling" in first.stderr
     if origin == "wheel":
-        assert "Compiling" not in run("structctl", "run", "net.csv", "--recompute").stderr
+        cached = {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.nb?")}
+        again = run("structctl", "run", "net.csv", "--recompute").stderr
+        assert "Compiling" not in again and "Cannot cache" not in first.stderr + again
+        assert cached and all(path.stat().st_mtime_ns == written for path, written in cached.items())
         assert "Wrote" in run("structctl", "report").stderr
