@@ -35,4 +35,4 @@ soak: install
 
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in matching shapes scale reading throughput startup; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in matching shapes targets scale reading throughput startup; do $(BIN)/python -m benchmarks.$$name || exit 1; done

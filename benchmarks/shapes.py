@@ -51,19 +51,23 @@ def with_parts(system, targets):
     return steered, steered.replace(outputs=[[state] for state in some(targets)])
 
 
-def measure(name, system):
-    steered, observed = with_parts(system, min(200, len(system.states) // 10))
-    cells, checking = [], 0.0
-    for analysis, options in ANALYSES.items():
-        structure = structure_of(observed if analysis == "sfo" else steered)
-        solver = SOLVERS[analysis]
+def cells(systems):
+    """The time of each analysis on its system, marked unless proved, and then of checking them all."""
+    checking = 0.0
+    for analysis, system in systems.items():
+        structure, solver, options = structure_of(system), SOLVERS[analysis], ANALYSES[analysis]
         seconds, answer = fastest(lambda: solver(Network(structure), options()), 0.3, 1)  # noqa: B023
         start = time.perf_counter()
         check(structure, analysis, answer.verdict, answer.witness)
         checking += time.perf_counter() - start
         certainty = answer.verdict.certainty
-        cells.append(duration(seconds) + ("" if certainty == "proved" else f", {certainty}"))
-    row(name, f"{len(system.states):,}", *cells, duration(checking))
+        yield duration(seconds) + ("" if certainty == "proved" else f", {certainty}")
+    yield duration(checking)
+
+
+def measure(name, system):
+    steered, observed = with_parts(system, min(200, len(system.states) // 10))
+    row(name, f"{len(system.states):,}", *cells(dict.fromkeys(ANALYSES, steered) | {"sfo": observed}))
 
 
 if __name__ == "__main__":
