@@ -12,12 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import duration, fastest, header, instance, random_digraph, row
+from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check
-from structctl_schema.options import ANALYSES
 from structctl_schema.recipes import Dag, Grid, ScaleFree, Tree
 from structctl_schema.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import load_kernels
+
+USUAL = ("diagonalizability", "sfo", "soc", "sensors", "actuators")
 
 
 def shapes(n):
@@ -55,7 +57,7 @@ def cells(systems):
     """The time of each analysis on its system, marked unless proved, and then of checking them all."""
     checking = 0.0
     for analysis, system in systems.items():
-        structure, solver, options = structure_of(system), SOLVERS[analysis], ANALYSES[analysis]
+        structure, solver, options = structure_of(system), SOLVERS[analysis], ANALYSES[analysis].options
         seconds, answer = fastest(lambda: solver(Network(structure), options()), 0.3, 1)  # noqa: B023
         start = time.perf_counter()
         check(structure, analysis, answer.verdict, answer.witness)
@@ -67,11 +69,11 @@ def cells(systems):
 
 def measure(name, system):
     steered, observed = with_parts(system, min(200, len(system.states) // 10))
-    row(name, f"{len(system.states):,}", *cells(dict.fromkeys(ANALYSES, steered) | {"sfo": observed}))
+    row(name, f"{len(system.states):,}", *cells(dict.fromkeys(USUAL, steered) | {"sfo": observed}))
 
 
 if __name__ == "__main__":
     load_kernels()
-    header("graph", "states", *ANALYSES, "checking all five")
+    header("graph", "states", *USUAL, "checking all five")
     for name, system in [*shapes(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000), *real_networks()]:
         measure(name, system)

@@ -6,7 +6,8 @@ from typing import Any
 
 from structctl.conversion import as_system
 from structctl.result import Result, fill_in
-from structctl_schema.options import Options, decode_options, encode_options
+from structctl_schema.options import Options
+from structctl_schema.request import decode_options, encode_options
 from structctl_schema.system import structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import compile_if_needed
@@ -29,6 +30,9 @@ def analyze(system: Any, analysis: str, **options: Any) -> Result:
     >>> from structctl import System
     >>> analyze(System(edges=[("a", "b"), ("a", "c")]), "sensors").placement
     [['b'], ['c']]
+    >>> chain = System(edges=[("a", "b"), ("b", "c")], targets=["b", "c"], actuator_candidates={"a": 1, "b": 5})
+    >>> analyze(chain, "dedicated_actuators").placement
+    [['a']]
     """
     chosen = _checked(analysis, options) if options else _defaults(analysis)
     given = as_system(system)
@@ -43,6 +47,7 @@ def analyze(system: Any, analysis: str, **options: Any) -> Result:
         status="done",
         method=method,
         seconds=time.perf_counter() - start,
+        _options=chosen,
         _evidence=lambda: (given, witness),
     )
     return fill_in(result, verdict, given.states)

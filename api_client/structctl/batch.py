@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields
 from typing import Any
 
 from structctl import stored
 from structctl.progress_bar import progress_bar
-from structctl.result import Result
+from structctl.result import PUBLIC_FIELDS, Result, pandas
 from structctl.service import Service
 from structctl.verification import Verification, verify
-from structctl_schema.database import batches
+from structctl_schema.database import batches, records
 from structctl_schema.database.intake import Receipt
 from structctl_schema.database.progress import Progress, progress
-from structctl_schema.errors import InputError, StructctlError
+from structctl_schema.errors import InputError
 from structctl_schema.system import System
 
 
@@ -41,8 +40,7 @@ class Batch:
 
     def __iter__(self) -> Iterator[Result]:
         """The results in the order of submission, without holding them all."""
-        for _, results in stored.results_by_system(self._database, self._row):
-            yield from results
+        return stored.results(self._database, self._row)
 
     def results(self) -> list[Result]:
         """One for each system and analysis, finished or not."""
@@ -50,27 +48,24 @@ class Batch:
 
     def to_pandas(self) -> Any:
         """The results as a DataFrame, with nullable columns."""
-        try:
-            import pandas
-        except ImportError:
-            raise StructctlError("to_pandas needs pandas: install structctl with its pandas extra") from None
         kinds = {"int": "Int64", "bool": "boolean", "float": "Float64"}
-        columns = {f.name: kinds.get(str(f.type).split()[0]) for f in fields(Result) if not f.name.startswith("_")}
-        frame = pandas.DataFrame([[getattr(result, name) for name in columns] for result in self], columns=[*columns])
+        columns = {f.name: kinds.get(str(f.type).split()[0]) for f in PUBLIC_FIELDS}
+        frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in self], columns=[*columns])
         return frame.astype({name: kind for name, kind in columns.items() if kind})
 
     def systems(self) -> Iterator[System]:
         """The stored inputs."""
-        return stored.systems(self._database, self._row)
+        return stored.systems(self._database, records.entry_pages(self._database, self._row.id))
 
     def rejected(self) -> list[InputError]:
         with self._database.reading() as tx:
             rows = tx.rows("select * from rejections where batch = :name order by file, line", name=self.name)
         return [InputError(row.cause, file=row.file, line=row.line) for row in rows]
 
-    def verify(self) -> Verification:
-        """Recheck every stored answer: counts by certainty, and ``failures``."""
-        return verify(self._database, self._row)
+    def verify(self, *, progress: bool | Callable[[int, int], None] = False) -> Verification:
+        """Recheck every stored answer, on every core: counts by certainty, and ``failures``."""
+        with progress_bar(self.name, progress is True) as bar:
+            return verify(self._database, self._row, progress if callable(progress) else bar)
 
     def cancel(self) -> int:
         """Stop the queued and running jobs. Returns how many."""

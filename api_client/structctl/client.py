@@ -11,7 +11,7 @@ from structctl.service import Service
 from structctl.submission import entries_of
 from structctl_schema.database.batches import Settings, find_batch, fresh_name
 from structctl_schema.database.query import query
-from structctl_schema.options import ANALYSES, checked_analyses, encode_options, options_key
+from structctl_schema.request import Request, options_key
 
 
 class Client:
@@ -34,17 +34,21 @@ class Client:
         time_limit: float = Settings.time_limit,
         memory_limit: int | None = None,
         recompute: bool = False,
+        verify: bool = False,
         **options: Any,
     ) -> Batch:
         """Store one system or any iterable of them, and return while they run.
 
         ``time_limit`` is in seconds and ``memory_limit`` in bytes, for each job. ``options`` go to the
-        analyses that take them. Submitting again under the same name adds only what is missing.
+        analyses that take them. With ``verify``, workers check each answer before they store it. Submitting
+        again under the same name adds only what is missing.
         """
-        chosen = None if analyses is None else checked_analyses(analyses)
-        encoded = encode_options(chosen or ANALYSES, options)
-        settings = Settings("systems", options_key(encoded), priority, time_limit, memory_limit, recompute)
-        row, receipt = self._service.submit(name or fresh_name(), settings, entries_of(systems, chosen), encoded)
+        request = Request.of(analyses, options)
+        settings = Settings(
+            "systems", options_key(request.options), priority, time_limit, memory_limit, recompute, verify
+        )
+        entries = entries_of(systems, request, self._service.note)
+        row, receipt = self._service.submit(name or fresh_name(), settings, entries, request.options)
         return Batch(self._service, row, receipt)
 
     def batch(self, name: str | None = None) -> Batch:

@@ -7,11 +7,13 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from structctl_schema.errors import UnavailableError, UsageError
 from structctl_worker.graph.cache import COMPILING, is_compiled
-from structctl_worker.jobs.processes import Processes, usable_cores
+from structctl_worker.jobs.processes import Processes
+from structctl_worker.resources import usable_cores
 
 if TYPE_CHECKING:
     from structctl.stack import Stack
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 NO_WORKER = "no worker is running; the jobs wait for `structctl worker`"
 _OUTAGE_SECONDS = 600
+_POLL_SECONDS = 30
 
 
 def broker_url(given: str | None = None) -> str | None:
@@ -55,11 +58,14 @@ class Service:
 
             self.database = open_database(db)
             self._cleanup.callback(self.database.close)
-            with self.database.reading() as tx:
-                self.queue: str = tx.value("select queue from service")
         except BaseException:
             self.close()
             raise
+
+    @cached_property
+    def queue(self) -> str:
+        with self.database.reading() as tx:
+            return str(tx.value("select queue from service"))
 
     def _start_processes(self) -> Processes:
         processes = Processes(private=True)
@@ -128,7 +134,7 @@ class Service:
         self.broker()
         while True:
             try:
-                with self.database.reading() as tx:
+                with self.database.reading(_POLL_SECONDS) as tx:
                     left, total = open_jobs(tx, batch.id)
                     alone = left and self.broker_url and not live_workers(tx)
                 answered = time.monotonic()

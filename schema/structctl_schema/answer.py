@@ -2,29 +2,18 @@
 
 import math
 import zlib
-from typing import Any, NamedTuple, TypeAlias
+from functools import reduce
+from operator import or_
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
+from structctl_schema.analyses import ANALYSES
+from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import Verdict
-from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
-from structctl_schema.witnesses.base import Refuted, require
-from structctl_schema.witnesses.diagonalizability import DiagonalizabilityWitness
-from structctl_schema.witnesses.observability import ObservabilityWitness
-from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
-from structctl_schema.witnesses.steering import ControllabilityWitness
-
-Witness: TypeAlias = (
-    DiagonalizabilityWitness
-    | ObservabilityWitness
-    | ControllabilityWitness
-    | SensorMatching
-    | SensorCactus
-    | ActuatorWitness
-    | DependentOutputs
-)
+from structctl_schema.witnesses.base import Refuted, Witness, require
 
 
 class Answer(NamedTuple):
@@ -45,7 +34,8 @@ def _unpack_array(_kind: Any, data: bytes) -> Ints:
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
-_DECODER = msgspec.msgpack.Decoder(Witness, dec_hook=_unpack_array)
+_ANY_WITNESS: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses))
+_DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
 
 
 def encode_witness(witness: Witness) -> bytes:
@@ -62,10 +52,16 @@ def decode_witness(data: bytes) -> Witness:
     return witness
 
 
-def check(structure: Structure, analysis: str, verdict: Verdict, witness: Witness) -> None:
+def check(
+    structure: Structure, analysis: str, verdict: Verdict, witness: Witness, options: Options | None = None
+) -> None:
     """Raise ``Refuted`` unless the witness proves exactly this verdict for this structure."""
-    require(witness.analysis == analysis, f"the witness is for {witness.analysis}, not {analysis}")
-    proved = witness.proves(structure, verdict.placement)
+    declared = ANALYSES[analysis]
+    require(type(witness) in declared.witnesses, f"the witness is not one for {analysis}")
+    options = options or declared.options()
+    proved = witness.proves(options.posed(structure), verdict.placement, options)
+    if proved == verdict:
+        return
     for field in Verdict.__struct_fields__:
         claimed, shown = getattr(verdict, field), getattr(proved, field)
         close = isinstance(claimed, float) and isinstance(shown, float) and math.isclose(claimed, shown)

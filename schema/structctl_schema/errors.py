@@ -1,6 +1,6 @@
 """The errors that a user can act on. Each reads as one line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -17,6 +17,8 @@ class UnavailableError(StructctlError):
 
     may_pass = False
     """Whether the fault may go away without anybody's help."""
+    disconnected = False
+    """Whether there was no connection, or it broke."""
 
 
 class InputError(StructctlError, ValueError):
@@ -44,6 +46,16 @@ def brief(value: object) -> str:
     """A user's value, quoted and short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some(items: Sequence[object], most: int | None = 10) -> str:
+    """A list for a sentence, cut short if it is long."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if most is None or len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int | None, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.errors import InputError, brief, suggestion
+from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.structure import Ints
 
 Label: TypeAlias = int | str
 Labels: TypeAlias = Sequence[Label]
+
+_MOST_UNKNOWN = 200
 
 
 def storable(text: str, what: str) -> str:
@@ -23,6 +25,11 @@ def storable(text: str, what: str) -> str:
     except UnicodeEncodeError:
         pass
     raise InputError(f"{what} holds a NUL or a broken Unicode character")
+
+
+def as_text(text: str) -> str:
+    """A file's name or a message, with whatever a database could not hold taken out."""
+    return text.replace("\0", "").encode(errors="replace").decode()
 
 
 def as_label(value: object) -> Label:
@@ -99,10 +106,17 @@ class Lookup:
             return labels  # type: ignore[return-value]
         try:
             return list(map(self._positions.__getitem__, map(str, labels)))
-        except KeyError as error:
-            text = error.args[0]
-            cause = f"unknown state {brief(text)} in {part}{suggestion(text, self._positions)}"
-            raise InputError(cause, near=(part, text)) from None
+        except KeyError:
+            texts = [text for text in dict.fromkeys(map(str, labels)) if text not in self._positions]
+            raise InputError(self.unknown(texts, part), near=(part, texts[0])) from None
+
+    def unknown(self, texts: list[str], part: str) -> str:
+        """The complaint about all of these names at once."""
+        names = some(list(map(brief, texts)), _MOST_UNKNOWN)
+        cause = f"unknown state {names}" if len(texts) == 1 else f"{len(texts):,} unknown states {names}"
+        if isinstance(self._labels, range):
+            return f"{cause} in {part} (the states have no labels, and count from 0 to {len(self._labels) - 1})"
+        return f"{cause} in {part}{suggestion(texts[0], self._positions)}"
 
     def array(self, values: list[Any], part: str) -> Ints:
         """``positions`` for a long list, which skips the lookup where labels are positions."""

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. A stored system must fit one 1 GB database value."""
+"""The largest input that is accepted. A stored system, and each answer, must fit one 1 GB database row."""
 
 from structctl_schema.errors import InputError
 
@@ -9,6 +9,8 @@ UNPACKED_BYTES = 2 * 2**30
 NESTING = 100
 ARCHIVE_NESTING = 3
 NAME_LENGTH = 500
+COST = 1e15
+STORED_BYTES = 950_000_000
 
 
 def require_within(count: int, limit: int, what: str, line: int | None = None) -> None:

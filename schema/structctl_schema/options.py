@@ -1,19 +1,23 @@
-"""The analyses by name, and the typed options that are part of each result's key."""
+"""The typed options of the analyses. They are part of each result's key."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Literal
 
 import msgspec
 
-from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema import limits
+from structctl_schema.errors import UsageError
 from structctl_schema.structure import Structure
 
-ALGORITHM_VERSION = 1
-"""Stored results are reused only within one version. Raise it when an analysis answers differently."""
+DEFAULT_BUDGET = 1e11
 
 
 class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """No options."""
+
+    def posed(self, structure: Structure) -> Structure:
+        """The structure that the question is about, under these options."""
+        return structure
 
 
 class DiagonalizabilityOptions(Options, frozen=True):
@@ -26,63 +30,38 @@ class SensorOptions(Options, frozen=True):
 
 
 class BudgetOptions(Options, frozen=True):
-    budget: Annotated[float, msgspec.Meta(ge=0, le=1e30)] = 1e11
-    """Multiplications that prime-field ranks may take."""
+    budget: Annotated[float, msgspec.Meta(ge=0, le=1e30)] = DEFAULT_BUDGET
+    """The work that a search may take, counted in multiplications."""
 
 
-ANALYSES: dict[str, type[Options]] = {
-    "diagonalizability": DiagonalizabilityOptions,
-    "sfo": Options,
-    "soc": BudgetOptions,
-    "sensors": SensorOptions,
-    "actuators": BudgetOptions,
-}
+def _steering(structure: Structure, steer: str | None) -> Structure:
+    if steer == "outputs" and structure.outputs is None:
+        raise UsageError("--steer outputs needs outputs, and this system has none")
+    return replace(structure, outputs=None) if steer == "targets" else structure
 
 
-def default_analyses(has_inputs: bool, has_outputs: bool) -> list[str]:
-    skipped = {"sfo": not has_outputs, "soc": not has_inputs}
-    return [name for name in ANALYSES if not skipped.get(name)]
+class SteeringOptions(BudgetOptions, frozen=True):
+    steer: Literal["targets", "outputs"] | None = None
+    """By default the outputs where there are any, and otherwise the targets."""
+
+    def posed(self, structure: Structure) -> Structure:
+        return _steering(structure, self.steer)
 
 
-def device_counts(structure: Structure) -> tuple[int, int]:
-    """How many inputs and outputs are given."""
-    inputs, outputs = structure.inputs, structure.outputs
-    return len(inputs[0]) - 1 if inputs else 0, len(outputs[0]) - 1 if outputs else 0
+class DedicatedOptions(BudgetOptions, frozen=True):
+    max_cost: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
+    from_scratch: bool = False
+    alternatives: bool = False
 
 
-def checked_analyses(names: Iterable[str]) -> list[str]:
-    names = list(dict.fromkeys([names] if isinstance(names, str) else names))
-    for name in names or [""]:
-        if name not in ANALYSES:
-            hint = suggestion(name, ANALYSES) or f"; choose from {', '.join(ANALYSES)}"
-            raise UsageError(f"unknown analysis {brief(name)}{hint}")
-    return names
+class DedicatedSensorOptions(DedicatedOptions, frozen=True):
+    def posed(self, structure: Structure) -> Structure:
+        return replace(structure, outputs=None) if self.from_scratch else structure
 
 
-def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[str, str]:
-    """Hand each option to the analyses that take it. Equal options always get equal text."""
-    kinds = {name: ANALYSES[name] for name in checked_analyses(analyses)}
-    known = sorted({field for kind in kinds.values() for field in kind.__struct_fields__})
-    for key in given.keys() - known:
-        hint = suggestion(key, known) or f"; the options here are: {', '.join(known) or 'none'}"
-        raise UsageError(f"unknown option {brief(key)}{hint}")
-    encoded = {}
-    for name, kind in kinds.items():
-        own = {key: value for key, value in given.items() if key in kind.__struct_fields__}
-        try:
-            chosen = msgspec.structs.asdict(msgspec.convert(own, kind, strict=False))
-        except msgspec.ValidationError as error:
-            raise UsageError(f"wrong option for {name}: {error}") from None
-        changed = {key: value for key, value in chosen.items() if value != getattr(kind(), key)}
-        encoded[name] = msgspec.json.encode(changed).decode()
-    return encoded
+class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
+    steer: Literal["targets", "outputs"] | None = None
+    steps: Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)] | None = None
 
-
-def options_key(encoded: Mapping[str, str]) -> str:
-    """All of a batch's options that differ from the defaults, as one text."""
-    merged = {key: value for text in encoded.values() for key, value in msgspec.json.decode(text).items()}
-    return msgspec.json.encode(merged, order="sorted").decode()
-
-
-def decode_options(analysis: str, text: str) -> Options:
-    return msgspec.json.decode(text, type=ANALYSES[analysis])
+    def posed(self, structure: Structure) -> Structure:
+        return _steering(replace(structure, inputs=None) if self.from_scratch else structure, self.steer)

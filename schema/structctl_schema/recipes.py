@@ -14,7 +14,7 @@ Rate: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=limits.STATES)]
 
 
 class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True, forbid_unknown_fields=True):
-    """How targets, inputs and outputs are drawn: uniformly, and without repeats."""
+    """How targets, devices and candidates are drawn: uniformly, and without repeats."""
 
     targets: Count | None = None
     target_share: Share | None = None
@@ -22,6 +22,23 @@ class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True,
     outputs: Count | None = None
     links: Size = 1
     """States for each input and each output."""
+    candidate_share: Share | None = None
+    highest_cost: Annotated[int, msgspec.Meta(ge=1, le=10**9)] | None = None
+    """Each candidate costs a whole number from 1 to this."""
+    excluded_share: Share | None = None
+    preferred_share: Share | None = None
+
+    def parts(self) -> list[str]:
+        """As ``Structure.parts`` will list them, but for the targets."""
+        priced = self.candidate_share is not None or self.highest_cost is not None
+        drawn = {
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "sensor_candidates": priced,
+            "actuator_candidates": priced,
+        }
+        drawn |= {"excluded": self.excluded_share is not None, "preferred": self.preferred_share is not None}
+        return ["edges", *(name for name, given in drawn.items() if given)]
 
     def size(self) -> tuple[int, float]:
         """The states, and the edges to expect."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import hashlib
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +21,16 @@ Rows: TypeAlias = tuple[Ints, Ints]
 
 _HEADER = struct.Struct("<BBiiii")
 _FORMAT = 1
+_FORMAT_WITH_CHOICES = 2
+CHOICES = ("sensor_candidates", "actuator_candidates", "excluded", "preferred")
+"""The parts that say where dedicated devices may go."""
+
+
+class Candidates(NamedTuple):
+    """The states that may carry a device, ascending, and what one costs there."""
+
+    states: Ints
+    costs: NDArray[np.float64]
 
 
 def rows_from_pairs(count: int, rows: Array, items: Array) -> Rows:
@@ -44,6 +55,11 @@ def rows_of_one(items: Ints) -> Rows:
     return np.arange(len(items) + 1, dtype=np.int32), items
 
 
+def rows_where(rows: Rows, keep: Mask) -> Rows:
+    lengths = np.diff(rows[0])
+    return np.concatenate([[0], np.cumsum(lengths[keep])]).astype(np.int32), rows[1][np.repeat(keep, lengths)]
+
+
 def row_lists(rows: Rows) -> list[list[int]]:
     items = rows[1].tolist()
     return [items[start:end] for start, end in pairwise(rows[0].tolist())]
@@ -62,6 +78,10 @@ class Structure:
     inputs: Rows | None = None
     outputs: Rows | None = None
     targets: Ints | None = None
+    sensor_candidates: Candidates | None = None
+    actuator_candidates: Candidates | None = None
+    excluded: Ints | None = None
+    preferred: Ints | None = None
 
     @property
     def states(self) -> int:
@@ -85,8 +105,29 @@ class Structure:
     def given_outputs(self) -> Rows:
         return self.outputs or rows_from_lists([])
 
+    def candidates(self, device: str) -> Candidates:
+        """For a sensor or an actuator, without the excluded states. By default every state, at a cost of 1."""
+        given = self.sensor_candidates if device == "sensor" else self.actuator_candidates
+        states, costs = given or (np.arange(self.states, dtype=np.int32), np.ones(self.states))
+        allowed = slice(None) if self.excluded is None else ~np.isin(states, self.excluded)
+        return Candidates(states[allowed], costs[allowed])
+
+    def parts(self) -> list[str]:
+        """The names of those that are given. Inputs and outputs count only where there is at least one."""
+        devices = [name for name in ("inputs", "outputs") if (rows := getattr(self, name)) and len(rows[0]) > 1]
+        return ["edges", *devices, *(name for name in ("targets", *CHOICES) if getattr(self, name) is not None)]
+
     def encode(self) -> bytes:
-        """The stored form: a header, then row lengths and items in the narrowest type that holds n."""
+        """The stored form. Only a structure with ``CHOICES`` takes format 2, a MessagePack list around format 1."""
+        sides, lists = (self.sensor_candidates, self.actuator_candidates), (self.excluded, self.preferred)
+        if sides == (None, None) and lists[0] is lists[1] is None:
+            return self._pattern()
+        states = [None if part is None else part.astype("<i4").tobytes() for part in lists]
+        priced = [side and (side.states.astype("<i4").tobytes(), side.costs.astype("<f8").tobytes()) for side in sides]
+        return bytes([_FORMAT_WITH_CHOICES]) + msgspec.msgpack.encode([self._pattern(), priced, states])
+
+    def _pattern(self) -> bytes:
+        """Format 1: a header, then row lengths and items in the narrowest type that holds n."""
         arrays: list[Ints] = []
         counts = []
         for part in (self.successors, self.inputs, self.outputs):
@@ -101,6 +142,8 @@ class Structure:
 
     @classmethod
     def decode(cls, body: bytes) -> Structure:
+        if body[0] == _FORMAT_WITH_CHOICES:
+            return cls._with_choices(*msgspec.msgpack.decode(body[1:]))
         version, width, *counts, targets = _HEADER.unpack_from(body)
         if version != _FORMAT:
             raise ValueError(f"unknown system format {version}")
@@ -116,6 +159,15 @@ class Structure:
             parts.append((starts, values[count:end]))
             values = values[end:]
         return cls(parts[0], parts[1], parts[2], None if targets < 0 else values)
+
+    @classmethod
+    def _with_choices(cls, pattern: bytes, priced: list[Any], lists: list[bytes | None]) -> Structure:
+        def states(data: bytes) -> Ints:
+            return np.frombuffer(data, "<i4").astype(np.int32)
+
+        sides = [side and Candidates(states(side[0]), np.frombuffer(side[1], "<f8")) for side in priced]
+        choices: list[Any] = [*sides, *(None if data is None else states(data) for data in lists)]
+        return replace(cls.decode(pattern), **dict(zip(CHOICES, choices, strict=True)))
 
 
 def digest(body: bytes) -> bytes:

@@ -7,17 +7,26 @@ import warnings
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from numbers import Number
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 
 from structctl_schema import limits, matrices
 from structctl_schema.errors import InputError, brief
 from structctl_schema.labels import Label, Labels, Lookup, as_labels, declared, storable
-from structctl_schema.structure import Rows, Structure, row_lists, row_numbers, rows_from_lists, rows_from_pairs
+from structctl_schema.parts import Choices, Devices, listed, with_parts
+from structctl_schema.structure import (
+    CHOICES,
+    Candidates,
+    Ints,
+    Rows,
+    Structure,
+    row_lists,
+    row_numbers,
+    rows_from_pairs,
+)
 
 Tags: TypeAlias = Mapping[str, str | int | float | bool | None]
-Devices: TypeAlias = Iterable[Iterable[Any]]
 
 
 class System:
@@ -28,6 +37,11 @@ class System:
 
     >>> System(edges=[("a", "b"), ("b", "c")], targets=["b"]).states
     ['a', 'b', 'c']
+
+    ``sensor_candidates``, ``actuator_candidates``, ``excluded`` and ``preferred`` say where dedicated devices may go.
+
+    >>> System(edges=[("a", "b")], sensor_candidates={"b": 2.5}).sensor_candidates
+    {'b': 2.5}
     """
 
     __slots__ = ("_structure", "name", "states", "tags")
@@ -47,6 +61,7 @@ class System:
         targets: Iterable[Any] | None = None,
         name: str = "system",
         tags: Tags | None = None,
+        **choices: Unpack[Choices],
     ) -> None:
         ends, present = _edge_ends(edges)
         if states is None:
@@ -56,7 +71,8 @@ class System:
         lookup = Lookup(labels)
         at = lookup.array(ends, "edges")
         bare = Structure(rows_from_pairs(len(labels), at[0::2][present], at[1::2][present]))
-        _fill(self, with_parts(bare, lookup, inputs, outputs, targets), labels, name, tags)
+        structure = with_parts(bare, lookup, inputs=inputs, outputs=outputs, targets=targets, **choices)
+        _fill(self, structure, labels, name, tags)
 
     @classmethod
     def from_networkx(
@@ -68,6 +84,7 @@ class System:
         targets: Iterable[Any] | None = None,
         name: str | None = None,
         tags: Tags | None = None,
+        **choices: Unpack[Choices],
     ) -> System:
         """An undirected edge drives both ways, and an edge whose ``weight`` is 0 is no edge."""
         edges: list[Any] = [
@@ -77,7 +94,7 @@ class System:
         if not graph.is_directed():
             edges += [(head, tail, *weight) for tail, head, *weight in edges]
         name = name or str(graph.name) or "system"
-        return cls(list(graph), edges, inputs=inputs, outputs=outputs, targets=targets, name=name, tags=tags)
+        return cls(list(graph), edges, inputs=inputs, outputs=outputs, targets=targets, name=name, tags=tags, **choices)
 
     @classmethod
     def from_matrices(
@@ -88,24 +105,42 @@ class System:
         F: Any = None,
         *,
         states: Iterable[Any] | None = None,
+        targets: Iterable[Any] | None = None,
         name: str = "system",
         tags: Tags | None = None,
+        **choices: Unpack[Choices],
     ) -> System:
-        """x' = Ax + Bu, y = Cx, z = Fx, dense or sparse: A[i][j] ≠ 0 says that j drives i."""
+        """x' = Ax + Bu, y = Cx, z = Fx, dense or sparse: A[i][j] ≠ 0 says that j drives i.
+
+        ``targets`` names the states that matter, in place of F.
+
+        >>> System.from_matrices([[0, 0], [1, 0]], states=["pump", "tank"], targets=["tank"]).edges
+        [('pump', 'tank')]
+        """
+        if F is not None and targets is not None:
+            raise InputError("give F or targets, not both")
         structure = matrices.from_matrices(A, B, C, F)
         labels = declared(structure.states if states is None else states)
         if len(labels) != structure.states:
             raise InputError(f"{len(labels)} states, but A has {structure.states} rows", near=("states",))
-        return assemble(structure, labels, name, tags)
+        return assemble(with_parts(structure, Lookup(labels), targets=targets, **choices), labels, name, tags)
 
     @classmethod
-    def from_statespace(cls, model: Any, F: Any = None, *, name: str | None = None) -> System:
+    def from_statespace(
+        cls,
+        model: Any,
+        F: Any = None,
+        *,
+        targets: Iterable[Any] | None = None,
+        name: str | None = None,
+        **choices: Unpack[Choices],
+    ) -> System:
         """A python-control or SciPy ``StateSpace``. D is left out, with a warning unless it is zero."""
         if np.any(model.D):
             warnings.warn(matrices.FEEDTHROUGH, stacklevel=2)
         labels = getattr(model, "state_labels", None)
         name = name or getattr(model, "name", None) or "system"
-        return cls.from_matrices(model.A, model.B, model.C, F, states=labels, name=name)
+        return cls.from_matrices(model.A, model.B, model.C, F, states=labels, targets=targets, name=name, **choices)
 
     def replace(
         self,
@@ -115,9 +150,12 @@ class System:
         targets: Iterable[Any] | None = None,
         name: str | None = None,
         tags: Tags | None = None,
+        **choices: Unpack[Choices],
     ) -> System:
         """A copy with the given parts in place of its own, such as a placement as its ``inputs``."""
-        structure = with_parts(self._structure, Lookup(self.states), inputs, outputs, targets)
+        structure = with_parts(
+            self._structure, Lookup(self.states), inputs=inputs, outputs=outputs, targets=targets, **choices
+        )
         return assemble(structure, self.states, name or self.name, self.tags if tags is None else tags)
 
     @property
@@ -135,8 +173,23 @@ class System:
 
     @property
     def targets(self) -> list[Label] | None:
-        targets = self._structure.targets
-        return None if targets is None else [self.states[at] for at in targets.tolist()]
+        return self._named(self._structure.targets)
+
+    @property
+    def sensor_candidates(self) -> dict[Label, float] | None:
+        return self._priced(self._structure.sensor_candidates)
+
+    @property
+    def actuator_candidates(self) -> dict[Label, float] | None:
+        return self._priced(self._structure.actuator_candidates)
+
+    @property
+    def excluded(self) -> list[Label] | None:
+        return self._named(self._structure.excluded)
+
+    @property
+    def preferred(self) -> list[Label] | None:
+        return self._named(self._structure.preferred)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, which ``System(**form)`` reads back."""
@@ -148,8 +201,17 @@ class System:
             "outputs": self.outputs,
             "targets": self.targets,
             "tags": dict(self.tags) or None,
+            **{part: getattr(self, part) for part in CHOICES},
         }
         return {key: value for key, value in form.items() if value is not None}
+
+    def _named(self, states: Ints | None) -> list[Label] | None:
+        return None if states is None else [self.states[at] for at in states.tolist()]
+
+    def _priced(self, candidates: Candidates | None) -> dict[Label, float] | None:
+        if candidates is None:
+            return None
+        return dict(zip(self._named(candidates.states) or (), candidates.costs.tolist(), strict=True))
 
     def _labelled(self, rows: Rows | None) -> list[list[Label]] | None:
         return None if rows is None else [[self.states[at] for at in row] for row in row_lists(rows)]
@@ -170,23 +232,6 @@ def assemble(structure: Structure, labels: Labels, name: str, tags: Tags | None 
     system = System.__new__(System)
     _fill(system, structure, labels, name, tags)
     return system
-
-
-def with_parts(
-    structure: Structure, lookup: Lookup, inputs: Devices | None, outputs: Devices | None, targets: Iterable[Any] | None
-) -> Structure:
-    def devices(given: Devices, part: str) -> Rows:
-        lists = [_listed(device, f"each of the {part}", part) for device in _listed(given, part, part)]
-        return rows_from_lists([lookup.positions(device, part) for device in lists])
-
-    return Structure(
-        structure.successors,
-        structure.inputs if inputs is None else devices(inputs, "inputs"),
-        structure.outputs if outputs is None else devices(outputs, "outputs"),
-        structure.targets
-        if targets is None
-        else np.array(sorted(set(lookup.positions(_listed(targets, "targets", "targets"), "targets"))), np.int32),
-    )
 
 
 def _fill(system: System, structure: Structure, labels: Labels, name: object, tags: object) -> None:
@@ -214,23 +259,15 @@ def _checked_tags(tags: object) -> Tags:
     return checked
 
 
-def _listed(value: Any, what: str, part: str) -> list[Any]:
-    if type(value) is list:
-        return value
-    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
-        raise InputError(f"{what} must be a list, not {brief(value)}", near=(part,))
-    return value.tolist() if isinstance(value, np.ndarray) else list(value)
-
-
 def _edge_ends(edges: Any) -> tuple[list[Any], slice | list[bool]]:
     """Tail, head, tail, head, …, and which of these edges are really there."""
-    pairs = _listed(edges, "edges", "edges")
+    pairs = listed(edges, "edges", "edges")
     limits.require_within(len(pairs), limits.EDGES, "edges")
     if set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}:
         return list(chain.from_iterable(pairs)), slice(None)
     ends, present = [], []
     for number, given in enumerate(pairs, 1):
-        edge = _listed(given, "each edge", "edges")
+        edge = listed(given, "each edge", "edges")
         weight = edge[2] if len(edge) == 3 else 1
         if len(edge) not in (2, 3) or not isinstance(weight, Number) or weight != weight:
             cause = f"edge {number} must be [from, to] or [from, to, number], not {brief(edge)}"

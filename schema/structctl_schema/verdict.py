@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
-Certainty: TypeAlias = Literal["proved", "probable", "bounded"]
+Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded"]
 
 OBSERVABLE = "observable"
 UNREACHED = "reaches no output"
@@ -31,3 +31,18 @@ class Verdict(msgspec.Struct, kw_only=True, gc=False):
     dimension_certainty: Certainty | None = None
     """Of ``reachable_outputs``, which can be less certain than a no that a cut proves."""
     error_bound: float | None = None
+    cost: float | None = None
+    cost_bound: float | None = None
+    """No placement that reaches as much costs less."""
+    reached: int | None = None
+    wanted: int | None = None
+    sets: dict[str, list[int]] | None = None
+    """Of a dedicated placement: what is ``served`` and ``unserved``, and the classes of ``--alternatives``.
+
+    Outputs go by their numbers, under ``served_outputs`` and ``unserved_outputs``.
+    """
+    counts: dict[str, int] | None = None
+    """Of roles: the control profile, and how many states and edges have each role."""
+    state_roles: list[int] | None = None
+    edge_roles: list[int] | None = None
+    """Both as ``role_codes`` packs them."""

@@ -11,13 +11,19 @@ import pytest
 import structctl
 from structctl import System
 from structctl.report import drawing, figures
-from structctl.report.marks import focus, marks_of
+from structctl.report.analyses import TELLINGS
+from structctl.report.analyses.telling import Scope
 from structctl.report.words import explain
 from tests.support.cluster import ROOT, many_systems, write_systems
 from tests.support.systems import cases
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 EVIL = "<script>alert(1)</script>"
+
+
+def marks_of(system, result):
+    return TELLINGS[result.analysis].marks(result, Scope(system, [result]))
+
 
 # Drives the untouched report inside a frame, as a user would. An alert would stop the page from loading.
 DRIVER = """<iframe src="report.html"></iframe><pre></pre><script>
@@ -116,5 +122,6 @@ def test_every_kind_of_result_can_be_told_and_drawn(local):
 def test_a_large_network_is_drawn_where_it_matters():
     chain = [(u, u + 1) for u in range(4997)]
     system = System(5000, [*chain, (3000, 4998), (3000, 4999)], outputs=[[4997], [4998, 4999]], targets=[10, 4999])
-    shown = focus(system, marks_of(system, structctl.analyze(system, "sfo")), 20)
-    assert len(shown) == 20 and {4998, 4999, 3000, 10} <= set(shown)
+    scene = scene_of(system, marks_of(system, structctl.analyze(system, "sfo")), 20)
+    assert {4997, 4998, 4999, 10} <= {box.state for box in scene.boxes} and len(scene.boxes) < 20
+    assert max(arrow.skipped for arrow in scene.arrows) > 2900

@@ -1,7 +1,7 @@
 import sys
 from pathlib import Path
 
-from structctl_schema.options import ANALYSES
+from structctl_schema.analyses import ANALYSES
 from structctl_schema.system import structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import load_kernels
@@ -16,7 +16,7 @@ def test_no_solver_runs_any_code_of_a_checker():
     try:
         for structure in structures:
             for name, solver in SOLVERS.items():
-                solver(Network(structure), ANALYSES[name]())
+                solver(Network(structure), ANALYSES[name].options())
     finally:
         sys.setprofile(None)
     folders = {Path(file).parent.name for file in files}

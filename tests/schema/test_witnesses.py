@@ -94,7 +94,9 @@ def test_each_part_of_each_witness_is_checked():
             for corrupt in corruptions(original, rng, len(system.states)):
                 setattr(part, name, corrupt)
                 try:
-                    shown = decode_witness(encode_witness(witness)).proves(structure_of(system), verdict.placement)
+                    shown = decode_witness(encode_witness(witness)).proves(
+                        structure_of(system), verdict.placement, None
+                    )
                     assert_true(system, analysis, shown)  # whatever a witness is taken to prove is so
                     check(structure_of(system), analysis, verdict, witness)
                 except Refuted:
@@ -123,7 +125,7 @@ def test_a_witness_proves_nothing_false_of_a_neighboring_system():
                 items.append([0] if items is form[part] and part != "targets" else rng.randrange(n))
             other = System(**form)
             try:
-                assert_true(other, analysis, witness.proves(structure_of(other), verdict.placement))
+                assert_true(other, analysis, witness.proves(structure_of(other), verdict.placement, None))
                 outcomes["true"] += 1
             except Refuted:
                 outcomes["refused"] += 1
@@ -158,7 +160,7 @@ def test_a_moved_link_passes_only_if_the_placement_still_works():
             moved = [list(device) for device in verdict.placement]
             rng.choice(moved)[0] = rng.randrange(len(system.states) + 1)
             try:
-                assert_true(system, analysis, witness.proves(structure_of(system), moved))
+                assert_true(system, analysis, witness.proves(structure_of(system), moved, None))
             except Refuted:
                 refused += 1
     assert refused > 100
@@ -171,7 +173,9 @@ def test_damaged_bytes_are_refused_or_harmless():
         data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
         for damaged in (bytes(data), bytes(data[: rng.randrange(len(data))])):
             try:
-                assert_true(system, analysis, decode_witness(damaged).proves(structure_of(system), verdict.placement))
+                assert_true(
+                    system, analysis, decode_witness(damaged).proves(structure_of(system), verdict.placement, None)
+                )
             except Refuted:
                 refused += 1
     assert refused > len(answers())

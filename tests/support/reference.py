@@ -86,8 +86,13 @@ class Reference:
         rows = self.vectors(self.steered)
         return len(Span([sum(map(int.__mul__, row, x)) % PRIME for row in rows] for x in vectors))
 
-    def reachable_outputs(self, inputs):
-        return self.output_rank(self.invariant_space(inputs).rows.values())
+    def reachable_outputs(self, inputs, steps=None):
+        if steps is None:
+            return self.output_rank(self.invariant_space(inputs).rows.values())
+        powers = [self.vectors(inputs)]
+        for _ in range(steps):
+            powers.append([self.step(vector) for vector in powers[-1]])
+        return self.output_rank([vector for vectors in powers for vector in vectors])
 
     def soc(self, inputs):
         return self.reachable_outputs(inputs) == len(self.steered)

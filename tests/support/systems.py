@@ -40,3 +40,22 @@ def random_system(seed, most=12):
     inputs = rng.choice([[[0]], [states(3) for _ in range(rng.randint(0, 3))]])
     targets = None if rng.random() < 0.15 else states(n)
     return System(n, edges, inputs=inputs, outputs=outputs, targets=targets, name=f"seed-{seed}")
+
+
+def priced_system(seed, most):
+    """With candidates, costs, and excluded and preferred states, each now and then."""
+    system, rng = random_system(seed, most), random.Random(-seed)
+
+    def some(chance):
+        return [state for state in system.states if rng.random() < chance]
+
+    def candidates():
+        prices = rng.choice([[1, 2, 3], [0, 1, 2.5], [0.1, 0.2, 0.3], [rng.random() for _ in range(5)]])
+        return rng.choice([None, some(0.7), {state: rng.choice(prices) for state in some(0.85)}])
+
+    return system.replace(
+        sensor_candidates=candidates(),
+        actuator_candidates=candidates(),
+        excluded=rng.choice([None, None, some(0.2)]),
+        preferred=rng.choice([None, some(0.4)]),
+    )

@@ -1,6 +1,7 @@
 import pytest
 
-from structctl_schema.options import default_analyses
+from structctl_schema.request import Request
+from structctl_schema.system import structure_of
 from tests.support.solving import solve
 from tests.support.systems import cases
 
@@ -9,7 +10,7 @@ from tests.support.systems import cases
 def test_known_answers(name):
     for system, expected in cases(name):
         found = {"name": system.name}
-        for analysis in default_analyses(bool(system.inputs), bool(system.outputs)):
+        for analysis in Request.of().analyses(structure_of(system).parts()):
             verdict = solve(system, analysis).verdict
             assert verdict.certainty != "bounded"
             found[analysis] = verdict.placed if analysis in ("sensors", "actuators") else verdict.holds

@@ -15,7 +15,15 @@ from structctl_schema.errors import StructctlError, UsageError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(submitting.run, submitting.submit, batches.status, batches.wait, batches.results, output.query),
+    *(
+        submitting.run,
+        submitting.submit,
+        submitting.inspect,
+        batches.status,
+        batches.wait,
+        batches.results,
+        output.query,
+    ),
     *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
     *(batches.delete, experiments.sweep, experiments.bench, running.worker, running.scheduler, running.migrate),
 ):

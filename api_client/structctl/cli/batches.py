@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
-from itertools import islice
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from structctl.cli import common
 from structctl.cli.common import BatchName, Format, open_batch, say
-from structctl.report.tables import WRITERS, printable, write_table
+from structctl.report.tables import WRITERS, csv_lines, printable, write_table
 
 if TYPE_CHECKING:
     from structctl.service import Service
@@ -19,26 +20,35 @@ _MOST_LISTED = 50
 
 
 def print_results(service: Service, batch: Any, format: Format) -> None:
-    from structctl.report import summary
+    from structctl.parallel import map_pages
+    from structctl.report import rows, summary
     from structctl.result import COLUMNS
-    from structctl.stored import results_by_system
+    from structctl_schema.database.records import entry_pages
 
     if format != Format.table:
-        columns = [*COLUMNS, "placement"]
-        results = (result for _, own in results_by_system(service.database, batch) for result in own)
-        WRITERS[format](columns, ([getattr(result, name) for name in columns] for result in results), sys.stdout)
+        sys.stdout.write(csv_lines([COLUMNS]) if format == Format.csv else "")
+        pages = entry_pages(service.database, batch.id)
+        sys.stdout.writelines(map_pages(service.database, partial(rows.page_text, batch.name, format.value), pages))
         return
     with service.database.reading() as tx:
         systems = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)
         if systems > _MOST_LISTED:
             totals = summary.analysis_rows(tx, batch)
             write_table(totals[0]._fields, totals, sys.stdout)
-            say(f"A summary of {systems:,} systems. For all rows: `structctl results --format csv`.")
-        elif rows := list(islice(summary.system_rows(tx, batch), _MOST_LISTED)):
-            used = [at for at in range(len(rows[0])) if any(row[at] is not None for row in rows)]
-            write_table(
-                [summary.SYSTEM_COLUMNS[at] for at in used], ([row[at] for at in used] for row in rows), sys.stdout
+            say(
+                f"A summary of {systems:,} systems. For all rows: `structctl results "
+                f"{shlex.quote(batch.name)} --format csv`."
             )
+        elif found := list(summary.system_rows(tx, batch)):
+            names = [row[0] for row in found]
+            columns = summary.SYSTEM_COLUMNS[: -2 if len(set(names)) == len(names) else None]
+            used = [at for at in range(len(columns)) if any(row[at] is not None for row in found)]
+            used = [at for at in used if not summary.says_nothing_new(columns[at], found)]
+            write_table([columns[at] for at in used], ([row[at] for at in used] for row in found), sys.stdout)
+            if len(found) == 1:
+                say(
+                    f"To see why and where: `structctl show {shlex.quote(names[0])} --batch {shlex.quote(batch.name)}`."
+                )
 
 
 def results(name: BatchName = None, format: common.FormatOption = Format.table) -> None:
@@ -94,12 +104,17 @@ def wait(
 def verify(name: BatchName = None) -> None:
     """Recheck every stored answer from its input and witness alone."""
     from structctl import verification
+    from structctl.progress_bar import progress_bar
 
-    with open_batch(name) as (service, batch):
-        found = verification.verify(service.database, batch)
+    with open_batch(name) as (service, batch), progress_bar("systems checked", True, in_logs=True) as bar:
+        found = verification.verify(service.database, batch, bar)
     for failure in found.failures:
         say(f"does not verify: {failure.name}, {failure.analysis}: {failure.reason}")
-    counts = f"{found.proved} proved, {found.probable} probable, {found.bounded} bounded, {len(found.failures)} failed"
+    searched = f"{found.searched} searched, " * bool(found.searched)
+    counts = (
+        f"{found.proved} proved, {found.probable} probable, {searched}{found.bounded} bounded, "
+        f"{len(found.failures)} failed"
+    )
     print(f"{counts}; {found.unanswered} without a result" if found.unanswered else counts)
     if found.failures:
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from structctl.report.tables import printable
-from structctl_schema.errors import UsageError, brief
+from structctl_schema.errors import UsageError, brief, counted
 
 if TYPE_CHECKING:
     from structctl.service import Service
@@ -29,6 +29,7 @@ BatchName = Annotated[str | None, typer.Argument(metavar="[BATCH]", help="The ne
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the data.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")]
 Priority = Annotated[int, typer.Option(min=0, max=9, help="A batch with a higher one runs first.")]
+Verify = Annotated[bool, typer.Option("--verify", help="Workers check each answer before they store it.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each job; at first 3600.")]
 MemoryLimit = Annotated[str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")]
 
@@ -93,8 +94,6 @@ def leave_queued(service: Service, batch: Any) -> None:
 
 
 def announce(batch: Any, receipt: Any) -> None:
-    from structctl.report.words import counted
-
     systems = receipt.new + receipt.known + receipt.repeated
     kinds = {"new": receipt.new, "already stored": receipt.known, "already in the batch": receipt.repeated}
     found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count or kind == "new")

@@ -2,6 +2,7 @@
 
 import sys
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -28,6 +29,7 @@ def sweep(
     priority: common.Priority = 5,
     time_limit: common.TimeLimit = None,
     memory_limit: common.MemoryLimit = None,
+    verify: common.Verify = False,
     workers: common.Workers = None,
     format: common.FormatOption = Format.table,
 ) -> None:
@@ -35,21 +37,20 @@ def sweep(
     from structctl.experiments.outcomes import estimates, outcome_table
     from structctl.experiments.study import load_study
     from structctl_schema.database.batches import Settings
-    from structctl_schema.options import options_key
+    from structctl_schema.request import options_key
 
     study = load_study(path)
     if dry_run:
         points, replicates = len(study.points), study.replicates
         print(f"{points} points × {replicates} replicates = {points * replicates} instances, {study.jobs()} jobs")
         return
+    options, items = study.request.options, chain(study.original(), study.items())
     seconds = Settings.time_limit if time_limit is None else time_limit
-    settings = Settings("sweep", options_key(study.options), priority, seconds, common.as_bytes(memory_limit))
+    settings = Settings("sweep", options_key(options), priority, seconds, common.as_bytes(memory_limit), verify=verify)
     with common.open_service(workers, eager=not no_wait) as service:
         with common.resumable("repeat the command"):
             bases = [study.base] if study.base else []
-            row, receipt = service.submit(
-                batch or study.name, settings, study.items(), study.options, bases, not no_wait
-            )
+            row, receipt = service.submit(batch or study.name, settings, items, options, bases, not no_wait)
         common.announce(row, receipt)
         if no_wait:
             common.leave_queued(service, row)

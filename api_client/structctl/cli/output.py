@@ -1,7 +1,9 @@
 """Commands that turn stored results into rows, words, pictures and files."""
 
 import re
+import shlex
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +13,11 @@ import typer
 
 from structctl.cli import common
 from structctl.cli.common import BatchName, Format, open_batch, say
-from structctl.report.tables import WRITERS, printable
+from structctl.report.tables import WRITERS, file_stem, printable
 from structctl_schema.errors import UsageError
 
-SystemName = Annotated[str, typer.Argument(metavar="NAME", help="A system's name.")]
+SystemName = Annotated[str, typer.Argument(metavar="NAME", help="A system's name, its file's path, or id:SYSTEM_ID.")]
+OnlySystem = Annotated[str | None, typer.Option(metavar="NAME", help="Only this system: a name, a path or an id.")]
 InBatch = Annotated[str | None, typer.Option(metavar="NAME", help="By default the newest that has the system.")]
 
 
@@ -24,7 +27,7 @@ def _output(text: str) -> Any:
 
 def _file_name(name: str, ending: str) -> Path:
     """In the current folder, whatever the name holds."""
-    return Path(re.sub(r"[^\w.=,-]+", "_", name).lstrip(".-")[:60] + ending)
+    return Path(file_stem(name) + ending)
 
 
 def query(sql: Annotated[str, typer.Argument(metavar="SQL")], format: common.FormatOption = Format.table) -> None:
@@ -35,25 +38,44 @@ def query(sql: Annotated[str, typer.Argument(metavar="SQL")], format: common.For
         WRITERS[format](columns, rows, sys.stdout)
 
 
-@contextmanager
-def _named(name: str, batch_name: str | None) -> Iterator[Iterator[tuple[Any, Any]]]:
-    """Each system of this name in one batch, with its results."""
-    from structctl import stored
+def _select(service: Any, text: str, batch_name: str | None, only_one: bool = False) -> Any:
+    """Several matches are listed. Where only one will do, that is an error."""
+    from structctl.selection import choices, select
     from structctl_schema.database.batches import find_batch
 
-    with common.open_service() as service:
-        with service.database.reading() as tx:
-            batch = stored.batch_with(tx, name, find_batch(tx, batch_name) if batch_name else None)
-        results = (own for _, own in stored.results_by_system(service.database, batch, name))
-        yield zip(stored.systems(service.database, batch, name), results, strict=False)
+    with service.database.reading() as tx:
+        selection = select(tx, text, find_batch(tx, batch_name) if batch_name else None)
+    if len(selection.entries) > 1:
+        for line in choices(text, selection):
+            say(line)
+        if only_one:
+            raise UsageError(f"choose one by its file's path or its id, as in id:{selection.entries[-1].id}")
+    return selection
 
 
-def show(name: SystemName, batch: InBatch = None) -> None:
+def show(
+    name: SystemName,
+    batch: InBatch = None,
+    everything: Annotated[bool, typer.Option("--all", help="List every device and state.")] = False,
+) -> None:
     """Explain one system's answers in plain words."""
     from structctl.report.words import explain
+    from structctl.stored import answered
+    from structctl_schema.database.readings import reading_of
 
-    with _named(name, batch) as found:
-        print("\n\n".join("\n".join(map(printable, explain(*pair))) for pair in found))
+    with common.open_service() as service:
+        row, entries = _select(service, name, batch)
+        for entry in entries:
+            [(_, system, results)] = answered(service.database, row.name, [entry])
+            with service.database.reading() as tx:
+                reading = reading_of(tx, row.id, entry.id, entry.file)
+            lines = list(explain(system, results, None if everything else 10, reading))
+            if not everything and any(re.search(r"\b[aA]nd [\d,]+ more\.", line) for line in lines):
+                lines += [
+                    "",
+                    f"For the whole lists: `structctl show id:{entry.id} --batch {shlex.quote(row.name)} --all`.",
+                ]
+            print(*[""] * (entry is not entries[0]), *map(printable, lines), sep="\n")
 
 
 def plot(
@@ -61,57 +83,73 @@ def plot(
     output: Annotated[Path | None, _output("An .svg or .png file; NAME.svg by default.")] = None,
     analysis: Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")] = None,
     batch: InBatch = None,
-    max_states: Annotated[int, typer.Option(min=1, max=500, help="Of a larger network, draw a part.")] = 40,
+    max_states: Annotated[int, typer.Option(min=1, max=500, help="Of a larger network, draw only the answer.")] = 40,
 ) -> None:
-    """Draw one system with its witnesses."""
+    """Draw one system with its answers."""
     from structctl.report import drawing, figures
-    from structctl_schema.options import ANALYSES, checked_analyses
+    from structctl.stored import answered
+    from structctl_schema.analyses import ANALYSES
+    from structctl_schema.request import checked_analyses
 
-    wanted, path = (checked_analyses(analysis.split(",") if analysis else ANALYSES), output or _file_name(name, ".svg"))
-    with _named(name, batch) as found:
-        system, results = next(found)
-        results = [result for result in results if result.status == "done" and result.analysis in wanted]
-        if not results:
-            raise UsageError(f"{name} has no finished result{f' for {analysis}' if analysis else ''} to draw")
-        figures.save(lambda: drawing.draw_results(system, results, max_states), path)
-        if next(found, None):
-            say(f"note: several systems are called {name}; this is the first")
+    wanted = checked_analyses(analysis.split(",") if analysis else ANALYSES)
+    with common.open_service() as service:
+        row, entries = _select(service, name, batch, only_one=True)
+        [(_, system, results)] = answered(service.database, row.name, entries)
+    results = [result for result in results if result.status == "done" and result.analysis in wanted]
+    if not results:
+        raise UsageError(f"{name} has no finished result{f' for {analysis}' if analysis else ''} to draw")
+    path = output or _file_name(system.name, ".svg")
+    with _warnings_as_notes():
+        figures.made(lambda: drawing.draw_results(system, results, max_states), path)
     say(f"Wrote {path}.")
 
 
-def write_report(service: Any, batch: Any, path: Path) -> None:
+@contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for warning in caught:
+        say(f"note: {warning.message}")
+
+
+def write_report(service: Any, batch: Any, path: Path, entries: Any = None) -> None:
     from structctl.report import charts, figures, page
 
-    if path.suffix.lower() in (".svg", ".png"):
-        figures.save(charts.charts_of(service.database, batch), path)
+    if path.suffix.lower() not in (".svg", ".png"):
+        path.write_text(page.report_page(service.database, batch, entries), "utf-8")
+    elif entries:
+        raise UsageError("--system writes an HTML page; `structctl plot` draws one system")
     else:
-        path.write_text(page.report_page(service.database, batch), "utf-8")
+        figures.made(charts.charts_of(service.database, batch) or charts.overview_of(service.database, batch), path)
     say(f"Wrote {path}.")
 
 
 def report(
     name: BatchName = None,
     output: Annotated[Path | None, _output("BATCH.html by default; .svg or .png for the charts alone.")] = None,
+    system: OnlySystem = None,
 ) -> None:
     """Write a batch, a sweep or a benchmark's trend as one HTML page."""
     with open_batch(name) as (service, batch):
-        write_report(service, batch, output or _file_name(batch.name, ".html"))
+        batch, entries = (batch, None) if system is None else _select(service, system, name, only_one=True)
+        write_report(service, batch, output or _file_name(entries[0].name if entries else batch.name, ".html"), entries)
 
 
 def export(
     name: BatchName = None,
     output: Annotated[Path | None, _output("A folder; BATCH-export by default.")] = None,
-    system: Annotated[str | None, typer.Option(metavar="NAME", help="Only this system.")] = None,
+    system: OnlySystem = None,
+    graphml: Annotated[bool, typer.Option("--graphml", help="Also a marked graph for each system.")] = False,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also one Excel workbook.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier export.")] = False,
 ) -> None:
-    """Write a batch's inputs, results and witnesses to a folder."""
-    from structctl import stored
+    """Write a batch's inputs, results, placements, states and witnesses to a folder."""
     from structctl.report import export as files
+    from structctl_schema.database.records import entry_pages, in_pages
 
     with open_batch(name) as (service, batch):
-        if system is not None:
-            with service.database.reading() as tx:
-                batch = stored.batch_with(tx, system, batch if name else None)
+        batch, entries = (batch, None) if system is None else _select(service, system, name)
+        pages = in_pages(entries) if entries else entry_pages(service.database, batch.id)
         folder = output or _file_name(batch.name, "-export")
-        files.export(service.database, batch, system, folder, force)
-    say(f"Wrote {', '.join(files.FILES)} to {folder}.")
+        written = files.export(service.database, batch, pages, folder, overwrite=force, graphml=graphml, xlsx=xlsx)
+    say(f"Wrote {', '.join(written)} to {folder}.")

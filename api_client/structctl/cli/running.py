@@ -32,8 +32,9 @@ def worker(
     from structctl.service import broker_url
     from structctl_schema.database.progress import live_workers
     from structctl_worker.graph.cache import COMPILING, is_compiled
-    from structctl_worker.jobs.processes import Processes, usable_cores
+    from structctl_worker.jobs.processes import Processes
     from structctl_worker.jobs.supervisor import Supervisor
+    from structctl_worker.resources import usable_cores
 
     if not broker_url():
         raise UsageError("a worker needs STRUCTCTL_BROKER; without a broker, `structctl wait` runs a batch")

@@ -15,11 +15,11 @@ from structctl.verification import verify
 from structctl_schema.database import tables
 from structctl_schema.database.batches import Settings
 from structctl_schema.database.connection import Database, Transaction
-from structctl_schema.options import options_key
+from structctl_schema.request import options_key
 
 _ANSWER = (
     *("holds", "placed", "lower_bound", "generic_rank", "cycle_cover", "observable_dimension"),
-    *("controllable_dimension", "reachable_outputs"),
+    *("controllable_dimension", "reachable_outputs", "cost", "reached", "counts"),
 )
 _RUNS_LOOKED_AT = 100
 
@@ -48,6 +48,9 @@ def _answer(job: Any) -> str:
     values = {name: getattr(job, name) for name in _ANSWER if getattr(job, name) is not None}
     if job.holds is not None:
         values["holds"] = bool(job.holds)
+    if job.cost is not None:  # sets of equal cost can differ in size, and bounds can improve
+        del values["placed"]
+        values.pop("lower_bound", None)
     if job.observable is not None:
         values["observable"] = hashlib.sha256(job.observable.encode()).hexdigest()[:12]
     return msgspec.json.encode(values).decode()

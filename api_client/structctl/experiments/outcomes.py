@@ -1,17 +1,21 @@
 """A sweep's outcomes at each grid point, with 95% intervals."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
+from structctl.experiments.study import ORIGINAL
+from structctl.report.analyses import TELLINGS
+from structctl.report.analyses.telling import Figures, Outcome
+from structctl.report.summary import figure_rows
 from structctl_schema.database.connection import Database
 
-SHARES = {"diagonalizable": "share diagonalizable", "sfo": "share SFO", "soc": "share SOC"}
-COUNTS = {"sensors": "sensors per state", "actuators": "actuators per state"}
+OUTCOMES = {outcome.name: outcome for telling in TELLINGS.values() for outcome in telling.outcomes}
 _Z = 1.959964
+_MOST_KEPT = 10_000
 
 
 @dataclass
@@ -21,12 +25,19 @@ class Sample:
     squares: float = 0.0
     bounded: int = 0
     """Placements among them that are only upper bounds, or verdicts left out as undecided."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    values: list[float] = field(default_factory=list)
+    """The first ones, for a histogram."""
 
     def add(self, value: float) -> None:
         self.count, self.total, self.squares = (self.count + 1, self.total + value, self.squares + value * value)
+        if self.count <= _MOST_KEPT:
+            self.values.append(value)
 
     def interval(self, share: bool) -> tuple[float, float, float]:
         """The mean and its interval: Wilson's for a share, Student's for a count, and none from one count."""
+        if not self.count:
+            return math.nan, math.nan, math.nan
         n, mean = self.count, self.total / self.count
         if share:
             centre = (self.total + _Z**2 / 2) / (n + _Z**2)
@@ -44,42 +55,56 @@ class Estimate:
     point: dict[str, Any]
     """Only the parameters that vary."""
     outcome: str
-    instances: int
-    bounded: int
+    sample: Sample
+    original: float | None
+    """Of the network that was rewired."""
     mean: float
     low: float
     high: float
 
 
 def outcome_table(found: list[Estimate]) -> tuple[list[str], list[list[Any]]]:
+    compared = any(e.original is not None for e in found)
     columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", "low", "high", "bounded"]
-    names = SHARES | COUNTS
-    return columns, [
-        [*e.point.values(), names[e.outcome], e.instances, e.mean, e.low, e.high, e.bounded] for e in found
-    ]
+    rows = []
+    for e in found:
+        why = ", ".join(f"{count:,} {cause}" for cause, count in e.sample.left_out.items()) or None
+        figures = [e.sample.count, e.mean, e.low, e.high, e.sample.bounded, e.sample.left_out.total(), why]
+        rows.append([*e.point.values(), e.outcome, *figures, *[e.original] * compared])
+    return [*columns, "left_out", "why", *["original"] * compared], rows
+
+
+def _value(outcome: Outcome, figures: Figures) -> float | str:
+    """Or why there is none."""
+    return outcome.value(figures) if figures.status == "done" else figures.status
 
 
 def estimates(database: Database, batch: Any) -> list[Estimate]:
     samples: dict[tuple[tuple[str, Any], ...], dict[str, Sample]] = defaultdict(lambda: defaultdict(Sample))
-    sql = """select e.tags, s.states, diagonalizable, sfo, soc, sensors, actuators, soc_certainty, actuators_certainty
-             from systems s join entries e on e.id = s.system_id where s.batch = :name"""
+    original: dict[str, float] = {}
     with database.reading() as tx:
-        for text, states, *values, soc, actuators in tx.stream(sql, name=batch.name):
-            tags = msgspec.json.decode(text)
-            del tags["replicate"]
-            point = samples[tuple(tags.items())]
-            for outcome, value in zip([*SHARES, *COUNTS], values, strict=True):
-                if value is not None:
-                    point[outcome].add(value / states if outcome in COUNTS else value)
-            point["soc"].bounded += soc == "bounded"
-            point["actuators"].bounded += actuators == "bounded"
+        for figures in figure_rows(tx, batch):
+            tags = msgspec.json.decode(figures.tags or "{}")
+            tags.pop("replicate", None)
+            for outcome in TELLINGS[figures.analysis].outcomes:
+                value = _value(outcome, figures)
+                if tags.get("model") == ORIGINAL:
+                    original |= {} if isinstance(value, str) else {outcome.name: value}
+                    continue
+                sample = samples[tuple(tags.items())][outcome.name]
+                sample.bounded += figures.certainty == "bounded"
+                if isinstance(value, str):
+                    sample.left_out[value] += 1
+                else:
+                    sample.add(value)
     points = list(map(dict, samples))
     varying = [key for key in dict.fromkeys(k for p in points for k in p) if len({p.get(key) for p in points}) > 1]
     found = [
-        Estimate({key: point.get(key) for key in varying}, outcome, s.count, s.bounded, *s.interval(outcome in SHARES))
-        for outcome in [*SHARES, *COUNTS]
+        Estimate(
+            {key: point.get(key) for key in varying}, name, s, original.get(name), *s.interval(OUTCOMES[name].share)
+        )
         for point, outcomes in zip(points, samples.values(), strict=True)
-        if (s := outcomes[outcome]).count
+        for name, s in outcomes.items()
     ]
-    order = [*SHARES, *COUNTS].index
+    order = list(OUTCOMES).index
     return sorted(found, key=lambda e: (order(e.outcome), [(v is not None, v) for v in e.point.values()]))

@@ -23,9 +23,14 @@ _TAKE_OVER_SECONDS = 30
 
 def next_slot(cron: str, time_zone: str, after: float) -> int | None:
     """As Debian's cron does, a time that the clocks skip runs right after, and one they repeat runs once."""
-    for slot in CronSim(cron, datetime.fromtimestamp(after, ZoneInfo(time_zone))):
-        if slot.timestamp() > after:
-            return int(slot.timestamp())
+    # cronsim keeps that rule only for five fields, so a first field of seconds is added afterwards.
+    fields = cron.split()
+    first, rest = (fields[:1], " ".join(fields[1:])) if len(fields) == 6 else ([], cron)
+    seconds = sorted(CronSim(f"{first[0]} * * * *", datetime.now(UTC)).minutes) if first else [0]
+    for minute in CronSim(rest, datetime.fromtimestamp(after - seconds[-1], ZoneInfo(time_zone))):
+        for second in seconds:
+            if minute.timestamp() + second > after:
+                return int(minute.timestamp()) + second
     return None
 
 

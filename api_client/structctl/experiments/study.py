@@ -13,11 +13,12 @@ from structctl.experiments.toml_file import TomlFile
 from structctl.readers import read
 from structctl.readers.options import ReadOptions
 from structctl_schema.database.intake import Item
-from structctl_schema.errors import UsageError, brief, suggestion
-from structctl_schema.options import ANALYSES, checked_analyses, encode_options
+from structctl_schema.errors import InputError, UsageError, brief, suggestion
 from structctl_schema.recipes import MODELS, Recipe
+from structctl_schema.request import Request
 from structctl_schema.system import System
 
+ORIGINAL = "original"
 _MOST_POINTS = 100_000
 _FROM_THE_FILE = ("base", "states", "edges")
 
@@ -31,6 +32,7 @@ class _Form(msgspec.Struct):
     analyses: list[str] | None = None
     options: dict[str, Any] = {}
     network: dict[str, Any] | None = None
+    original: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,10 @@ class Study:
     seed: int
     replicates: int
     points: list[Any]
-    analyses: list[str] | None
-    options: dict[str, str]
+    request: Request
     base: Item | None
+    compared: bool
+    """Whether the original is analysed too."""
 
     def _item(self, point: Any, replicate: int) -> Item:
         """Its name, tags and seed depend on this point alone, so that a grid can grow."""
@@ -54,14 +57,19 @@ class Study:
         tags = {"model": model, "seed": self.seed, "replicate": replicate, **values}
         for key in hidden:
             del tags[key]
-        return Item.of_recipe(Recipe(point, self.seed, replicate), name, tags, self.analyses, self.base)
+        return Item.of_recipe(Recipe(point, self.seed, replicate), name, tags, self.request, self.base)
+
+    def original(self) -> list[Item]:
+        """The network that is rewired, to hold against its rewirings."""
+        return [self.base._replace(tags={"model": ORIGINAL})] if self.base and self.compared else []
 
     def items(self) -> Iterator[Item]:
         """Replicate by replicate, so that a sweep cut short still covers its grid."""
         return (self._item(point, replicate) for replicate in range(self.replicates) for point in self.points)
 
     def jobs(self) -> int:
-        return self.replicates * sum(len(self._item(point, 0).analyses) for point in self.points)
+        own = sum(len(item.analyses) for item in self.original())
+        return own + self.replicates * sum(len(self._item(point, 0).analyses) for point in self.points)
 
 
 def systems_named_in(file: TomlFile, table: Mapping[str, Any], key: str) -> list[System]:
@@ -90,8 +98,7 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         hint = suggestion(form.model, MODELS) or f"; choose from {', '.join(MODELS)}"
         raise file.error(f"unknown model {brief(form.model)}{hint}", "model")
     try:
-        analyses = None if form.analyses is None else checked_analyses(form.analyses)
-        options = encode_options(analyses or ANALYSES, form.options)
+        request = Request.of(form.analyses, form.options)
     except UsageError as error:
         raise file.error(str(error), "options" if "option" in str(error) else "analyses") from None
     kind, base, fixed = MODELS[form.model], None, {}
@@ -101,7 +108,7 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         systems = systems_named_in(file, form.network, "file")
         if len(systems) != 1:
             raise file.error(f"the file must hold one system, not {len(systems)}", "file")
-        base = Item.of_system(systems[0])
+        base = Item.of_system(systems[0], request)
         fixed = dict(zip(_FROM_THE_FILE, (base.content.hex(), base.states, base.edges), strict=True))
     file.require_known(form.parameters, set(kind.__struct_fields__) - fixed.keys())
     axes = {key: values if isinstance(values, list) else [values] for key, values in form.parameters.items()}
@@ -109,4 +116,10 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         raise file.error(f"the grid must have 1 to {_MOST_POINTS:,} points", "parameters")
     grid = (fixed | dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     points = {msgspec.json.encode(point): point for point in (file.convert(values, kind) for values in grid)}
-    return Study(form.name or file.path.stem, form.seed, form.replicates, [*points.values()], analyses, options, base)
+    compared = form.original if form.original is not None else bool(base and "roles" in base.analyses)
+    study = Study(form.name or file.path.stem, form.seed, form.replicates, [*points.values()], request, base, compared)
+    try:
+        study.jobs()
+    except InputError as error:  # its answers would be too large to store
+        raise file.error(error.cause, "parameters") from None
+    return study

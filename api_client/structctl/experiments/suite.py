@@ -1,6 +1,7 @@
 """A benchmark suite: a fixed list of cases, complete in itself once it is loaded."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from structctl.experiments.study import load_study, study_in, systems_named_in
 from structctl.experiments.toml_file import TomlFile
 from structctl_schema.database.intake import Item
 from structctl_schema.errors import UsageError
-from structctl_schema.options import ANALYSES, checked_analyses, encode_options
+from structctl_schema.request import Request, checked_analyses
 
 _MOST_CASES = 10_000
 
@@ -39,21 +40,26 @@ def load_suite(path: Path | None) -> Suite:
     cases: list[Item] = []
     bases: list[Item] = []
     try:
-        options = encode_options(ANALYSES, form.options)
+        request = Request.of(None, form.options)
+        options = request.options
         for table in form.files:
-            analyses = checked_analyses(table.pop("analyses")) if "analyses" in table else None
-            cases += [Item.of_system(system, analyses) for system in systems_named_in(file, table, "paths")]
+            own = (
+                replace(request, named=tuple(checked_analyses(table.pop("analyses"))))
+                if "analyses" in table
+                else request
+            )
+            cases += [Item.of_system(system, own) for system in systems_named_in(file, table, "paths")]
     except (UsageError, TypeError) as error:
         raise file.error(str(error), "options" if "option" in str(error) else "analyses") from None
     for table in form.sweeps:
         if "study" in table:
             file.require_known(table, ["study"])
         study = load_study(file.path.parent / str(table["study"])) if "study" in table else study_in(file, table)
-        if any(text not in ("{}", options[name]) for name, text in study.options.items()):
+        if any(text not in ("{}", options[name]) for name, text in study.request.options.items()):
             raise file.error("a suite has one [options] table: repeat the study's options there", "sweeps")
         if len(cases) + study.replicates * len(study.points) > _MOST_CASES:
             raise file.error(f"a suite can have at most {_MOST_CASES:,} cases", "sweeps")
-        cases += study.items()
+        cases += replace(study, request=replace(study.request, given=study.request.given | request.given)).items()
         bases += filter(None, [study.base])
     if not cases:
         raise file.error("the suite has no case: add [[files]] or [[sweeps]]")

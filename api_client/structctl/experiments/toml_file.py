@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from structctl.readers.files import unreadable
+from structctl.readers.opening.files import unreadable
+from structctl.readers.opening.source import Source, line_at
 from structctl.readers.options import ReadOptions
-from structctl.readers.source import Source, line_at
 from structctl_schema.errors import InputError, brief, suggestion
 
 T = TypeVar("T", bound=msgspec.Struct)
@@ -21,7 +21,7 @@ class TomlFile:
         self.path = path
         try:
             with path.open("rb") as file:
-                self._text = Source(str(path), path.name, file, ReadOptions(), lambda _note: None).text()
+                self._text = Source(str(path), path.name, file, ReadOptions()).text()
             self.table = tomllib.loads(self._text)
         except OSError as error:
             raise unreadable(error, str(path)) from None

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from structctl.readers.draft import both_ways
-from structctl.readers.files import UNREADABLE, sources, unreadable
+from structctl.readers import modelling
 from structctl.readers.formats import READERS, detect
+from structctl.readers.lists.given import given_lists, with_given_lists
+from structctl.readers.opening.files import UNREADABLE, sources, unreadable
+from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
-from structctl.readers.side_files import given_parts, with_given_parts
-from structctl.readers.source import Source
+from structctl.readers.record import Notes, Record
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
 from structctl_schema.system import System
 
@@ -20,37 +21,31 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 class Reading:
     """An iterator of systems. A bad input raises ``InputError``, and the next call goes on after it."""
 
-    def __init__(self, paths: list[str], options: ReadOptions, on_note: Callable[[str], None]) -> None:
-        self._options, self._parts = options, given_parts(options, on_note)
-        self._on_note, self._last_notes = on_note, set[str]()
+    def __init__(self, paths: list[str], options: ReadOptions, notes: Notes) -> None:
+        self._options, self._notes, self._lists = options, notes, given_lists(options, notes.say)
         self._found = self._read(paths)
 
     def __iter__(self) -> "Reading":
         return self
 
     def __next__(self) -> System:
-        found = next(event for event in self._found if not isinstance(event, str))
+        found = next(event for event in self._found if isinstance(event, System | InputError))
         if isinstance(found, InputError):
             raise found
         return found
 
-    def events(self) -> Iterator[System | InputError | str]:
-        """Errors as values, and the name of each input before what it holds."""
+    def events(self) -> Iterator[System | InputError | Record | str]:
+        """Errors as values. Each input's name comes before what it holds, and its record after."""
         return self._found
 
-    def _note(self, text: str) -> None:
-        if text not in self._last_notes:
-            self._last_notes.add(text)
-            self._on_note(text)
-
-    def _read(self, paths: list[str]) -> Iterator[System | InputError | str]:
+    def _read(self, paths: list[str]) -> Iterator[System | InputError | Record | str]:
         for path in paths:
-            for source in sources(path, self._options, self._note):
-                self._last_notes.clear()
+            for source in sources(path, self._options, self._notes.say):
                 if isinstance(source, InputError):
                     yield source.file or path
                     yield source
                     continue
+                source.alone = len(paths) == 1 and source.name == ("stdin" if path == "-" else path)
                 yield source.name
                 for found in self._systems(source):
                     yield (
@@ -58,14 +53,18 @@ class Reading:
                         if isinstance(found, InputError)
                         else found
                     )
+                modelling.describe_modelling(source)
+                yield source.record
+        self._notes.sum_up()
 
     def _systems(self, source: Source) -> Iterator[System | InputError]:
         try:
-            for found in READERS[detect(source)](source):
+            source.record.format = format = detect(source)
+            modelling.require_options_fit(source, format)
+            for found in READERS[format](source):
                 try:
                     if isinstance(found, System):
-                        found = both_ways(found) if self._options.undirected else found
-                        found = with_given_parts(found, self._parts) if self._parts else found
+                        found = modelling.finished(source, with_given_lists(source, found, self._lists))
                     yield found
                 except InputError as error:
                     yield error
@@ -81,10 +80,10 @@ def read(*paths: Paths, on_note: Callable[[str], None] | None = None, **options:
     """The systems in files, folders, globs and archives, one at a time. ``-`` is standard input.
 
     The options are the command line's, with underscores: ``targets``, ``targets_file``, ``matrix``,
-    ``undirected`` and so on. Notes on how something doubtful was read go to ``on_note``, or are warnings.
+    ``self_loops`` and so on. Notes on what was guessed or left out go to ``on_note``, or are warnings.
     """
     for key in options.keys() - ReadOptions.__dataclass_fields__.keys():
         raise UsageError(f"unknown option {brief(key)}{suggestion(key, ReadOptions.__dataclass_fields__)}")
     groups = ([given] if isinstance(given, str | os.PathLike) else given for given in paths)
     names = [os.fspath(path) for group in groups for path in group]
-    return Reading(names, ReadOptions(**options), on_note or (lambda text: warnings.warn(text, stacklevel=2)))
+    return Reading(names, ReadOptions(**options), Notes(on_note or (lambda text: warnings.warn(text, stacklevel=2))))

@@ -1,17 +1,23 @@
 """What readers build systems from: nodes and edges by id, or a bare matrix."""
 
+import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
-from structctl.readers.source import Source
+from structctl.readers.modelling import modelled
+from structctl.readers.opening.source import Source
 from structctl_schema import limits
-from structctl_schema.errors import InputError, brief, suggestion
+from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.labels import Labels, declared
 from structctl_schema.matrices import Pattern
-from structctl_schema.structure import Array, Structure, row_numbers, rows_from_pairs
+from structctl_schema.structure import Array, Structure, rows_from_pairs
 from structctl_schema.system import System, assemble, structure_of
+
+_MUTUAL = re.compile(r"(?i)pp|ppi|gl|interacts([ -]with)?|binds?|binding|in-complex-with|neighbor-of|physical")
+STATE_MATRIX, ADJACENCY = "entry (i, j): j drives i", "entry (i, j): i drives j"
 
 
 def from_pairs(labels: Labels, tails: Array, heads: Array, name: str) -> System:
@@ -34,11 +40,23 @@ def note_lookalikes(source: Source, names: list[str]) -> None:
         source.note(f"{brief(first[key])} and {brief(name)} look alike, but are read as two states")
 
 
-def both_ways(system: System) -> System:
-    old = structure_of(system)
-    tails, heads = row_numbers(old.successors), old.successors[1]
-    edges = rows_from_pairs(old.states, np.concatenate([tails, heads]), np.concatenate([heads, tails]))
-    return assemble(Structure(edges, old.inputs, old.outputs, old.targets), system.states, system.name, system.tags)
+def note_direction(source: Source, edges: int, undirected: int) -> None:
+    """For the record, from the count of all edges and of those that drive both ways."""
+    mixed = f"mixed: {undirected:,} of {edges:,} edges drive both ways"
+    source.record.direction = "directed" if not undirected else "undirected" if undirected == edges else mixed
+
+
+def note_types(source: Source, always: bool = False) -> None:
+    """Edges of every type drive one way, unless the user says otherwise."""
+    options = source.options
+    mutual = sorted(kind for kind in source.types if _MUTUAL.fullmatch(kind) and not options.both_ways(kind))
+    if options.directed or options.undirected or (options.undirected_types and not mutual):
+        return
+    if mutual or always:
+        example = shlex.quote(",".join(mutual or sorted(source.types)[:1]))
+        source.note(
+            f"edges of every type drive one way; for types that drive both ways, use --undirected-types {example}"
+        )
 
 
 def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | None = None, named: str = "") -> System:
@@ -47,23 +65,28 @@ def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | No
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix is {matrix.shape[0]}×{matrix.shape[1]}, but must be square")
     system = System.from_matrices(matrix.transposed() if reading == "adjacency" else matrix, states=labels)
-    symmetric = structure_of(both_ways(system)).edges == structure_of(system).edges
+    symmetric = structure_of(modelled(system, undirected=True)).edges == structure_of(system).edges
     if not (reading or symmetric or source.options.undirected):
         raise InputError(
             "the matrix is not symmetric and does not say which way it reads: use --matrix state if "
             "entry (i, j) means that j drives i, or --matrix adjacency if it means that i drives j"
         )
+    if reading and not (symmetric or source.options.matrix or source.options.undirected):
+        source.note("a matrix called A is a state matrix: (i, j) means that j drives i; else use --matrix adjacency")
+    source.record.direction = (ADJACENCY if reading == "adjacency" else STATE_MATRIX) + ", symmetric" * symmetric
     return system.replace(name=source.stem)
 
 
 class Draft:
     """Nodes in the order of their first mention, and edges that may come before their nodes."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: Source) -> None:
+        self._source, self._undirected = source, 0
         self.nodes: dict[str, str | None] = {}
         self._edges: list[tuple[str, str, int | None]] = []
 
     def declare(self, node: str, label: str | None, line: int | None) -> None:
+        limits.require_within(len(self.nodes) + 1, limits.STATES, "or more states", line)
         if node in self.nodes:
             raise InputError(f"the node {brief(node)} is declared twice", line=line)
         self.nodes[node] = label
@@ -72,13 +95,29 @@ class Draft:
         for node in nodes:
             self.nodes.setdefault(node)
 
-    def connect(self, tail: str, head: str, line: int | None, undirected: bool = False) -> None:
+    def connect(self, tail: str, head: str, line: int | None, undirected: bool = False, kind: object = None) -> None:
+        """``--directed`` overrides what the file says, and ``--undirected-types`` goes by the edge's ``kind``."""
+        options = self._source.options
         self._edges.append((tail, head, line))
-        if undirected:
+        limits.require_within(len(self._edges), limits.EDGES, "or more edges", line)
+        if kind:
+            self._source.types.add(str(kind))
+        if (undirected and not options.directed) or (kind and options.undirected_types and options.both_ways(kind)):
             self._edges.append((head, tail, line))
+            self._undirected += 1
 
-    def system(self, source: Source, name: str | None = None) -> System:
+    def adopt_undeclared(self) -> None:
+        ends = (end for edge in self._edges for end in edge[:2])
+        if undeclared := list(dict.fromkeys(end for end in ends if end not in self.nodes)):
+            self._source.note(
+                f"edges name nodes that are not declared, which become states: {some(list(map(brief, undeclared)))}"
+            )
+            self.mention(*undeclared)
+
+    def system(self, name: str | None = None) -> System:
         """States take the nodes' labels if those tell all of them apart, and their ids otherwise."""
+        source = self._source
+        note_direction(source, len(self._edges) - self._undirected, self._undirected)
         position = {node: at for at, node in enumerate(self.nodes)}
         ends = np.empty((2, len(self._edges)), np.int32)
         for at, (tail, head, line) in enumerate(self._edges):

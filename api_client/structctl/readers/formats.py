@@ -3,19 +3,10 @@
 import re
 from collections.abc import Callable, Iterator
 
-from structctl.readers import (
-    arrays,
-    gml,
-    json_forms,
-    matlab,
-    matrix_market,
-    neighbor_lists,
-    pajek,
-    table,
-    workbook,
-    xml_forms,
-)
-from structctl.readers.source import Source
+from structctl.readers.graphs import bnet, dot, epanet, gml, json_forms, matpower, neighbor_lists, pajek, xml_forms
+from structctl.readers.matrices import arrays, matlab, matrix_market
+from structctl.readers.opening.source import Source
+from structctl.readers.tables import table, workbook
 from structctl_schema.errors import InputError
 from structctl_schema.system import System
 
@@ -36,22 +27,55 @@ READERS: dict[str, Callable[[Source], Iterator[System | InputError]]] = {
     "npy": arrays.read_npy,
     "npz": arrays.read_npz,
     "xlsx": workbook.read_workbook,
+    "bnet": bnet.read_bnet,
+    "dot": dot.read_dot,
+    "matpower": matpower.read_matpower,
+    "epanet": epanet.read_epanet,
+    **dict.fromkeys(("sbml", "xgmml"), xml_forms.read_xml),
+    **dict.fromkeys(("cyjs", "cx", "cx2"), json_forms.read_json),
 }
-_ENDINGS = {".ndjson": "jsonl", ".paj": "pajek", ".xml": "graphml", ".mm": "mtx"} | {
-    f".{name}": name for name in READERS
+_ENDINGS = {
+    ".ndjson": "jsonl",
+    ".paj": "pajek",
+    ".xml": "graphml",
+    ".mm": "mtx",
+    ".gv": "dot",
+    ".m": "matpower",
+    ".inp": "epanet",
 }
+_ENDINGS |= {f".{name}": name for name in READERS if name not in ("edges", "matrix")}
 _SIGNS = {
     "mtx": r"(?im)^\s*%+\s*matrixmarket",
-    "graphml": r"(?i)\A\s*<(\?xml|!|(\w+:)?(graphml|gexf))",
+    "graphml": r"(?i)\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|sbml|pathway|graph|RDF)[\s>])",
     "pajek": r"(?im)^[ \t]*\*(vertices|network|arcs|edges)\b",
     "jsonl": r'\A\s*\{[ \t]*".*\}[ \t\r]*\n\s*\{',
     "json": r'\A\s*(\{\s*["}]|\[\s*[\[{\]])',
+    "dot": (
+        r'(?i)\A(?:\s|//[^\n]*|#[^\n]*|/\*(?s:.*?)\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|'
+        r"[^\s\[{]+)?\s*(//.*\s*)*\{"
+    ),
     "gml": r"(?im)^[ \t]*graph\s*\[",
+    "matpower": r"(?m)^[ \t]*(\w+\.bus|bus)\s*=\s*\[",
+    "epanet": r"(?im)^[ \t]*\[(junctions|pipes|reservoirs)\]",
 }
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file: save it as .xlsx or CSV",
     rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format|\x89HDF|BZh\d1AY|\xfd7zXZ": "not a format that structctl reads",
-    rb"(?i)\s*(strict\s+)?(di)?graph\b[^\n\[]*\{": "Graphviz DOT, which is not read: convert it to GML with gv2gml",
+    rb"RD[XA][23]\n|[XA]\n\0\0\0[\2\3]": "R's own format, which is not read: save the table with write.csv",
+}
+_REFUSED = {
+    r"(?im)\A# Created by Octave|^# name: \w+\s+# type: ": (
+        "Octave's text format, which is not read: use save -v7 in Octave"
+    ),
+    r"(?i)\A\s*dl\b[\s,]*(n[rcm]?\s*[=\s]\s*\d|format\b)": (
+        "UCINET DL, which is not read: export it from UCINET as Pajek, or from Gephi as GraphML"
+    ),
+    r"(?i)\A\s*(nodedef>|\*node (data|properties)|\(tlp\s|LEDA\.GRAPH)": (
+        "GDF, VNA, Tulip or LEDA, which is not read: export GraphML from Gephi"
+    ),
+    r"(?m)^p (edge|sp|max|min|col) \d+ \d+\s*$": (
+        "DIMACS, which is not read: keep only its lines of edges, without their first letter"
+    ),
 }
 
 
@@ -70,11 +94,16 @@ def detect(source: Source) -> str:
         text = head.decode(source.encoding() or "utf-8", "ignore").removeprefix("\ufeff")
     except LookupError:
         text = head.decode("latin-1")
+    for refused, cause in _REFUSED.items():
+        if re.search(refused, text):
+            raise InputError(f"this is {cause}", line=1)
     named = _ENDINGS.get(source.ending)
     if named == "jsonl" and not re.match(r"\s*[\[{]\s*\n", text):
         return named
     found = next((name for name, sign in _SIGNS.items() if re.search(sign, text)), None)
     if found == "json" and named is None and "\n" not in text.strip():
         return "jsonl"  # one long line, perhaps of several
+    if not found and not source.options.columns and bnet.looks_like_rules(text):
+        return "bnet"
     relation = source.ending not in (".csv", ".tsv") and re.match(r"\s*([^\t\n]+\tp[pd]\t|\S+ p[pd] )", text)
     return found or named or ("sif" if relation else "table")

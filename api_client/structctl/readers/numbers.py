@@ -1,4 +1,4 @@
-"""Numbers as people write them. Only whether one is zero matters, so 1,234 needs no decision."""
+"""Numbers as people write them. Mostly it matters only whether one is zero, and then 1,234 needs no decision."""
 
 import re
 from unicodedata import normalize
@@ -20,13 +20,17 @@ def is_number(text: str) -> bool:
     return nonzero(text) is not None
 
 
-def is_edge(weight: object, line: int | None) -> bool:
-    """An edge without a weight is there, and one of weight zero is not."""
-    text = "" if weight is None else str(weight).strip()
-    found = nonzero(text) if text else True
-    if found is None:
-        raise InputError(f"the weight {brief(text)} is not a finite number", line=line, near=(text,))
-    return found
+def value_of(text: str) -> float | None:
+    """None where the text is no number, or could be two: 1,234 is 1234 in some places and 1.234 in others."""
+    plain = re.sub(r"[$€£'’_ ]", "", normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+    if not is_number(text) or re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", plain):
+        return None
+    if plain.rfind(",") > plain.rfind(".") and plain.count(",") == 1:
+        plain = plain.replace(".", "").replace(",", ".")
+    try:
+        return float(re.sub("[dD]", "e", plain.replace(",", "")))
+    except ValueError:
+        return None
 
 
 def whole(text: str, what: str, line: int) -> int:

@@ -1,6 +1,7 @@
 """The choices that settle what a file leaves open."""
 
 import codecs
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -10,8 +11,19 @@ from structctl_schema.errors import UsageError, brief, suggestion
 
 FORMATS = (
     *("json", "jsonl", "table", "edges", "matrix", "sif", "adjlist", "pajek", "graphml", "gexf", "gml"),
-    *("mtx", "mat", "npy", "npz", "xlsx"),
+    *("mtx", "mat", "npy", "npz", "xlsx", "bnet", "sbml", "cyjs", "cx", "cx2", "xgmml", "dot", "matpower", "epanet"),
 )
+LISTS = {
+    **{part: f"{part}_file" for part in ("targets", "inputs", "outputs", "candidates", "preferred")},
+    **{part: f"{part}_file" for part in ("sensor_candidates", "actuator_candidates")},
+    "excluded": "exclude_file",
+}
+"""Each option that lists states, and the one that names a file in its place."""
+File = str | PathLike[str] | None
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -19,9 +31,9 @@ class ReadOptions:
     targets: Iterable[Any] | None = None
     inputs: Iterable[Any] | None = None
     outputs: Iterable[Any] | None = None
-    targets_file: str | PathLike[str] | None = None
-    inputs_file: str | PathLike[str] | None = None
-    outputs_file: str | PathLike[str] | None = None
+    targets_file: File = None
+    inputs_file: File = None
+    outputs_file: File = None
     matrix: str | None = None
     undirected: bool = False
     input_format: str | None = None
@@ -33,15 +45,41 @@ class ReadOptions:
     lone_nodes: bool = False
     sheet: str | None = None
     variable: str | None = None
+    candidates: Iterable[Any] | None = None
+    sensor_candidates: Iterable[Any] | None = None
+    actuator_candidates: Iterable[Any] | None = None
+    excluded: Iterable[Any] | None = None
+    preferred: Iterable[Any] | None = None
+    candidates_file: File = None
+    sensor_candidates_file: File = None
+    actuator_candidates_file: File = None
+    exclude_file: File = None
+    preferred_file: File = None
+    skip_unknown: bool = False
+    directed: bool = False
+    undirected_types: Sequence[str] | None = None
+    keep_zeros: bool = False
+    min_weight: float | None = None
+    reverse: bool = False
+    self_loops: bool = False
+
+    def both_ways(self, kind: object) -> bool:
+        """Whether ``undirected_types`` has this type of edge."""
+        given = self.undirected_types or ()
+        return str(kind).casefold() in map(str.casefold, given.split(",") if isinstance(given, str) else given)
 
     def __post_init__(self) -> None:
         for name, choices in (("matrix", ("state", "adjacency")), ("input_format", FORMATS)):
             if (value := getattr(self, name)) not in (None, *choices):
                 hint = suggestion(value, choices) or f"; choose from {', '.join(choices)}"
-                raise UsageError(f"--{name.replace('_', '-')} cannot be {brief(value)}{hint}")
-        for part in ("targets", "inputs", "outputs"):
-            if getattr(self, part) is not None and getattr(self, f"{part}_file") is not None:
-                raise UsageError(f"give --{part} or --{part}-file, not both")
+                raise UsageError(f"{flag(name)} cannot be {brief(value)}{hint}")
+        for part, file in LISTS.items():
+            if getattr(self, part) is not None and getattr(self, file) is not None:
+                raise UsageError(f"give {flag(part)} or {flag(file)}, not both")
+        if self.directed and self.undirected:
+            raise UsageError("give --directed or --undirected, not both")
+        if self.min_weight is not None and not 0 <= self.min_weight < math.inf:
+            raise UsageError("--min-weight must be a number, 0 or more: it is compared with each weight's size")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise UsageError("--delimiter must be one character, and no quote or line end")
         if self.columns is not None and len(self.columns) not in (2, 3):

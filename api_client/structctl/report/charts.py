@@ -11,21 +11,28 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from structctl.experiments.comparison import FAILING
-from structctl.experiments.outcomes import COUNTS, SHARES, Estimate, estimates
+from structctl.experiments.outcomes import Estimate, estimates
+from structctl.report.analyses import TELLINGS
 from structctl.report.figures import BLUE, GREY, ORANGE, PURPLE, RED, panels
-from structctl.report.summary import PLACEMENTS, analysis_rows
+from structctl.report.summary import analysis_rows
 from structctl.report.tables import printable
 from structctl_schema.database.connection import Database
 
 _MOST_NAMED_LINES = 12
 _MOST_NIGHTS = 365
+_FEWEST_FOR_A_CHART = 10
 
 
-def charts_of(database: Database, batch: Any) -> Callable[[], Figure]:
-    if batch.kind == "sweep" and (found := estimates(database, batch)) and found[0].point:
-        return partial(_sweep, found)
-    with database.reading() as tx:
-        if batch.kind == "bench":
+def charts_of(database: Database, batch: Any) -> Callable[[], Figure] | None:
+    """None where no chart would say more than the tables."""
+    if batch.kind == "sweep":
+        found = [estimate for estimate in estimates(database, batch) if estimate.sample.count]
+        if any(estimate.original is not None for estimate in found) and not found[0].point:
+            return partial(_against_rewirings, found)
+        if found and found[0].point:
+            return partial(_sweep, found)
+    if batch.kind == "bench":
+        with database.reading() as tx:
             history = tx.rows(
                 f"""select * from bench_history where relative_time is not null and batch in (
                         select batch from bench_records
@@ -33,35 +40,73 @@ def charts_of(database: Database, batch: Any) -> Callable[[], Figure]:
                         order by id desc limit {_MOST_NIGHTS}) order by started""",
                 name=batch.name,
             )
-            if history:
-                return partial(_trend, history)
-        sql = "select analysis, 1.0 * placed / states from results where batch = :name and placed is not null"
-        shares = defaultdict(list)
+        if history:
+            return partial(_trend, history)
+    rows, shares = _totals(database, batch)
+    rows = rows if any(row.yes and row.jobs > row.yes for row in rows) else []
+    shares = {name: values for name, values in shares.items() if len(values) >= _FEWEST_FOR_A_CHART and np.ptp(values)}
+    return partial(_overview, rows, shares) if shares or (rows and rows[0].jobs >= _FEWEST_FOR_A_CHART) else None
+
+
+def overview_of(database: Database, batch: Any) -> Callable[[], Figure]:
+    """For whoever asks for a picture of a batch that has little to show."""
+    return partial(_overview, *_totals(database, batch))
+
+
+def _totals(database: Database, batch: Any) -> tuple[list[Any], dict[str, list[float]]]:
+    """The counts of the analyses that say yes or no, and each placement's devices per state."""
+    sql = "select analysis, 1.0 * placed / states from results where batch = :name and placed is not null"
+    shares = defaultdict(list)
+    with database.reading() as tx:
         for analysis, share in tx.stream(sql, name=batch.name):
             shares[analysis].append(float(share))
-        return partial(_overview, analysis_rows(tx, batch), shares)
+        rows = [row for row in analysis_rows(tx, batch) if TELLINGS[row.analysis].outcomes[0].share]
+    return rows, {name: shares[name] for name in TELLINGS if name in shares}
+
+
+def _histogram(axes: Any, values: Sequence[float], color: str) -> None:
+    """Bins that hold equally many of the possible values."""
+    distinct = np.unique(values)
+    step = np.diff(distinct).min() if len(distinct) > 1 else 0.05
+    step *= max(1, np.ceil(np.ptp(distinct) / 30 / step))
+    axes.hist(values, np.arange(distinct[0] - step / 2.01, distinct[-1] + step, step), color=color, rwidth=0.9)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
 def _overview(rows: Sequence[Any], shares: dict[str, list[float]]) -> Figure:
-    figure, axes = panels(1 + len(shares), (4.2, 2.8), 3)
-    rows = [row for row in rows if row.analysis not in PLACEMENTS] or rows
+    figure, axes = panels(max(bool(rows) + len(shares), 1), (4.2, 2.8), 3)
     counts = np.array([[r.yes, r.no, r.failed, r.jobs - r.yes - r.no - r.failed] for r in rows]).reshape(-1, 4)
     for at, (label, color) in enumerate({"yes": BLUE, "no": ORANGE, "failed": RED, "open": GREY}.items()):
         if counts[:, at].any():
             axes[0].barh(
                 [row.analysis for row in rows], counts[:, at], 0.6, counts[:, :at].sum(1), color=color, label=label
             )
-    axes[0].set(title="Verdicts", xlabel="systems")
-    axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes[0].invert_yaxis()
     if rows:
+        axes[0].set(title="Verdicts", xlabel="systems")
+        axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes[0].invert_yaxis()
         axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, columnspacing=1, borderaxespad=0)
-    for own, (analysis, values) in zip(axes[1:], sorted(shares.items(), reverse=True), strict=True):
-        distinct = np.unique(values)
-        step = max(np.diff(distinct).min(initial=0.05), np.ptp(distinct) / 25)
-        own.hist(values, np.arange(distinct[0] - step / 2, distinct[-1] + step, step), color=PURPLE, rwidth=0.9)
-        own.set(title=f"Fewest {analysis}", xlabel=COUNTS[analysis], ylabel="systems")
-        own.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for own, (analysis, values) in zip(axes[bool(rows) :], shares.items(), strict=False):
+        _histogram(own, values, PURPLE)
+        own.set(
+            title=f"Fewest {analysis.replace('_', ' ')}", xlabel=TELLINGS[analysis].outcomes[0].name, ylabel="systems"
+        )
+    return figure
+
+
+def _against_rewirings(found: list[Estimate]) -> Figure:
+    """The original's value in each distribution. An outcome that no rewiring changes is left out."""
+    found = [e for e in found if len({*e.sample.values, e.original} - {None}) > 1] or found
+    figure, axes = panels(len(found), (3.6, 2.3), 3)
+    for own, estimate in zip(axes, found, strict=True):
+        values = np.array(estimate.sample.values)
+        _histogram(own, estimate.sample.values, GREY)
+        own.set(xlabel=estimate.outcome, ylabel="rewirings")
+        if estimate.original is not None:
+            own.axvline(estimate.original, color=RED, lw=1.6)
+            place = f"above {np.mean(values < estimate.original):.0%}, below {np.mean(values > estimate.original):.0%}"
+            own.set_title(f"original: {estimate.original:.3g} ({place})", fontsize=8, color=RED)
     return figure
 
 
@@ -87,9 +132,14 @@ def _sweep(found: list[Estimate]) -> Figure:
             )
             if key == "target_share" and xs[-1] == 1:
                 own.axhline(line[-1].mean, color=color, ls="--", lw=0.8)
-        bounded = sum(estimate.bounded for line in lines.values() for estimate in line)
+        bounded = sum(estimate.sample.bounded for line in lines.values() for estimate in line)
         notes = ["95% intervals"] + ["dashed: all states"] * (key == "target_share" and xs[-1] == 1)
-        own.set(xlabel=key, ylabel=(SHARES | COUNTS)[outcome])
+        if missing := sum(estimate.sample.left_out.total() for line in lines.values() for estimate in line):
+            notes.append(f"{missing:,} instances left out")
+        if line[0].original is not None:
+            own.axhline(line[0].original, color=RED, lw=1)
+            notes.append("red: the original")
+        own.set(xlabel=key, ylabel=outcome)
         own.set_title(
             "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)), fontsize=8, color="#555"
         )

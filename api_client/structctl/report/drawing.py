@@ -1,108 +1,146 @@
-"""A network with its witnesses, a panel for each analysis."""
+"""A system's answers as one figure, a panel for each. A unit of its axes is a point."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import Arc, FancyArrowPatch, FancyBboxPatch
 
-from structctl.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, panels
-from structctl.report.marks import Marks, focus, marks_of
+from structctl.report import layouts
+from structctl.report.analyses import TELLINGS
+from structctl.report.analyses.telling import Scope
+from structctl.report.figures import Picture, fonts_for
+from structctl.report.scene import (
+    BOX_HEIGHT,
+    EDGE_COLORS,
+    FILLS,
+    FONT_SIZE,
+    GIVEN,
+    PLACED,
+    TROUBLE,
+    Arrow,
+    Box,
+    Scene,
+    badge_width,
+    scene_of,
+    text_width,
+)
 from structctl.report.tables import printable
 from structctl.result import Result
-from structctl_schema.system import System, structure_of
+from structctl_schema.system import System
 
-_EDGE_COLORS = {"cycle": BLUE, "stem": GREEN, "matched": BLUE}
-_SIDES = {
-    (0, -1): {"ha": "center", "va": "top"},
-    (0, 1): {"ha": "center", "va": "bottom"},
-    (1, 0): {"ha": "left", "va": "center"},
-    (-1, 0): {"ha": "right", "va": "center"},
-}
+_MARGIN, _HEADING, _LEGEND = 12, 30, 24
 
 
-def _layout(graph: Any) -> dict[int, Any]:
-    """Weak ties between all pairs keep separate pieces close together but apart. Fills the unit square."""
-    if len(graph) == 1:
-        return dict.fromkeys(graph, np.full(2, 0.5))
-    lengths = dict(nx.all_pairs_shortest_path_length(graph.to_undirected()))
-    apart = max(length for row in lengths.values() for length in row.values()) * 0.6 + 2
-    distances = {u: {v: lengths[u].get(v, apart) for v in graph} for u in graph}
-    places = np.array([*nx.kamada_kawai_layout(graph, dist=distances).values()])
-    places = (places - places.mean(0)) @ np.linalg.svd(places - places.mean(0))[2].T
-    places = places / np.maximum(np.ptp(places, axis=0), 0.4 * np.ptp(places))
-    return dict(zip(graph, places - (places.min(0) + places.max(0)) / 2 + 0.5, strict=True))
+def _box(axes: Any, box: Box, font: list[str]) -> Any:
+    border, left = TROUBLE if box.trouble else PLACED if box.placed else "#555", box.x - box.width / 2
+    look: Any = {"fc": FILLS.get(box.fill, "white"), "ec": border, "lw": 1.4 if box.trouble or box.placed else 0.5}
+    patch = FancyBboxPatch(
+        (left, box.y - BOX_HEIGHT / 2), box.width, BOX_HEIGHT, "round,pad=0,rounding_size=3", zorder=3, **look
+    )
+    axes.add_artist(patch)
+    for badge, color in ((box.placed, PLACED), (box.given, GIVEN)):
+        if badge:
+            axes.text(left + 3, box.y + 2.8, badge, color=color, size=FONT_SIZE, zorder=4)
+            left += badge_width(badge)
+    axes.text(
+        (left + box.x + box.width / 2) / 2, box.y + 2.8, box.label, ha="center", size=FONT_SIZE, family=font, zorder=4
+    )
+    return patch
 
 
-def _arrow(axes: Any, start: Any, end: Any, color: str, width: float, gap: float, bend: float = 0) -> None:
-    style: Any = {"arrowstyle": "-|>", "mutation_scale": 9, "connectionstyle": f"arc3,rad={bend}", "zorder": width}
-    axes.add_patch(FancyArrowPatch(start, end, color=color, lw=width, shrinkA=gap, shrinkB=gap, **style))
+def _arrow(axes: Any, arrow: Arrow, tail: Box, head: Box, **route: Any) -> None:
+    color, width = EDGE_COLORS[arrow.kind], 1.5 if arrow.kind not in ("", "path") else 0.7
+    if tail is head:
+        axes.add_artist(Arc((tail.x, tail.y - BOX_HEIGHT / 2 - 2), 13, 15, color=color, lw=width, zorder=2))
+        return
+    start, end = route.pop("ends", ((tail.x, tail.y), (head.x, head.y)))
+    look: Any = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 7,
+        "shrinkA": 0,
+        "shrinkB": 1,
+        "zorder": width,
+        "color": color,
+        "lw": width,
+    }
+    axes.add_artist(FancyArrowPatch(start, end, ls="--" if arrow.skipped else "-", **look, **route))
+    if arrow.skipped:
+        axes.text((start[0] + end[0]) / 2, (start[1] + end[1]) / 2 - 3, f"+{arrow.skipped:,}", size=6, ha="center")
 
 
-def _roomy_spot(near: Any, taken: list[Any], reach: float) -> Any:
-    spots = near + reach * np.array([[np.cos(turn), np.sin(turn)] for turn in np.arange(12) * np.pi / 6])
-    return max(spots, key=lambda spot: np.sort(np.linalg.norm(np.array(taken) - spot, axis=1))[:3].sum())
+def _legend(scene: Scene) -> dict[str, Box | Arrow]:
+    plain, found = Box(0, "", 0, 0, 18, "", "", "", ""), dict[str, Box | Arrow]()
+    for box in scene.boxes:
+        if box.placed:
+            found[scene.device + " (a number joins its links)" * (len(box.placed) > 1)] = plain._replace(
+                placed=box.placed[0]
+            )
+        if box.given:
+            found[f"given {scene.device}"] = plain._replace(given=box.given[0])
+    if len([name for name in found if name.startswith(scene.device)]) > 1:
+        del found[scene.device]
+    found |= {fill: plain._replace(fill=fill) for fill in FILLS if any(box.fill == fill for box in scene.boxes)}
+    found |= {box.trouble: plain._replace(trouble=box.trouble) for box in scene.boxes if box.trouble}
+    return found | {arrow.kind: arrow._replace(skipped=0) for arrow in scene.arrows if arrow.kind not in ("", "path")}
 
 
-def _label(axes: Any, text: str, state: int, graph: Any, place: dict[int, Any], radius: float) -> Any:
-    """On the side of the state that is farthest from its edges. Returns about where that is."""
-    ways = [place[other] - place[state] if other != state else [-2, 1] for other in nx.all_neighbors(graph, state)]
-    units = [way / max(np.linalg.norm(way), 1e-9) for way in map(np.array, ways)]
-    side = min(_SIDES, key=lambda side: max([0.3, *(float(unit @ side) for unit in units)]))
-    text = printable(text if len(text) <= 16 else text[:15] + "…")
-    offset = np.array(side) * (radius + 3)
-    axes.annotate(text, place[state], offset, textcoords="offset points", fontsize=radius + 2, **_SIDES[side])
-    return place[state] + np.array(side) * 0.012 * radius
+def _legend_places(scene: Scene) -> list[float]:
+    places: list[float] = np.cumsum([0, *(text_width(name) + 28 for name in _legend(scene))]).tolist()
+    return places
 
 
-def _draw(axes: Any, system: System, marks: Marks, most: int) -> None:
-    states, (starts, items) = focus(system, marks, most), structure_of(system).successors
-    graph = nx.DiGraph()
-    graph.add_nodes_from(states)
-    graph.add_edges_from((u, v) for u in states for v in items[starts[u] : starts[u + 1]].tolist() if v in graph)
-    place, radius = _layout(graph), 7.0 if len(states) <= 20 else 4.5
-    legend: dict[str, Any] = {}
-    for u, v in graph.edges:
-        kind = marks.edges.get((u, v))
-        color, width = (_EDGE_COLORS[kind], 1.8) if kind else (GREY, 0.7)
-        if kind:
-            legend[kind] = Line2D([], [], color=color, lw=width)
-        if u == v:
-            loop = place[u] + [-0.004 * radius, 0.002 * radius]
-            axes.plot(*loop, "o", ms=2 * radius, mfc="none", mec=color, mew=width, zorder=1)
+def _panel(axes: Any, scene: Scene, left: float, top: float, font: list[str]) -> None:
+    axes.text(left, top + 9, scene.title, size=9.5, weight="bold")
+    axes.text(left, top + 21, scene.remark, size=7.5, color=GIVEN)
+    boxes = {box.state: box._replace(x=box.x + left, y=box.y + top + _HEADING) for box in scene.boxes}
+    patches, pairs = (
+        {state: _box(axes, box, font) for state, box in boxes.items()},
+        {arrow[:2] for arrow in scene.arrows},
+    )
+    for arrow in scene.arrows:
+        tail, head = boxes[arrow.tail], boxes[arrow.head]
+        if scene.layered:
+            _arrow(axes, arrow, tail, head, ends=((tail.x + tail.width / 2, tail.y), (head.x - head.width / 2, head.y)))
         else:
-            _arrow(axes, place[u], place[v], color, width, radius + 1, 0.18 * graph.has_edge(v, u))
-    targets, taken = set(marks.targets), list(place.values())
-    for state in states:
-        trouble = marks.trouble.get(state)
-        look: Any = {"marker": "o", "ls": "", "mfc": ORANGE if state in targets else "white"}
-        axes.plot(*place[state], ms=2 * radius, mec=RED if trouble else "#444", mew=2.4 if trouble else 0.8, **look)
-        taken.append(_label(axes, str(system.states[state]), state, graph, place, radius))
-        if state in targets:
-            legend["target" if marks.device == "sensor" else "to steer"] = Line2D([], [], mec="#444", **look)
-        if trouble:
-            legend[trouble] = Line2D([], [], marker="o", ls="", mfc="white", mec=RED, mew=2)
-    for device in marks.devices:
-        if linked := [place[state] for state in device if state in place]:
-            taken.append(spot := _roomy_spot(np.mean(linked, 0), taken, 0.02 * radius))
-            look = {"marker": "s" if marks.device == "sensor" else "D", "ls": "", "color": PURPLE}
-            axes.plot(*spot, ms=1.3 * radius, **look)
-            legend[marks.device] = Line2D([], [], **look)
-            for end in linked:
-                _arrow(axes, *((end, spot) if marks.device == "sensor" else (spot, end)), PURPLE, 1.1, radius)
-    part = f"\n{len(states)} of {len(system.states):,} states" if len(states) < len(system.states) else ""
-    axes.set(title=marks.title + part, xlim=(-0.18, 1.18), ylim=(-0.18, 1.18))
+            bend = f"arc3,rad={0.18 * ((arrow.head, arrow.tail) in pairs)}"
+            _arrow(
+                axes, arrow, tail, head, patchA=patches[arrow.tail], patchB=patches[arrow.head], connectionstyle=bend
+            )
+    y = top + _HEADING + scene.height + _LEGEND - 8
+    for x, (name, sample) in zip(_legend_places(scene), _legend(scene).items(), strict=False):
+        if isinstance(sample, Box):
+            _box(axes, sample._replace(x=left + x + 9, y=y), font)
+        else:
+            _arrow(axes, sample, *(Box(at, "", left + x + 18 * at, y, 0, "", "", "", "") for at in (0, 1)))
+        axes.text(left + x + 22, y + 2.8, name, size=7.5)
+
+
+def draw_results(system: System, results: Sequence[Result], most: int) -> Figure:
+    """Sized to fit, with the panels side by side."""
+    scope = Scope(system, results)
+    scenes = [scene_of(system, TELLINGS[result.analysis].marks(result, scope), most) for result in results]
+    title = printable(system.name)[:100]
+    font = fonts_for(title + "".join(box.label for scene in scenes for box in scene.boxes))
+    widths = [max(s.width, text_width(s.title) * 1.25, text_width(s.remark), _legend_places(s)[-1]) for s in scenes]
+    across = max(
+        *widths,
+        min(
+            2.2 * max(widths),
+            1.25 * sum(w * (s.height + 70) for w, s in zip(widths, scenes, strict=True)) ** 0.5 + max(widths) / 2,
+        ),
+    )
+    corners, x, y, bottom = [], 0.0, 24.0, 0.0
+    for scene, width in zip(scenes, widths, strict=True):
+        x, y = (0, bottom + 18) if x and x + width > across else (x, y)
+        corners.append((x, y))
+        x, bottom = x + width + 2 * layouts.ROW, max(bottom, y + _HEADING + scene.height + _LEGEND)
+    right = max(text_width(title) * 1.7, *(x + width for (x, _), width in zip(corners, widths, strict=True)))
+    figure = Picture(figsize=((right + 2 * _MARGIN) / 72, (bottom + 2 * _MARGIN) / 72))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, right + _MARGIN), ylim=(bottom + _MARGIN, -_MARGIN))
     axes.set_axis_off()
-    if legend:
-        axes.legend(legend.values(), legend, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=3, fontsize=8)
-
-
-def draw_results(system: System, results: list[Result], most: int) -> Figure:
-    scale = 1.0 if min(len(system.states), most) <= 20 else 1.6
-    figure, axes = panels(len(results), (4.4 * scale, 3.9 * scale), 2 if len(results) == 4 else 3)
-    figure.suptitle(printable(system.name)[:100], fontweight="bold")
-    for own, result in zip(axes, results, strict=True):
-        _draw(own, system, marks_of(system, result), most)
+    axes.text(0, 10, title, size=12, weight="bold", family=font)
+    for scene, corner in zip(scenes, corners, strict=True):
+        _panel(axes, scene, *corner, font)
     return figure

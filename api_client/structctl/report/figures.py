@@ -1,16 +1,18 @@
 """Matplotlib figures: one style, no global state, and a user's text never read as TeX."""
 
 import io
+import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager, ft2font
 from matplotlib.figure import Figure
 
-from structctl_schema.errors import UsageError
+from structctl_schema.errors import UsageError, some
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#b8bec6"
 _STYLE: Any = {
@@ -22,7 +24,9 @@ _STYLE: Any = {
     "axes.titlelocation": "left",
     "legend.frameon": False,
     "svg.hashsalt": "structctl",
+    "svg.fonttype": "none",  # labels stay text, which can be searched and edited
 }
+_MOST_PIXELS = 12_000
 
 
 @contextmanager
@@ -32,6 +36,13 @@ def _styled() -> Iterator[None]:
         yield
 
 
+class Picture(Figure):
+    """A notebook shows this without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return rendered(lambda: self, "svg").decode()
+
+
 def panels(count: int, size: tuple[float, float], across: int = 2) -> tuple[Figure, list[Any]]:
     across = min(count, across)
     down = -(-count // across)
@@ -39,14 +50,53 @@ def panels(count: int, size: tuple[float, float], across: int = 2) -> tuple[Figu
     return figure, [figure.add_subplot(down, across, at + 1) for at in range(count)]
 
 
+def _lacking(path: str, characters: set[str]) -> set[str]:
+    try:
+        font = ft2font.FT2Font(path)
+    except (OSError, RuntimeError):
+        return characters
+    return {character for character in characters if not font.get_char_index(ord(character))}
+
+
+def fonts_for(text: str) -> list[str]:
+    """The usual font, and installed ones for the scripts that it lacks. Warns where there is none."""
+    families, usual = ["DejaVu Sans"], font_manager.findfont("DejaVu Sans")
+    missing = _lacking(usual, set(text))
+    for path in (
+        sorted(font_manager.findSystemFonts(), key=lambda path: ("Regular" not in path, "Sans" not in path, path))
+        if missing
+        else ()
+    ):
+        if (rest := _lacking(path, missing)) != missing:
+            with suppress(OSError, RuntimeError, NotImplementedError):  # a font of bitmaps, as for emoji
+                font_manager.fontManager.addfont(path)
+                families.append(ft2font.FT2Font(path).family_name)
+                missing = rest
+        if not missing:
+            break
+    if missing:
+        warnings.warn(
+            f"no installed font has {some(sorted(missing))}: install one, such as Noto Sans for that script",
+            stacklevel=2,
+        )
+    return [*families, "sans-serif"]
+
+
 def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
     with _styled():
-        image = io.BytesIO()
-        draw().savefig(image, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else {"Software": None})
+        image, figure = io.BytesIO(), draw()
+        dpi = min(150, _MOST_PIXELS / max(figure.get_size_inches()))
+        figure.savefig(image, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else {"Software": None})
     return image.getvalue()
 
 
-def save(draw: Callable[[], Figure], path: Path) -> None:
-    if path.suffix.lower() not in (".svg", ".png"):
+def made(draw: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
+    """The figure, saved if there is a path."""
+    kind = Path(path or "").suffix.lower()[1:]
+    if path is not None and kind not in ("svg", "png"):
         raise UsageError(f"{path} must end in .svg or .png")
-    path.write_bytes(rendered(draw, path.suffix.lower()[1:]))
+    with _styled():
+        figure = draw()
+    if path is not None:
+        Path(path).write_bytes(rendered(lambda: figure, kind))
+    return figure

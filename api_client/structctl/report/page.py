@@ -2,6 +2,8 @@
 
 import base64
 import hashlib
+import shlex
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from itertools import islice
 from typing import Any
@@ -9,58 +11,96 @@ from typing import Any
 import jinja2
 
 from structctl.experiments.outcomes import estimates, outcome_table
-from structctl.report import summary
+from structctl.report import scene, summary
 from structctl.report.charts import charts_of
+from structctl.report.details import detail, table
 from structctl.report.figures import rendered
+from structctl.stored import answered
 from structctl_schema import __version__
+from structctl_schema.database import records
 from structctl_schema.database.connection import Database
 from structctl_schema.database.progress import progress
+from structctl_schema.database.readings import reading_of
+from structctl_schema.database.records import Entry
 
 MOST_SYSTEMS = 100_000
+MOST_DETAILS = 200
+_MOST_DETAILED = 100_000
+"""States and edges, over all systems that open in full."""
 _MOST_FAILURES = 1000
-
-
-def _table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        number = None if value is None or isinstance(value, str | int) else float(value)
-        return value if number is None else float(f"{number:.4g}") if number == number else None
-
-    return {"title": title, "columns": list(columns), "rows": [list(map(plain, row)) for row in rows]}
+_SCRIPTS = ("tables.js", "network.js", "page.js")
 
 
 def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
     tables = []
     if batch.kind == "sweep":
-        tables.append(_table("Outcomes, with 95% intervals", *outcome_table(estimates(database, batch))))
+        tables.append(table("Outcomes, with 95% intervals", *outcome_table(estimates(database, batch))))
     with database.reading() as tx:
-        tables.append(_table("This run", summary.CASE_COLUMNS, summary.case_rows(tx, batch)))
+        tables.append(table("This run", summary.CASE_COLUMNS, summary.case_rows(tx, batch)))
         failed = [list(row) for row in summary.failures(tx, batch, _MOST_FAILURES)]
         sql = "select file, line, cause from rejections where batch = :name order by 1, 2 limit :most"
         rejected = tx.rows(sql, name=batch.name, most=_MOST_FAILURES)
         totals = summary.analysis_rows(tx, batch)
         tables += [
-            _table("Failed jobs", ["name", "analysis", "error"], failed),
-            _table("Rejected inputs", ["file", "line", "cause"], rejected),
-            _table("Analyses", totals[0]._fields if totals else (), totals),
-            _table("Systems", summary.SYSTEM_COLUMNS, islice(summary.system_rows(tx, batch), MOST_SYSTEMS)),
+            table("Failed jobs", ["name", "analysis", "error"], failed),
+            table("Rejected inputs", ["file", "line", "cause"], rejected),
+            table("Analyses", totals[0]._fields if totals else (), totals),
+            table("Systems", summary.SYSTEM_COLUMNS, islice(summary.system_rows(tx, batch), MOST_SYSTEMS)),
         ]
-    return [table for table in tables if table["rows"]]
+    return [found for found in tables if found["rows"]]
 
 
-def report_page(database: Database, batch: Any) -> str:
-    assets = files("structctl.report")
-    script = (assets / "page.js").read_text("utf-8")
+def _within_cap(entries: Sequence[Entry]) -> Iterator[Entry]:
+    room = _MOST_DETAILED
+    for entry in entries:
+        if (size := entry.states + (entry.edges or 0)) <= room or len(entries) == 1:
+            room -= size
+            yield entry
+
+
+def _details(database: Database, batch: Any, entries: Sequence[Entry]) -> dict[int, Any]:
+    found = {}
+    for own in answered(database, batch.name, entries):
+        with database.reading() as tx:
+            reading = reading_of(tx, batch.id, own.entry.id, own.entry.file)
+        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, solving=len(entries) < 20)}
+    return found
+
+
+def report_page(database: Database, batch: Any, only: Sequence[Entry] | None = None) -> str:
+    """Of a batch, or of ``only`` one of its systems."""
+    assets = files("structctl.report") / "assets"
+    script = "".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
     with database.reading() as tx:
         counts, state = (tx.row("select * from batches where batch = :name", name=batch.name), progress(tx, batch))
-    template = jinja2.Environment(autoescape=True).from_string((assets / "page.html").read_text("utf-8"))
-    return template.render(
+        entries = only or records.entries(tx, "batch_id = :batch", MOST_DETAILS, batch=batch.id)
+    details, charts = (
+        _details(database, batch, list(_within_cap(entries))),
+        None if only else charts_of(database, batch),
+    )
+    data = {
+        "tables": [] if only else _tables(database, batch),
+        "details": details,
+        "start": entries[0].id if only or counts.systems == 1 else None,
+        "command": f"structctl report {shlex.quote(batch.name)} --system id:",
+        "colors": {
+            "fills": scene.FILLS,
+            "edges": scene.EDGE_COLORS,
+            "placed": scene.PLACED,
+            "given": scene.GIVEN,
+            "trouble": scene.TROUBLE,
+        },
+    }
+    environment = jinja2.Environment(autoescape=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.from_string((assets / "page.html").read_text("utf-8")).render(
         counts=counts,
         state=state,
         version=__version__,
         most_systems=MOST_SYSTEMS,
         most_failures=_MOST_FAILURES,
-        charts=base64.b64encode(rendered(charts_of(database, batch), "svg")).decode(),
-        tables=_tables(database, batch),
+        charts=charts and base64.b64encode(rendered(charts, "svg")).decode(),
+        data=data,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -4,32 +4,55 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
+from structctl.report.analyses import TELLINGS
+from structctl.report.analyses.telling import Figures
+from structctl_schema.analyses import ANALYSES
 from structctl_schema.database.connection import Transaction
-from structctl_schema.options import ANALYSES
 
-PLACEMENTS = ("sensors", "actuators")
-SYSTEM_COLUMNS = ("name", "states", "edges", "diagonalizable", *list(ANALYSES)[1:])
+_LINKED = [name for name, telling in TELLINGS.items() if telling.has_links]
+SYSTEM_COLUMNS = (
+    "name",
+    "states",
+    "edges",
+    *(telling.column for telling in TELLINGS.values()),
+    *(f"{name}_links" for name in _LINKED),
+    "file",
+    "system_id",
+)
 CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
+_LINKS = "length(a.placement) - length(replace(a.placement, ',', '')) + case when a.placed > 0 then 1 else 0 end"
+_FROM = """from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
+           left join answers a on a.id = j.answer_id where e.batch_id = :batch"""
 
 
-def _brief(analysis: str, status: str, holds: Any, placed: int | None, least: int | None, certainty: str) -> Any:
-    if status != "done":
-        return status
-    if holds is None:
-        return "undecided"
-    if analysis not in PLACEMENTS or not holds:
-        answer = "yes" if holds else "impossible" if analysis in PLACEMENTS else "no"
-        return answer if certainty == "proved" else f"{answer} ({certainty})"
-    return placed if certainty == "proved" else f"{placed} (probable)" if placed == least else f"{least} to {placed}"
+def figure_rows(tx: Transaction, batch: Any) -> Iterator[Figures]:
+    answer = ", ".join(f"a.{name}" for name in Figures._fields[8:-1]) + ", " + _LINKS
+    sql = (
+        f"select e.id, e.name, e.file, e.tags, s.states, s.edges, j.analysis, j.status, {answer} {_FROM} order by e.id"
+    )
+    return map(Figures._make, tx.stream(sql, batch=batch.id))
 
 
 def system_rows(tx: Transaction, batch: Any) -> Iterator[list[Any]]:
-    sql = """select e.id, e.name, s.states, s.edges, j.analysis, j.status, a.holds, a.placed, a.lower_bound, a.certainty
-             from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
-             left join answers a on a.id = j.answer_id where e.batch_id = :batch order by e.id"""
-    for system, jobs in groupby(tx.stream(sql, batch=batch.id), lambda row: row[:4]):
-        answers = {job[4]: _brief(*job[4:]) for job in jobs}
-        yield [*system[1:], *map(answers.get, ANALYSES)]
+    for _, group in groupby(figure_rows(tx, batch), lambda figures: figures.system_id):
+        first, *_ = jobs = list(group)
+        answers = {j.analysis: TELLINGS[j.analysis].brief(j) if j.status == "done" else j.status for j in jobs}
+        links = {job.analysis: job.links for job in jobs}
+        yield [
+            first.name,
+            first.states,
+            first.edges,
+            *map(answers.get, TELLINGS),
+            *map(links.get, _LINKED),
+            first.file,
+            first.system_id,
+        ]
+
+
+def says_nothing_new(column: str, rows: list[list[Any]]) -> bool:
+    """Whether this is a column of links, and every device has just one."""
+    at, count = (SYSTEM_COLUMNS.index(name) for name in (column, column.removesuffix("_links")))
+    return at != count and all(row[at] == row[count] for row in rows)
 
 
 def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
@@ -40,7 +63,9 @@ def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
                   count(case when certainty = 'bounded' then 1 end) as bounded,
                   count(case when status = 'failed' then 1 end) as failed,
                   count(case when status not in ('done', 'failed') then 1 end) as unfinished,
-                  min(placed) as fewest, round(avg(placed), 2) as mean, max(placed) as most
+                  min(placed) as fewest, round(avg(placed), 2) as mean, max(placed) as most,
+                  count(case when certainty = 'searched' then 1 end) as searched,
+                  round(avg(links), 2) as mean_links
            from results where batch = :name group by analysis""",
         name=batch.name,
     )

@@ -1,21 +1,27 @@
 """Rows as an aligned table, JSON Lines or CSV. A user's text stays text in each."""
 
-import csv
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import islice
 from typing import IO, Any
 
 import msgspec
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_QUOTED = re.compile(r'[",\r\n]')
 _JSON = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
 
 
 def printable(text: str) -> str:
     """With nothing that could steer a terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def file_stem(name: str) -> str:
+    """Safe in any folder, whatever the name holds."""
+    return re.sub(r"[^\w.=,-]+", "_", name).lstrip(".-")[:60]
 
 
 def _cell(value: Any) -> str:
@@ -37,15 +43,34 @@ def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[s
         out.write("  ".join(cells).rstrip() + "\n")
 
 
-def write_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[str]) -> None:
+def csv_cell(value: Any) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    text = "'" + value if isinstance(value, str) and _FORMULA.match(value) else _cell(value)
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
 
-    def cells(row: Sequence[Any]) -> list[str]:
-        return ["'" + v if isinstance(v, str) and _FORMULA.match(v) else _cell(v) for v in row]
 
-    writer = csv.writer(out)
-    writer.writerow(cells(columns))
-    writer.writerows(map(cells, rows))
+def csv_cells(column: Sequence[Any]) -> Iterable[str]:
+    """A column at a time, since most have few distinct values."""
+    kinds = set(map(type, column)) - {type(None)}
+    if len(kinds) > 1 or not kinds <= {str, int, bool, float}:  # 1 and True would be one key
+        return map(csv_cell, column)
+    texts = {value: csv_cell(value) if kinds <= {str, bool} or value is None else str(value) for value in set(column)}
+    return map(texts.__getitem__, column)
+
+
+def joined(columns: Iterable[Iterable[str]]) -> str:
+    return "".join([(",".join(row) or '""') + "\r\n" for row in zip(*columns, strict=False)])
+
+
+def csv_lines(rows: Sequence[Sequence[Any]]) -> str:
+    return joined(map(csv_cells, zip(*rows, strict=True)))
+
+
+def write_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[str]) -> None:
+    out.write(csv_lines([columns]))
+    rows = iter(rows)
+    while block := list(islice(rows, 1000)):
+        out.write(csv_lines(block))
 
 
 def write_objects(objects: Iterable[dict[str, Any]], out: IO[str]) -> None:

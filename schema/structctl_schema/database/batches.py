@@ -10,7 +10,7 @@ from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.work import new_chunk
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
-from structctl_schema.labels import storable
+from structctl_schema.labels import as_text, storable
 
 _ENTRIES = "select id from entries where batch_id = :batch"
 
@@ -24,6 +24,8 @@ class Settings:
     memory_limit: int | None = None
     """Bytes. Without it, a job may take its share of its worker's machine."""
     recompute: bool = False
+    verify: bool = False
+    """Whether workers check each answer before they store it."""
 
     def __post_init__(self) -> None:
         if self.priority not in range(10):
@@ -42,10 +44,10 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
         raise UsageError(f"a batch's name must have 1 to {limits.NAME_LENGTH} characters")
     batch = tx.row(
         """insert into batch_records
-               (name, kind, options, priority, time_limit, memory_limit, recompute, jobs, submitted, created)
-           values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, 0, false, :now)
+               (name, kind, options, priority, time_limit, memory_limit, recompute, verify, jobs, submitted, created)
+           values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, :verify, 0, false, :now)
            on conflict (name) do update set submitted = false, priority = :priority, time_limit = :time_limit,
-               memory_limit = :memory_limit
+               memory_limit = :memory_limit, verify = coalesce(batch_records.verify, false) or :verify
            returning *""",
         name=name,
         now=tx.now(),
@@ -64,13 +66,9 @@ def close_batch(tx: Transaction, batch_id: int) -> None:
 
 def record_rejections(tx: Transaction, batch_id: int, errors: list[InputError], replacing: set[str]) -> None:
     """Store these, in place of what an earlier submit rejected in the files ``replacing``."""
-
-    def text(value: str) -> str:
-        return value.replace("\0", "").encode(errors="replace").decode()
-
     stale = "delete from rejected_inputs where batch_id = :batch and file in :files"
-    tx.run(stale, batch=batch_id, files=list(map(text, replacing)))
-    tx.add_rows(tables.rejections, [(batch_id, text(e.file or ""), e.line, text(e.cause)) for e in errors])
+    tx.run(stale, batch=batch_id, files=list(map(as_text, replacing)))
+    tx.add_rows(tables.rejections, [(batch_id, as_text(e.file or ""), e.line, as_text(e.cause)) for e in errors])
 
 
 def find_batch(tx: Transaction, name: str | None) -> Any:
@@ -145,6 +143,7 @@ def delete(tx: Transaction, batch_id: int) -> int:
         "delete from entries where batch_id = :batch",
         "delete from chunks where batch_id = :batch",
         "delete from rejected_inputs where batch_id = :batch",
+        "delete from reading_records where batch_id = :batch",
         "delete from bench_records where passed is null and batch = (select name from batch_records where id = :batch)",
         "delete from batch_records where id = :batch",
     ):

@@ -4,25 +4,34 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from structctl_schema.database import deadlines
+from structctl_schema.database.transaction import Transaction
 from structctl_schema.errors import StructctlError, UnavailableError, UsageError
 from structctl_schema.passwords import masked, one_line
 
+__all__ = ["Database", "Transaction"]
+
 T = TypeVar("T")
 
-_DELETE_LOCK = 0x5354_5243
-_COPY_TYPES = {"BIGINT": "int8", "INTEGER": "int4", "DOUBLE": "float8", "BLOB": "bytea", "BOOLEAN": "bool"}
-_POSTGRES_SESSION = (
-    "set jit = off; set idle_in_transaction_session_timeout = '30s'; set tcp_keepalives_idle = 20; "
-    "set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3; set client_encoding = 'UTF8'"
+_OLDEST_SQLITE = (3, 35)
+_GREETING_SECONDS = 10
+# For this transaction only: behind a pooler, the session is another client's a moment later.
+_POSTGRES_SETTINGS = (
+    "set local jit = off; set local idle_in_transaction_session_timeout = '{idle}s'; set local "
+    "tcp_keepalives_idle = 20; "
+    "set local tcp_keepalives_interval = 5; set local tcp_keepalives_count = 3"
 )
+_POSTGRES_LIMITS = "; set local lock_timeout = '{wait}s'; set local application_name = '{name}'"
+_POSTGRES_OUTAGES = ("08", "40", "53100", "53300", "55P03", "57P", "25P03", "58030")
+_SQLITE_OUTAGES = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "READONLY", "PROTOCOL")
 
 
 def parse_url(text: str | None) -> sa.URL:
@@ -38,76 +47,23 @@ def parse_url(text: str | None) -> sa.URL:
     return sa.URL.create("sqlite", database=os.path.abspath(os.path.expanduser(url.database or "")))
 
 
-@cache
-def _statement(sql: str, lists: tuple[str, ...]) -> sa.TextClause:
-    return sa.text(sql).bindparams(*(sa.bindparam(name, expanding=True) for name in lists))
+def _require_recent_sqlite() -> None:
+    with closing(sqlite3.connect(":memory:")) as probe:
+        options = probe.execute("pragma compile_options").fetchall()
+    version = sqlite3.sqlite_version_info
+    if version < _OLDEST_SQLITE or (version < (3, 38) and ("ENABLE_JSON1",) not in options):
+        raise StructctlError(
+            f"this Python has SQLite {'.'.join(map(str, version))}, and structctl needs 3.35 or later with JSON: "
+            "use a newer Python, or set STRUCTCTL_DB to a PostgreSQL database"
+        )
 
 
-class Transaction:
-    """Runs SQL with bound values: a list stands for ``(a, b, …)``."""
-
-    def __init__(self, connection: sa.Connection) -> None:
-        self.connection = connection
-        self.postgres = connection.dialect.name == "postgresql"
-        self.skip_locked = "for update skip locked" if self.postgres else ""
-
-    def run(self, sql: str, /, **values: Any) -> sa.CursorResult[Any]:
-        lists = tuple(name for name, value in values.items() if isinstance(value, list))
-        for name in lists:
-            values[name] = values[name] or [None]  # matches nothing, and has every column's type
-        return self.connection.execute(_statement(sql, lists), values)
-
-    def run_each(self, sql: str, values: Mapping[int, Any]) -> None:
-        """Once for each ``:key`` and ``:value``, in the keys' order so that writers never deadlock."""
-        if values:
-            self.connection.execute(_statement(sql, ()), [{"key": key, "value": values[key]} for key in sorted(values)])
-
-    def rows(self, sql: str, /, **values: Any) -> Sequence[Any]:
-        return self.run(sql, **values).all()
-
-    def stream(self, sql: str, /, **values: Any) -> Iterator[Any]:
-        """Rows that need not fit in memory together."""
-        yield from self.connection.execute(_statement(sql, ()), values, execution_options={"yield_per": 5000})
-
-    def row(self, sql: str, /, **values: Any) -> Any:
-        return next(iter(self.rows(sql, **values)), None)
-
-    def column(self, sql: str, /, **values: Any) -> list[Any]:
-        return [row[0] for row in self.rows(sql, **values)]
-
-    def value(self, sql: str, /, **values: Any) -> Any:
-        return next(iter(self.column(sql, **values)), None)
-
-    def now(self) -> float:
-        """One clock for all hosts: the server's. SQLite has only one host."""
-        return float(self.value("select extract(epoch from clock_timestamp())")) if self.postgres else time.time()
-
-    def add(self, table: sa.Table, **values: Any) -> int:
-        """Insert one row, and return its id."""
-        return int(self.connection.execute(table.insert().returning(table.c.id), values).scalar_one())
-
-    def add_rows(self, table: sa.Table, rows: Sequence[Sequence[Any]]) -> None:
-        """Insert whole rows by the driver's quickest way."""
-        if not rows:
-            return
-        names = ", ".join(table.columns.keys())
-        driver: Any = self.connection.connection.driver_connection
-        if not self.postgres:
-            marks = ", ".join("?" * len(table.columns))
-            driver.executemany(f"insert into {table.name} ({names}) values ({marks})", rows)
-            return
-        with driver.cursor() as cursor, cursor.copy(f"copy {table.name} ({names}) from stdin binary") as copy:
-            copy.set_types([_COPY_TYPES.get(str(column.type), "text") for column in table.columns])
-            for row in rows:
-                copy.write_row(row)
-
-    def hold_off_deletes(self, alone: bool = False) -> None:
-        """Whoever links to shared rows holds this lock, and whoever deletes them holds it alone.
-
-        SQLite needs none: it has one writer at a time.
-        """
-        if self.postgres:
-            self.run(f"select pg_advisory_xact_lock{'' if alone else '_shared'}({_DELETE_LOCK})")
+def _postgres_arguments(url: sa.URL) -> dict[str, Any]:
+    """What the URL or libpq's environment says goes before these defaults."""
+    timeouts = {"tcp_user_timeout": 30_000} | ({} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": 4})
+    defaults = {name: value for name, value in timeouts.items() if name not in url.query}
+    # A prepared plan made while the tables were empty would scan them for ever after, and poolers lose it.
+    return {**defaults, "prepare_threshold": None, "client_encoding": "UTF8"}
 
 
 class Database:
@@ -118,54 +74,100 @@ class Database:
         self.address = self.url.render_as_string(hide_password=False)
         self.postgres = self.url.get_backend_name() == "postgresql"
         self._secret_sources = (self.address, url or os.environ.get("STRUCTCTL_DB", ""))
-        arguments: dict[str, Any] = {"timeout": 5, "isolation_level": None}
         if self.postgres:
-            # A prepared plan made while the tables were empty would scan them for ever after.
-            arguments = {"connect_timeout": 4, "prepare_threshold": None, "tcp_user_timeout": 30_000}
-        self.engine = sa.create_engine(self.url, connect_args=arguments, pool_pre_ping=self.postgres)
-        sa.event.listen(self.engine, "connect", self._set_up_session)
+            self.engine = sa.create_engine(self.url, connect_args=_postgres_arguments(self.url))
+            sa.event.listen(self.engine, "connect", self._watch_greeting, insert=True)
+        else:
+            _require_recent_sqlite()
+            self.engine = sa.create_engine(self.url, connect_args={"timeout": 5, "isolation_level": None})
+            sa.event.listen(self.engine, "connect", self._set_up_sqlite)
+        self._greeting = threading.local()
 
     def __str__(self) -> str:
         return masked(self.url.render_as_string(), *self._secret_sources) if self.postgres else str(self.url.database)
 
-    def _set_up_session(self, driver: Any, _record: object) -> None:
-        if self.postgres:
-            driver.execute(_POSTGRES_SESSION)
-            driver.commit()
-        else:
-            driver.execute("pragma foreign_keys = on")
-            driver.execute("pragma cache_size = -16000")
+    def _set_up_sqlite(self, driver: Any, _record: object) -> None:
+        driver.execute("pragma foreign_keys = on")
+        driver.execute("pragma cache_size = -16000")
+
+    def _watch_greeting(self, driver: Any, _record: object) -> None:
+        """SQLAlchemy asks a new connection a few things before it hands it over."""
+        if stack := getattr(self._greeting, "stack", None):
+            stack.enter_context(deadlines.hanging_up_after(_GREETING_SECONDS, driver.fileno()))
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
+        """Only an outage is ``UnavailableError``. Any other failure would come again."""
         driver: Any = self.engine.dialect.loaded_dbapi
         try:
             yield
         except (sa.exc.DBAPIError, driver.Error) as error:
             cause = getattr(error, "orig", None) or error
             message = f"cannot use the database {self}: {one_line(cause, *self._secret_sources)}"
-            if not isinstance(cause, driver.OperationalError | driver.InterfaceError):
+            if self.postgres:
+                lost = isinstance(cause, driver.OperationalError | driver.InterfaceError) and not getattr(
+                    cause, "sqlstate", None
+                )
+                outage = passing = lost or (getattr(cause, "sqlstate", None) or "").startswith(_POSTGRES_OUTAGES)
+            else:
+                lost, name = False, getattr(cause, "sqlite_errorname", "").removeprefix("SQLITE_")
+                outage, passing = name.startswith(_SQLITE_OUTAGES), name.startswith("BUSY")
+            if not outage:
                 raise StructctlError(message) from None
             failure = UnavailableError(message)
-            failure.may_pass = self.postgres or getattr(cause, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+            failure.may_pass, failure.disconnected = passing, lost
             raise failure from None
 
-    @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Transaction]:
-        with self.explaining_errors(), self.engine.begin() as connection:
-            if not self.postgres:
-                connection.exec_driver_sql(begin)
-            yield Transaction(connection)
+    def _greeted(self, settings: str, again: bool = True) -> sa.Connection:
+        """A connection within a new transaction. One from the pool may have died since its last use."""
+        with ExitStack() as self._greeting.stack:
+            try:
+                connection = self.engine.connect()
+            finally:
+                stack, self._greeting.stack = self._greeting.stack, None
+            driver: Any = connection.connection.driver_connection
+            try:
+                stack.enter_context(deadlines.hanging_up_after(_GREETING_SECONDS, driver.fileno()))
+                connection.exec_driver_sql(settings)
+                return connection
+            except (sa.exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error):
+                connection.invalidate()
+                connection.close()
+                if not again:
+                    raise
+        return self._greeted(settings, again=False)
 
     @contextmanager
-    def reading(self) -> Iterator[Transaction]:
-        with self._transaction("begin") as transaction:
-            yield transaction
+    def _transaction(self, writing: bool, limit: int | None) -> Iterator[Transaction]:
+        with self.explaining_errors(), ExitStack() as stack:
+            if self.postgres:
+                settings = _POSTGRES_SETTINGS.format(idle=limit or (30 if writing else 0))
+                if limit:
+                    settings += _POSTGRES_LIMITS.format(wait=limit // 2, name=deadlines.NAME.format(limit))
+                connection = self._greeted(settings)
+                if limit:
+                    driver: Any = connection.connection.driver_connection
+                    stack.enter_context(deadlines.hanging_up_after(limit, driver.fileno()))
+                stack.enter_context(connection)
+            else:
+                connection = stack.enter_context(self.engine.connect())
+                connection.exec_driver_sql("begin immediate" if writing else "begin")
+            try:
+                yield Transaction(connection)
+                connection.commit()
+            except BaseException:
+                if self.postgres and getattr(
+                    connection.connection.driver_connection if not connection.invalidated else None, "closed", False
+                ):
+                    connection.invalidate()  # it broke in a call that went past SQLAlchemy
+                raise
 
-    @contextmanager
-    def writing(self) -> Iterator[Transaction]:
-        with self._transaction("begin immediate") as transaction:
-            yield transaction
+    def reading(self, limit: int | None = None) -> AbstractContextManager[Transaction]:
+        """On PostgreSQL, a transaction that takes more than ``limit`` seconds fails as an outage."""
+        return self._transaction(False, limit)
+
+    def writing(self, limit: int | None = None) -> AbstractContextManager[Transaction]:
+        return self._transaction(True, limit)
 
     def write(self, work: Callable[[Transaction], T], patience: float = 60) -> T:
         """Run a transaction, again while the database is locked or restarting. It must be repeatable."""

@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from structctl_schema import limits
+from structctl_schema.analyses import ANALYSES, Size
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
-from structctl_schema.database.work import expected_seconds, grouped, new_chunk, reuse_answers
-from structctl_schema.options import default_analyses, device_counts
+from structctl_schema.database.work import grouped, new_chunk, reuse_answers
 from structctl_schema.recipes import Recipe, Rewired
+from structctl_schema.request import Request
 from structctl_schema.structure import digest
 from structctl_schema.system import System, Tags, structure_of
+
+_SURELY_SMALL = 1000
 
 
 class Item(NamedTuple):
@@ -33,32 +37,59 @@ class Item(NamedTuple):
     edges: float
     steered: int
     analyses: Sequence[str]
+    file: str | None = None
 
     @classmethod
-    def of_system(cls, system: System, analyses: Sequence[str] | None = None) -> Item:
+    def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
         structure = structure_of(system)
-        body, (inputs, outputs) = structure.encode(), device_counts(structure)
-        steered = outputs or structure.states if structure.targets is None else outputs or len(structure.targets)
+        body, (states, edges) = structure.encode(), (structure.states, structure.edges)
+        outputs = len(structure.outputs[0]) - 1 if structure.outputs else 0
         return cls(
-            *(system.name, system.tags, _pages(system), digest(body), body, None, None),
-            *(structure.states, structure.edges, steered, analyses or default_analyses(inputs > 0, outputs > 0)),
-        )
+            name=system.name,
+            tags=system.tags,
+            label_pages=_pages(system),
+            content=digest(body),
+            body=body,
+            recipe=None,
+            base=None,
+            states=states,
+            edges=edges,
+            steered=outputs or (states if structure.targets is None else len(structure.targets)),
+            analyses=request.analyses(structure.parts()),
+            file=file,
+        ).checked()
 
     @classmethod
-    def of_recipe(
-        cls, recipe: Recipe, name: str, tags: Tags, analyses: Sequence[str] | None, base: Item | None = None
-    ) -> Item:
+    def of_recipe(cls, recipe: Recipe, name: str, tags: Tags, request: Request, base: Item | None = None) -> Item:
+        """A rewiring also runs what its ``base`` would."""
         text, model = recipe.encode(), recipe.point
         states, edges = model.size()
-        inherited = base.analyses if base else ()
+        wanted = {*request.analyses(model.parts()), *(base.analyses if base else ())}
         steered = model.outputs or model.targets or round((model.target_share or 0) * states)
         return cls(
-            *(name, tags, base.label_pages if base else [], digest(text), None, text.decode()),
-            bytes.fromhex(model.base) if isinstance(model, Rewired) else None,
-            *(states, edges * (4 if base else 1), steered or (base.steered if base else states)),
-            analyses
-            or default_analyses(bool(model.inputs) or "soc" in inherited, bool(model.outputs) or "sfo" in inherited),
-        )
+            name=name,
+            tags=tags,
+            label_pages=base.label_pages if base else [],
+            content=digest(text),
+            body=None,
+            recipe=text.decode(),
+            base=bytes.fromhex(model.base) if isinstance(model, Rewired) else None,
+            states=states,
+            edges=edges * (4 if base else 1),
+            steered=steered or (base.steered if base else states),
+            analyses=request.named or [name for name in ANALYSES if name in wanted],
+        ).checked(edges)
+
+    def checked(self, edges: float | None = None) -> Item:
+        """Refuse what could not be stored and read back, answers included."""
+        size, stored = Size(self.states, self.edges if edges is None else edges, self.steered), len(self.body or b"")
+        if stored + size.states + size.edges > _SURELY_SMALL:
+            limits.require_within(stored, limits.STORED_BYTES, "bytes to store for the system")
+            for name in self.analyses:
+                limits.require_within(
+                    int(ANALYSES[name].stored_bytes(size)), limits.STORED_BYTES, f"bytes to store for {name}"
+                )
+        return self
 
     def labels_digest(self) -> bytes:
         return digest("".join(self.label_pages).encode()) if self.label_pages else b""
@@ -160,13 +191,14 @@ def store_block(
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
             entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
-            entries.append((entry, batch.id, identity, item.name, structure, label_set, text))
+            entries.append((entry, batch.id, identity, item.name, structure, label_set, text, item.file))
             tags += _tag_rows(entry, item.tags)
+        size = Size(item.states, item.edges, item.steered)
         for analysis in item.analyses:
             if (entry, analysis) not in had:
                 jobs.append((next(ids), entry, structure, analysis, options[analysis], "queued"))
                 timed = 0.05 if batch.kind == "bench" else 0
-                seconds.append(timed + expected_seconds(analysis, item.states, item.edges, item.steered))
+                seconds.append(timed + ANALYSES[analysis].seconds(size))
     chunks = [(new_chunk(tx, batch.id, size, large), size) for size, large in grouped(seconds)]
     chunk_of_job = chain.from_iterable(repeat(*chunk) for chunk in chunks)
     tx.add_rows(tables.entries, entries)
@@ -176,7 +208,7 @@ def store_block(
     receipt.jobs = len(jobs)
     if chunks and new < len(items) and not batch.recompute:
         chunk_ids = [chunk for chunk, _ in chunks]
-        receipt.reused = reuse_answers(tx, chunk_ids)
+        receipt.reused = reuse_answers(tx, chunk_ids, bool(batch.verify))
         tx.run(
             "update chunks set size = (select count(*) from jobs where chunk_id = chunks.id) where id in :ids",
             ids=chunk_ids,

@@ -13,6 +13,8 @@ from structctl_schema.passwords import one_line
 Table = tuple[list[str], Iterator[tuple[Any, ...]]]
 
 _READING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info"}
+_PIN_SEARCH_PATH = """select set_config('search_path', coalesce(string_agg(quote_ident(name), ','), ''), true)
+                      from unnest(current_schemas(false)) name"""  # "$user" would change with the role
 _REFUSED = {sqlite3.SQLITE_ATTACH, sqlite3.SQLITE_PRAGMA, sqlite3.SQLITE_TRANSACTION, sqlite3.SQLITE_SAVEPOINT}
 
 
@@ -50,13 +52,18 @@ def _on_sqlite(database: Database, sql: str) -> Iterator[Any]:
 @contextmanager
 def _on_postgres(database: Database, sql: str) -> Iterator[Any]:
     """A server-side cursor takes one SELECT and nothing else. Its transaction is read-only and never commits."""
+    with database.reading():  # replaces a connection that has died in the pool
+        pass
     with database.explaining_errors():
         pooled: Any = database.engine.raw_connection()
     connection = pooled.driver_connection
     pooled.detach()
     with closing(connection):
-        connection.execute("set transaction read only; set local idle_in_transaction_session_timeout = 0")
+        connection.execute(
+            "set transaction read only; set local jit = off; set local idle_in_transaction_session_timeout = 0"
+        )
         if connection.info.parameter_status("is_superuser") == "on":
+            connection.execute(_PIN_SEARCH_PATH)
             connection.execute("set local role pg_read_all_data")  # a superuser's SELECT can write files
         with connection.cursor("query") as cursor:
             cursor.itersize = 2000

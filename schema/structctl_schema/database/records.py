@@ -1,7 +1,7 @@
 """Reading back what is stored: systems, labels and verdicts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -10,9 +10,58 @@ from structctl_schema.labels import Label
 from structctl_schema.verdict import Verdict
 
 _FIELDS = Verdict.__struct_fields__
-_AS_JSON = [_FIELDS.index(field) for field in ("placement", "observable", "targets")]
+_AS_JSON = [
+    _FIELDS.index(field)
+    for field in ("placement", "observable", "targets", "sets", "counts", "state_roles", "edge_roles")
+]
+_IN_ORDER = msgspec.defstruct("_IN_ORDER", list(Verdict.__annotations__.items()), array_like=True)
 _PAGE_ENTRIES = 500
 _PAGE_SIZE = 2_000_000  # states and edges
+
+
+class StoredStructure(NamedTuple):
+    id: int
+    digest: bytes
+    edges: int | None
+    body: bytes | None
+    recipe: str | None
+    base: bytes | None
+
+
+class Entry(NamedTuple):
+    """A system in a batch."""
+
+    id: int
+    name: str
+    structure_id: int
+    label_set_id: int | None
+    tags: str | None
+    file: str | None
+    states: int
+    edges: int | None
+
+
+class StoredJob(NamedTuple):
+    entry_id: int
+    analysis: str
+    options: str
+    status: str
+    error: str | None
+    answer_id: int | None
+    method: str | None
+    seconds: float | None
+    verified: bool | None
+    witness: bytes | None
+    columns: Sequence[Any]
+
+    def verdict(self) -> Verdict:
+        """Raises ``ValueError`` where the columns are damaged."""
+        values = list(self.columns)
+        for at in _AS_JSON:
+            if values[at] is not None:
+                values[at] = msgspec.json.decode(values[at])
+        values[0] = {0: False, 1: True}.get(values[0], values[0])
+        return msgspec.convert(msgspec.convert(values, _IN_ORDER), Verdict, from_attributes=True)
 
 
 def verdict_columns(verdict: Verdict) -> list[Any]:
@@ -23,67 +72,66 @@ def verdict_columns(verdict: Verdict) -> list[Any]:
     return values
 
 
-def verdict_of(row: Any) -> Verdict:
-    """From a row that ends in the verdict's columns. Raises ``ValueError`` where they are damaged."""
-    values = list(row[-len(_FIELDS) :])
-    for at in _AS_JSON:
-        if values[at] is not None:
-            values[at] = msgspec.json.decode(values[at])
-    values[0] = {0: False, 1: True}.get(values[0], values[0])
-    return msgspec.convert(dict(zip(_FIELDS, values, strict=True)), Verdict)
-
-
-def stored_structures(tx: Transaction, ids: Iterable[int]) -> Mapping[int, Any]:
-    rows = tx.rows(
+def stored_structures(tx: Transaction, ids: Iterable[int]) -> dict[int, StoredStructure]:
+    rows = tx.by_ids(
         """select s.id, s.digest, s.edges, s.body, s.recipe,
-                  (select base.body from structures base where base.id = s.base_id) as base
+                  (select base.body from structures base where base.id = s.base_id)
            from structures s where s.id in :ids""",
-        ids=list(set(ids)),
+        list(set(ids)),
     )
-    return {row.id: row for row in rows}
+    return {row[0]: StoredStructure(*row) for row in rows}
 
 
-def stored_labels(tx: Transaction, label_set_ids: Iterable[int | None]) -> dict[int, list[Label]]:
-    labels: dict[int, list[Label]] = {}
+def stored_labels(tx: Transaction, label_set_ids: Iterable[int | None]) -> dict[int | None, list[Label]]:
+    labels: dict[int | None, list[Label]] = {}
     sql = "select label_set_id, labels from label_pages where label_set_id in :ids order by label_set_id, page"
-    for key, page in tx.rows(sql, ids=list(set(label_set_ids) - {None})):
+    for key, page in tx.by_ids(sql, [key for key in set(label_set_ids) if key is not None]):
         labels.setdefault(key, []).extend(msgspec.json.decode(page))
     return labels
 
 
-def entry_pages(database: Database, batch_id: int, name: str | None = None) -> Iterator[Sequence[Any]]:
-    """A batch's systems in the order of submission, in pages small enough to load whole."""
+def entries(tx: Transaction, condition: str, most: int, /, **values: Any) -> list[Entry]:
+    """The first ones, in the order of submission."""
+    rows = tx.rows(
+        f"""select e.*, s.states, s.edges
+            from (select id, name, structure_id, label_set_id, tags, file from entries
+                  where {condition} order by id limit {most}) e
+            join structures s on s.id = e.structure_id order by e.id""",
+        **values,
+    )
+    return [Entry(*row) for row in rows]
+
+
+def in_pages(rows: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+    """Small enough to load whole."""
+    first = size = 0
+    for at, row in enumerate(rows, 1):
+        size += row.states + (row.edges or 0)
+        if size > _PAGE_SIZE or at - first == _PAGE_ENTRIES or at == len(rows):
+            yield rows[first:at]
+            first, size = at, 0
+
+
+def entry_pages(database: Database, batch_id: int) -> Iterator[Sequence[Entry]]:
+    """A batch's systems in the order of submission."""
     after = 0
     while True:
         with database.reading() as tx:
-            rows = tx.rows(
-                f"""select e.*, s.states, s.edges
-                    from (select id, name, structure_id, label_set_id, tags from entries
-                          where batch_id = :batch and id > :after {"" if name is None else "and name = :name"}
-                          order by id limit {_PAGE_ENTRIES}) e
-                    join structures s on s.id = e.structure_id order by e.id""",
-                batch=batch_id,
-                after=after,
-                name=name,
-            )
+            rows = entries(tx, "batch_id = :batch and id > :after", _PAGE_ENTRIES, batch=batch_id, after=after)
         if not rows:
             return
-        first = size = 0
-        for at, row in enumerate(rows, 1):
-            size += row.states + (row.edges or 0)
-            if size > _PAGE_SIZE or at == len(rows):
-                yield rows[first:at]
-                first, size = at, 0
+        yield from in_pages(rows)
         after = rows[-1].id
 
 
-def job_rows(tx: Transaction, entry_ids: list[int], witnesses: bool = False) -> Sequence[Any]:
-    return tx.rows(
-        f"""select j.entry_id, j.analysis,
-                   case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end as status,
-                   j.error, a.id as answer_id, a.method, a.seconds, {"a.witness," if witnesses else ""}
+def stored_jobs(tx: Transaction, entry_ids: Sequence[int], witnesses: bool = False) -> list[StoredJob]:
+    rows = tx.by_ids(
+        f"""select j.entry_id, j.analysis, j.options,
+                   case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
+                   j.error, a.id, a.method, a.seconds, a.verified, {"a.witness" if witnesses else "null"},
                    {", ".join(f"a.{field}" for field in _FIELDS)}
             from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
             where j.entry_id in :ids order by j.entry_id, j.id""",
-        ids=entry_ids,
+        entry_ids,
     )
+    return [StoredJob._make((*row[:10], row[10:])) for row in rows]

@@ -57,6 +57,19 @@ batches = _counted(
     _needed("jobs", BigInteger),
     _needed("submitted", Boolean),
     _needed("created", Double),
+    Column("verify", Boolean),
+)
+readings = Table(
+    "reading_records",
+    metadata,
+    _needed("batch_id", Id, ForeignKey("batch_records.id")),
+    _needed("next_id", BigInteger),  # above the ids of the entries that it made
+    _needed("file", Text),
+    *(Column(name, Text) for name in ("format", "encoding", "direction", "used_columns")),
+    _needed("systems", BigInteger),
+    Column("left_out", Text),  # a line for each note, as are the guesses
+    Column("guesses", Text),
+    Index("ix_reading_records_file", "batch_id", "file"),
 )
 rejections = Table(
     "rejected_inputs",
@@ -95,6 +108,7 @@ entries = Table(
     _needed("structure_id", Id, ForeignKey("structures.id"), index=True),
     Column("label_set_id", Id, ForeignKey("label_sets.id"), index=True),  # null for 0 … n−1
     Column("tags", Text),
+    Column("file", Text),
     Index("ix_entries_identity", "identity", unique=True),
     Index("ix_entries_batch", "batch_id", "id"),
 )
@@ -129,7 +143,7 @@ chunks = _counted(
     Column("published", Double),
     Column("worker_id", Id, ForeignKey("worker_records.id")),
     Column("started", Double),
-    Column("expires", Double),
+    Column("lease_end", Double),
     Column("finished", Double),
     Index("ix_chunks_state", "state", "batch_id"),
 )
@@ -160,6 +174,7 @@ answers = Table(
     _needed("seconds", Double),
     Column("cpu_seconds", Double),
     Column("calibration_seconds", Double),
+    Column("verified", Boolean),
     Column("holds", Boolean),
     _needed("certainty", Text),
     Column("placed", Integer),
@@ -174,6 +189,11 @@ answers = Table(
     Column("reachable_outputs", Integer),
     Column("dimension_certainty", Text),
     Column("error_bound", Double),
+    Column("cost", Double),
+    Column("cost_bound", Double),
+    Column("reached", Integer),
+    Column("wanted", Integer),
+    *(Column(name, Text) for name in ("sets", "counts", "state_roles", "edge_roles")),
     _needed("witness", LargeBinary),
 )
 bench_runs = _counted(

@@ -2,21 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
+from structctl_schema.analyses import ALGORITHM_VERSION
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
-from structctl_schema.options import ALGORITHM_VERSION
 
 CHUNK_SECONDS = 0.1
 CHUNK_JOBS = 1000
 LARGE_SECONDS = 0.25
-
-
-def expected_seconds(analysis: str, states: int, edges: float, outputs: int) -> float:
-    """A rough figure. It sizes chunks and tells large jobs from small ones, and nothing else."""
-    each = 5e-8 if analysis == "diagonalizability" else 2e-7
-    if analysis in ("soc", "actuators") and outputs < states:
-        each += 2e-8 * outputs  # may need ranks
-    return 4e-5 + each * (states + edges)
 
 
 def grouped(seconds: Iterable[float]) -> Iterator[tuple[int, bool]]:
@@ -35,10 +27,13 @@ def new_chunk(tx: Transaction, batch_id: int, size: int, large: bool, strikes: i
     return tx.add(tables.chunks, batch_id=batch_id, state="queued", size=size, large=large, strikes=strikes, due=due)
 
 
-def reuse_answers(tx: Transaction, chunk_ids: list[int]) -> int:
-    """Finish the jobs of these chunks whose question has been answered before. Returns how many."""
-    earlier = """from answers a where a.structure_id = jobs.structure_id and a.analysis = jobs.analysis
-                 and a.options = jobs.options and a.version = :version"""
+def reuse_answers(tx: Transaction, chunk_ids: list[int], verified: bool) -> int:
+    """Finish the jobs of these chunks whose question has been answered before, if need be verified.
+
+    Returns how many.
+    """
+    earlier = f"""from answers a where a.structure_id = jobs.structure_id and a.analysis = jobs.analysis
+                 and a.options = jobs.options and a.version = :version {"and a.verified" * verified}"""
     return tx.run(
         f"""update jobs set status = 'done', chunk_id = null, answer_id = (select max(a.id) {earlier})
             where chunk_id in :chunks and status = 'queued' and (select max(a.id) {earlier}) is not null""",

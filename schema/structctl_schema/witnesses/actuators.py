@@ -1,26 +1,24 @@
 """The witnesses that an actuator placement achieves SOC and how many are needed, or that none does."""
 
 from dataclasses import replace
-from typing import ClassVar
 
 from structctl_schema.labels import Labels
+from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Verdict
-from structctl_schema.witnesses.base import Part, Placement, Shown, placed_devices, require
+from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, placed_devices, require
 from structctl_schema.witnesses.linking import Cut, output_edges
 from structctl_schema.witnesses.matching import Cover
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_schema.witnesses.steering import Plant, Steering
 
 
-class DependentOutputs(Part, tag="dependent-outputs"):
+class DependentOutputs(Witness, tag="dependent-outputs"):
     """A cover of C with fewer members than there are outputs: grank C < p."""
-
-    analysis: ClassVar[str] = "actuators"
 
     cover: Cover
 
-    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
         outputs = output_edges(structure.states, structure.steered_outputs())
         require(self.cover.size(outputs) < outputs.size - outputs.states, "the cover of C is too large")
         return Verdict(holds=False)
@@ -38,16 +36,14 @@ class Shortfall(Part):
     """For each trial, the weights of a combination of outputs that these actuators cannot move."""
 
 
-class ActuatorWitness(Part, tag="actuators"):
-    analysis: ClassVar[str] = "actuators"
-
+class ActuatorWitness(Witness, tag="actuators"):
     steering: Steering
     """For the system with the placement as its inputs."""
     cut: Cut
     """Bounds grank CA, and each actuator adds at most one to that (Theorem 6)."""
     shortfall: Shortfall | None = None
 
-    def proves(self, structure: Structure, placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
         inputs = placed_devices(placement, structure.states)
         plant, placed = Plant(replace(structure, inputs=inputs)), len(inputs[0]) - 1
         p = plant.p

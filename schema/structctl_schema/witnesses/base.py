@@ -11,6 +11,7 @@ import numpy as np
 from structctl_schema.errors import StructctlError
 from structctl_schema.labels import Labels
 from structctl_schema.structure import Array, Mask, Rows, Structure, row_numbers, rows_from_lists
+from structctl_schema.verdict import Verdict
 
 Placement: TypeAlias = list[list[int]] | None
 Shown: TypeAlias = dict[str, Any]
@@ -22,6 +23,17 @@ class Refuted(StructctlError):
 
 class Part(msgspec.Struct, array_like=True, gc=False):
     """A piece of a witness. Fields are stored by position: add new ones last, with a default."""
+
+
+class Witness(Part):
+    """All that is stored to prove one answer."""
+
+    def proves(self, structure: Structure, placement: Placement, options: Any) -> Verdict:
+        """The verdict that this shows for the structure as the options pose it, or ``Refuted``."""
+        raise NotImplementedError
+
+    def show(self, labels: Labels) -> Shown:
+        raise NotImplementedError
 
 
 def require(condition: object, otherwise: str) -> None:

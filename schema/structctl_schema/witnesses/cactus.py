@@ -27,7 +27,7 @@ class Cactus(Part):
     def taken(self) -> Array:
         return np.where(self.successor >= 0, self.successor, np.arange(len(self.successor)))
 
-    def gains(self, edges: Edges, inside: Mask, state_cost: int = 1, stem_cost: int = 0) -> Array:
+    def gains(self, edges: Edges, inside: Mask, state_cost: int = 1, stem_cost: int | Array = 0) -> Array:
         """Check that no cactus costs less, at these costs for a state left out and for a stem.
 
         Returns, for each state, the most that a free device of its own could save.
@@ -35,7 +35,8 @@ class Cactus(Part):
         n, price = edges.states, self.potentials.astype(np.int64)
         covered = covered_states(edges, self.successor)
         require(len(price) == edges.size, "the potentials have the wrong length")
-        least = np.where(np.arange(edges.size) < n, 0, stem_cost)
+        least = np.zeros(edges.size, np.int64)
+        least[n:] = stem_cost
         free = ~members(self.taken(), edges.size)
         require(np.all(price >= least) and np.all(price[free] == least[free]), "a potential is out of range")
         paid: Array = np.where(inside, price[self.taken()] + state_cost * ~covered, 0)

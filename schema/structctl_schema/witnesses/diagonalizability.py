@@ -1,13 +1,12 @@
 """The witness for generic diagonalizability (Theorem 1, Proposition 1)."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from structctl_schema.labels import Labels
+from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Shown, members, named, require
+from structctl_schema.witnesses.base import Edges, Part, Placement, Shown, Witness, members, named, require
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching
 
@@ -39,16 +38,14 @@ class Core(Part):
         _require_obstruction(edges.where(inside[edges.tails] & inside[edges.heads]), self.matching, self.violator)
 
 
-class DiagonalizabilityWitness(Part, tag="diagonalizability"):
-    analysis: ClassVar[str] = "diagonalizability"
-
+class DiagonalizabilityWitness(Witness, tag="diagonalizability"):
     matching: Matching
     violator: Ints
     """Empty for a yes: the matching is then made of cycles."""
     cycle_cover: Cactus | None = None
     core: Core | None = None
 
-    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
         edges = Edges.of(structure)
         verdict = Verdict(holds=not len(self.violator), generic_rank=self.matching.rank(edges))
         if verdict.holds:

@@ -1,20 +1,17 @@
 """The witness for structural functional observability, state by state (Theorem 2, Lemma 6)."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from structctl_schema.labels import Labels
+from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
 from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, members, named, require
+from structctl_schema.witnesses.base import Edges, Placement, Refuted, Shown, Witness, members, named, require
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching, matched_pairs, show_pairs
 
 
-class ObservabilityWitness(Part, tag="sfo"):
-    analysis: ClassVar[str] = "sfo"
-
+class ObservabilityWitness(Witness, tag="sfo"):
     mate: Ints
     """A maximum matching of [A; C] on the states that reach an output."""
     dilation: Ints
@@ -39,7 +36,7 @@ class ObservabilityWitness(Part, tag="sfo"):
             require(minimal and shown[targets].any(), "the dilation is not a minimal one with a target")
         return loose
 
-    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
         whole, targets = Edges.of(structure), structure.functional_states()
         edges, inside = whole.with_devices(structure.given_outputs()).observed()
         loose = self._in_dilations(edges, inside, targets)

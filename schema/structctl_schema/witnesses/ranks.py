@@ -61,12 +61,15 @@ class _Realization:
         width = max(4, entries // (self.n + self.m + 1))
         return (range(first, min(first + width, count)) for first in range(0, count, width))
 
-    def outputs(self, depth: int, vectors: int) -> Iterator[Array]:
-        """At least so many, from step ``depth`` on, of runs from random states under random inputs."""
+    def outputs(self, depth: int, vectors: int, at_rest: bool) -> Iterator[Array]:
+        """At least so many, from step ``depth`` on, of runs from random states under random inputs.
+
+        A run that starts ``at_rest`` gives one vector only: later ones would show more steps.
+        """
         step = Sparse(*self.AB, (self.n, self.n + self.m), self.prime)
-        observe, length = Sparse(*self.C, (self.p, self.n), self.prime), min(vectors, depth + 1)
+        observe, length = Sparse(*self.C, (self.p, self.n), self.prime), 1 if at_rest else min(vectors, depth + 1)
         for runs in self._blocks(math.ceil(vectors / length), 2**17):
-            x = self.noise(2, self.n, runs)
+            x = self.noise(2, self.n, runs) * (not at_rest)
             for time in range(depth + length):
                 if time >= depth:
                     yield (observe @ x).T.astype(np.int32)
@@ -98,11 +101,16 @@ class Ranks(Part):
             require((prime, seed) == _drawn_trial(content, trial), "the prime or the seed is not the drawn one")
             yield _Realization(drivers, outputs, keep, prime, seed)
 
-    def largest(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask, most: int) -> int:
-        """The largest rank of C·K_depth in any trial, where that is known not to exceed ``most``."""
+    def largest(
+        self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask, most: int, at_rest: bool = False
+    ) -> int:
+        """The largest rank of C·K_depth in any trial, where that is known not to exceed ``most``.
+
+        ``at_rest`` leaves im A^depth out of K_depth.
+        """
         require(most > 0, "there is no rank to show")
         realizations = self._realizations(structure, drivers, outputs, keep)
-        return max(rank(np.vstack([*real.outputs(self.depth, most)]), real.prime) for real in realizations)
+        return max(rank(np.vstack([*real.outputs(self.depth, most, at_rest)]), real.prime) for real in realizations)
 
     def require_short(
         self, structure: Structure, upstream: Edges, outputs: Edges, keep: Mask, inputs: int, stuck: Ints

@@ -1,13 +1,12 @@
 """The witnesses that a sensor placement achieves SFO and that no smaller one does."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from structctl_schema.labels import Labels
+from structctl_schema.options import Options
 from structctl_schema.structure import Array, Structure, rows_of_one
 from structctl_schema.verdict import Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Shown, members, placed_devices, require
+from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, members, placed_devices, require
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
 
@@ -25,10 +24,8 @@ def _verdict(structure: Structure, placement: Placement, ends: Array) -> Verdict
     return Verdict(holds=True, placed=least, lower_bound=least, placement=placement)
 
 
-class SensorMatching(Part, tag="sensor-matching"):
+class SensorMatching(Witness, tag="sensor-matching"):
     """A maximum matching that leaves out as many targets as any does (Theorem 4)."""
-
-    analysis: ClassVar[str] = "sensors"
 
     matching: Matching
     others: Cover
@@ -36,7 +33,7 @@ class SensorMatching(Part, tag="sensor-matching"):
     cycles: Matching | None = None
     """Not needed where every state is a target."""
 
-    def proves(self, structure: Structure, placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
         edges = Edges.of(structure)
         target = members(structure.functional_states(), edges.states)
         self.matching.rank(edges)
@@ -53,18 +50,16 @@ class SensorMatching(Part, tag="sensor-matching"):
         return {**shown, "diagonalizable": self.cycles.show_cycles(labels)} if self.cycles else shown
 
 
-class SensorCactus(Part, tag="sensor-cactus"):
+class SensorCactus(Witness, tag="sensor-cactus"):
     """A largest cactus with the fewest stems, when each target has an output of its own (Theorem 5).
 
     At a cost of 2 for a state left out and 1 for a stem, the cheapest cactus is that one: the size that
     k stems can cover is concave in k, so each stem up to the last useful one adds at least one state.
     """
 
-    analysis: ClassVar[str] = "sensors"
-
     cactus: Cactus
 
-    def proves(self, structure: Structure, placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
         own_outputs = rows_of_one(structure.functional_states())
         edges, inside = Edges.of(structure).with_devices(own_outputs).observed()
         self.cactus.gains(edges, inside, state_cost=2, stem_cost=1)

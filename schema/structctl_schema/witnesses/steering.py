@@ -1,13 +1,12 @@
 """The witness for structural output controllability: bounds on the rank of C·Q(A, B) from both sides."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from structctl_schema.labels import Labels
+from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, named, require
+from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, Witness, named, require
 from structctl_schema.witnesses.cactus import Cactus, covered_states
 from structctl_schema.witnesses.linking import Cut, Linking, output_edges, served
 from structctl_schema.witnesses.matching import show_walks
@@ -68,6 +67,21 @@ class Steering(Part):
             counts.append(self.ranks.largest(plant.structure, plant.drivers, plant.outputs, keep, at_most))
         return max(counts)
 
+    def shown_within(self, plant: Plant, steps: int) -> int:
+        """The same over paths of at most so many edges: by inputs on the outputs' own states, or by ranks."""
+        counts = [0]
+        if self.linking:
+            sources = self.linking.sources
+            require(np.all(sources[sources >= 0] >= plant.structure.states), "a path starts at no input")
+            counts.append(self.linking.size(plant.drivers, plant.outputs))
+        if self.ranks:
+            require(self.ranks.depth == steps + 1, "the ranks are for another number of steps")
+            keep = plant.reachable & plant.influential()
+            counts.append(
+                self.ranks.largest(plant.structure, plant.drivers, plant.outputs, keep, plant.p, at_rest=True)
+            )
+        return max(counts)
+
     def show(self, labels: Labels) -> Shown:
         shown = {
             "cactus": self.cactus and self.cactus.show(labels, "input"),
@@ -78,13 +92,11 @@ class Steering(Part):
         return {key: value for key, value in shown.items() if value is not None}
 
 
-class ControllabilityWitness(Part, tag="soc"):
-    analysis: ClassVar[str] = "soc"
-
+class ControllabilityWitness(Witness, tag="soc"):
     steering: Steering
     cut: Cut
 
-    def proves(self, structure: Structure, _placement: Placement) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
         plant, cactus, ranks = Plant(structure), self.steering.cactus, self.steering.ranks
         if cactus is None:
             raise Refuted("the input cactus is missing")

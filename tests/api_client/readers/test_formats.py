@@ -76,7 +76,7 @@ def test_files_from_the_wild(load, name, text, states, edges):
         ("x.mtx", MTX + "2 2 2\n1 1 1\n", 3, "ends after 1 of its 2"),
         ("x.mtx", MTX + "2 2 1\n0 1 1\n", 3, "outside"),
         ("x.mtx", MTX + "2 2 1\n1 2 1\n", None, "--matrix state"),
-        ("x.dot", "digraph G { a -> b }", None, "Graphviz"),
+        ("x.dot", "digraph G {\na -- b }", 2, "broken DOT"),
     ],
     ids=lambda value: str(value)[:25],
 )  # fmt: skip

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from structctl import InputError
-from structctl.readers import edge_list, table
+from structctl.readers.tables import edge_list, table
 
 CHAIN = [("a", "b"), ("b", "c")]
 SAME_CHAIN = [

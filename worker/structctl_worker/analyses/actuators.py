@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from structctl_schema.answer import Answer
-from structctl_schema.options import BudgetOptions
-from structctl_schema.structure import Ints, Rows, rows_from_lists, rows_of_one
+from structctl_schema.options import SteeringOptions
+from structctl_schema.structure import Ints, Structure, rows_from_lists, rows_of_one
 from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.linking import Cut, Linking
@@ -26,9 +26,9 @@ from structctl_worker.graph.matching import certified_matching
 Placed = tuple[list[list[int]], Steering]
 
 
-def actuators(network: Network, options: BudgetOptions) -> Answer:
+def actuators(network: Network, options: SteeringOptions) -> Answer:
     """max(1, p − grank CA) are always needed (Theorem 6). Ranks decide where no graph test meets that."""
-    structure, n = network.structure, network.n
+    structure, n = options.posed(network.structure), network.n
     outputs = structure.steered_outputs()
     p = len(outputs[0]) - 1
     if structure.outputs is None and p == n:
@@ -47,7 +47,7 @@ def actuators(network: Network, options: BudgetOptions) -> Answer:
     witness = ActuatorWitness(steering, cut)
     if len(placement) > least:
         with suppress(Undecided):
-            _improve_by_ranks(network, outputs, Budget(options.budget), verdict, witness)
+            _improve_by_ranks(network, structure, Budget(options.budget), verdict, witness)
             method = "ranks"
     if verdict.placed != verdict.lower_bound:
         verdict.certainty = "bounded"
@@ -69,7 +69,8 @@ def _fewest_stems(network: Network, states: Ints) -> Placed:
     """Cover the outputs' states with disjoint cycles and as few stems as possible."""
     n = network.n
     costs, inside = marked(states, n) * np.int32(2), reach(network.successors, states)
-    before = cheapest_cactus(network.predecessors, network.successors, rows_of_one(states), inside, costs, 1, False)[0]
+    graph = network.predecessors, network.successors
+    before = cheapest_cactus(*graph, rows_of_one(states), inside, costs=costs, free_devices=0).successor
     return _on_cactus(network, before, states, where(before >= n))
 
 
@@ -84,17 +85,17 @@ def _on_cactus(network: Network, before: Ints, states: Ints, firsts: Ints) -> Pl
 
 
 def _improve_by_ranks(
-    network: Network, outputs: Rows, budget: Budget, verdict: Verdict, witness: ActuatorWitness
+    network: Network, structure: Structure, budget: Budget, verdict: Verdict, witness: ActuatorWitness
 ) -> None:
     """Raise the lower bound to the true minimum, then lower the placement to it. Each step stands alone."""
     assert verdict.lower_bound is not None and verdict.placed is not None
-    search = InputSearch(network, outputs, budget)
+    search = InputSearch(network, structure, budget)
     verdict.lower_bound, witness.shortfall, verdict.error_bound = search.fewest(verdict.lower_bound, verdict.placed)
     if witness.shortfall:
         verdict.certainty = "probable"
     if verdict.lower_bound == verdict.placed:
         return
     placement = search.sparse_placement()
-    steered, _, proof = steer(network, replace(network.structure, inputs=rows_from_lists(placement)), budget)
+    steered, _, proof = steer(network, replace(structure, inputs=rows_from_lists(placement)), budget)
     if steered.holds:
         verdict.placed, verdict.placement, witness.steering = len(placement), placement, proof.steering

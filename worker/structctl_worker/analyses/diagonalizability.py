@@ -11,7 +11,7 @@ from structctl_schema.witnesses.diagonalizability import Core, Diagonalizability
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import strong_components
-from structctl_worker.graph.csr import filled, restrict, transpose, where
+from structctl_worker.graph.csr import restrict, transpose, where
 from structctl_worker.graph.cycles import shortest_augmenting_path
 
 
@@ -36,8 +36,8 @@ def largest_cycle_cover(network: Network, component: Ints) -> Cactus:
     n, tails, heads = network.n, row_numbers(network.successors), network.successors[1]
     within = component[tails] == component[heads]
     graph = rows_from_pairs(n, tails[within], heads[within])
-    found = cheapest_cactus(graph, transpose(graph, n), NO_DEVICES, np.ones(n, bool), filled(n, 1), 0, False)
-    return Cactus(found[0], found[1])
+    found = cheapest_cactus(graph, transpose(graph, n), NO_DEVICES, np.ones(n, bool))
+    return Cactus(found.successor, found.potentials)
 
 
 def defective_core(network: Network, component: Ints, cover: Cactus) -> Core:

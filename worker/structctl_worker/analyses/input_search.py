@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Rows, rows_from_lists
+from structctl_schema.structure import Ints, Structure, rows_from_lists
 from structctl_schema.witnesses.actuators import Shortfall
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_worker.analyses.bisection import minimal_subset
@@ -34,8 +34,9 @@ class _Basis(NamedTuple):
 
 
 class InputSearch:
-    def __init__(self, network: Network, outputs: Rows, budget: Budget) -> None:
-        self._network, self._outputs, self._budget = network, outputs, budget
+    def __init__(self, network: Network, structure: Structure, budget: Budget) -> None:
+        outputs = structure.steered_outputs()
+        self._network, self._structure, self._outputs, self._budget = network, structure, outputs, budget
         self._p = len(outputs[0]) - 1
         budget.expect(self._p**3 / 3, self._p**2)
         self._keep = reach(network.predecessors, outputs[1])
@@ -48,7 +49,7 @@ class InputSearch:
         """The true minimum and, where it is above ``least``, why one fewer fails and how surely."""
         needed, error = trials_needed(self._p, self._depth, self._network.n + self._p)
         ranks, stuck = Ranks(self._depth, []), []
-        for trial in drawn_trials(self._network.structure):
+        for trial in drawn_trials(self._structure):
             ranks.trials.append(trial)
             enough, combination = self._try(trial, enough)
             if enough <= least:

@@ -6,7 +6,7 @@ from structctl_schema.structure import Ints, Mask, Rows, Structure, rows_from_li
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
 from structctl_worker.graph.cactus import cheapest_cactus
-from structctl_worker.graph.csr import filled, transpose
+from structctl_worker.graph.csr import transpose
 from structctl_worker.graph.cycles import close_into_cycles, has_stranded_edge
 from structctl_worker.graph.matching import certified_matching
 
@@ -44,10 +44,8 @@ class Network:
 
     def largest_input_cactus(self, inputs: Rows, inside: Mask) -> tuple[Cactus, Ints]:
         """The cactus, and how many states one more input would add to it, for an input on each state."""
-        before, potentials, gains, _ = cheapest_cactus(
-            self.predecessors, self.successors, inputs, inside, filled(self.n, 1), 0, True
-        )
-        return Cactus(before, potentials), gains
+        found = cheapest_cactus(self.predecessors, self.successors, inputs, inside, least=True)
+        return Cactus(found.successor, found.potentials), found.paid
 
 
 def place(own: Ints, further: Ints) -> list[list[int]]:

@@ -55,7 +55,7 @@ class Realization:
         self._drivers = select(drivers, self.states, number)
         starts, items = select(outputs, np.arange(len(outputs[0]) - 1, dtype=np.int32), number)
         self._outputs = np.unique(starts), items  # without the outputs that are always zero
-        self.p = len(self._outputs[0]) - 1
+        self.p, self.output_numbers = len(self._outputs[0]) - 1, np.flatnonzero(np.diff(starts))
         self._driver_values = self._noise(0, len(self._drivers[1]))
         self._output_values = self._noise(1, len(self._outputs[1]))
         self._product_cost = len(self._drivers[1]) + len(self._outputs[1]) + self.n + inputs
@@ -83,22 +83,25 @@ class Realization:
     def _observe(self, columns: Ints) -> Ints:
         return multiply(self._outputs, self._output_values, columns, self.field.prime)
 
-    def _trajectories(self, runs: range, depth: int, length: int) -> Iterator[Ints]:
+    def _trajectories(self, runs: range, depth: int, length: int, at_rest: bool) -> Iterator[Ints]:
         """The outputs of runs from random states under random inputs, from step ``depth`` on."""
         self.field.budget.spend(self.cost(depth + length, len(runs)))
-        x = self._noise(2, self.n, runs)
+        x = np.zeros((self.n, len(runs)), np.int32) if at_rest else self._noise(2, self.n, runs)
         for step in range(depth + length):
             if step >= depth:
                 yield self._observe(x).T
             x = self._advance(np.concatenate([x, self._noise(4 + step, self.m, runs)]) if self.m else x)
 
-    def reachable(self, depth: int, most: int) -> Span:
-        """C·(im A^depth + Σ A^k im B), which is known to have at most this dimension."""
+    def reachable(self, depth: int, most: int, at_rest: bool = False) -> Span:
+        """C·(im A^depth + Σ A^k im B), which is known to have at most this dimension.
+
+        ``at_rest`` leaves im A^depth out.
+        """
         self.field.budget.expect(most**2 * (self.p - 2 * most / 3), most * (self.p - most // 2))
-        span, length = Span(self.field, self.p), min(most, depth + 1)
+        span, length = Span(self.field, self.p), 1 if at_rest else min(most, depth + 1)
         runs = range(-(-most // max(length, 1)))
         for first in runs[:: self.width]:
-            steps = self._trajectories(some := runs[first : first + self.width], depth, length)
+            steps = self._trajectories(some := runs[first : first + self.width], depth, length, at_rest)
             while span.rank < most and (outputs := list(islice(steps, BLOCK // len(some)))):
                 span.add(np.concatenate(outputs))
         return span

@@ -5,18 +5,19 @@ from bisect import bisect_left
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.answer import Answer, Witness
+from structctl_schema.answer import Answer
 from structctl_schema.errors import UsageError
 from structctl_schema.options import SensorOptions
 from structctl_schema.structure import Ints, Rows, rows_of_one
 from structctl_schema.verdict import Verdict
+from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
 from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
 from structctl_worker.analyses.network import Network, place
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
-from structctl_worker.graph.csr import above, beside, filled, inverse, marked, restrict, transpose, where
+from structctl_worker.graph.csr import above, beside, inverse, marked, restrict, transpose, where
 from structctl_worker.graph.matching import augment, certified_matching, cover_masks
 
 Placed = tuple[list[list[int]], Witness]
@@ -71,11 +72,11 @@ def algorithm2(network: Network, targets: Ints) -> Placed:
 
     The size only grows, so the count is found by doubling and halving. Algorithm 3 supplies the proof.
     """
-    inside, costs = reach(network.predecessors, targets), filled(network.n, 1)
+    inside = reach(network.predecessors, targets)
 
     def size(outputs: Rows) -> int:
-        found = cheapest_cactus(network.successors, network.predecessors, outputs, inside, costs, 0, False)
-        return int(np.count_nonzero(found[0] >= 0))
+        found = cheapest_cactus(network.successors, network.predecessors, outputs, inside)
+        return int(np.count_nonzero(found.successor >= 0))
 
     def enough(count: int) -> bool:
         if count * len(targets) > limits.STATES:
@@ -96,8 +97,8 @@ def algorithm3(network: Network, targets: Ints) -> Placed:
     simply a head that nobody takes, so the paper's return edges are not needed.
     """
     n, inside = network.n, reach(network.predecessors, targets)
-    successor, potentials, _, _ = cheapest_cactus(
-        network.successors, network.predecessors, rows_of_one(targets), inside, filled(n, 2), 1, False
+    successor, potentials, *_ = cheapest_cactus(
+        network.successors, network.predecessors, rows_of_one(targets), inside, costs=2, free_devices=0
     )
     return _placed_on(network, where(successor >= n), targets), SensorCactus(Cactus(successor, potentials))
 

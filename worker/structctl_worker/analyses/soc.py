@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from structctl_schema.answer import Answer
-from structctl_schema.options import BudgetOptions
+from structctl_schema.options import SteeringOptions
 from structctl_schema.structure import Mask, Rows, Structure
 from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.linking import Cut, Linking
@@ -21,16 +21,19 @@ from structctl_worker.graph.linking import largest_linking
 from structctl_worker.graph.matching import maximum_matching
 
 
-def soc(network: Network, options: BudgetOptions) -> Answer:
-    verdict, method, witness = steer(network, network.structure, Budget(options.budget))
+def soc(network: Network, options: SteeringOptions) -> Answer:
+    verdict, method, witness = steer(network, options.posed(network.structure), Budget(options.budget))
     return Answer(verdict, method, witness)
 
 
-def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdict, str, ControllabilityWitness]:
+def steer(
+    network: Network, structure: Structure, budget: Budget, at_least: int = 0
+) -> tuple[Verdict, str, ControllabilityWitness]:
     """Find grank C·Q(A, B) for the inputs and outputs of ``structure``, by the cheapest test that does.
 
     The largest linking and the largest cactus bound it from above. The linking is exact under the paper's
     condition (Theorem 3), outputs on a cactus bound it from below, and prime-field ranks close any gap.
+    A rank that cannot be ``at_least`` is left ``bounded``.
     """
     inputs, outputs = structure.given_inputs(), structure.steered_outputs()
     n, m, p = network.n, len(inputs[0]) - 1, len(outputs[0]) - 1
@@ -50,13 +53,15 @@ def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdi
         witness.steering.linking = Linking(states, sources)
         return verdict, "linking", witness
 
-    covered = _covered_outputs(network, inputs, outputs, reachable)
+    covered = covered_outputs(network, inputs, outputs, reachable)
     if np.count_nonzero(covered.states >= 0) == most:
         witness.steering.covered = covered
         return verdict, "cactus", witness
 
     verdict.reachable_outputs, verdict.dimension_certainty = None, "bounded"
     with suppress(Undecided):
+        if most < at_least:
+            raise Undecided
         keep = reachable & reach(network.predecessors, outputs[1])
         needed, error = trials_needed(most, depth, n + m)
         ranks, trials, best = Ranks(depth, []), drawn_trials(structure), 0
@@ -72,9 +77,9 @@ def steer(network: Network, structure: Structure, budget: Budget) -> tuple[Verdi
     return verdict, "ranks" if witness.steering.ranks and most == p else "linking", witness
 
 
-def _covered_outputs(network: Network, inputs: Rows, outputs: Rows, reachable: Mask) -> CoveredOutputs:
+def covered_outputs(network: Network, inputs: Rows, outputs: Rows, reachable: Mask) -> CoveredOutputs:
     """The input cactus that covers the most measured states, and outputs matched to them."""
     costs = marked(outputs[1], network.n).astype(np.int32)
-    before = cheapest_cactus(network.predecessors, network.successors, inputs, reachable, costs, 0, False)[0]
+    before = cheapest_cactus(network.predecessors, network.successors, inputs, reachable, costs=costs).successor
     usable = restrict(outputs, np.ones(len(outputs[0]) - 1, bool), before >= 0)
     return CoveredOutputs(before, maximum_matching(usable, transpose(usable, network.n))[0])

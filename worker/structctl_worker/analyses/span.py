@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask
+from structctl_schema.structure import Array, Ints, Mask
 from structctl_worker.analyses.budget import Budget
 from structctl_worker.graph.modular import reduce_rows, subtract_product
 
@@ -45,6 +45,11 @@ class Span:
     @property
     def rank(self) -> int:
         return len(self._pivots)
+
+    @property
+    def pivots(self) -> Array:
+        """Coordinates that the span can set independently of each other."""
+        return self._pivots
 
     @property
     def missing(self) -> int:

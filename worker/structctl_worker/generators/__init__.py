@@ -1,12 +1,13 @@
 """From a recipe to its system."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from structctl_schema import recipes
-from structctl_schema.structure import Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_schema.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
 from structctl_worker.generators import models
 from structctl_worker.generators.dice import Dice
 
@@ -37,7 +38,25 @@ def generate(recipe: recipes.Recipe, base: Structure | None = None) -> Structure
 
     count = model.targets if model.target_share is None else round(model.target_share * n)
     targets = base.targets if count is None else np.array(dice.sample(n, count), np.int32)
-    return Structure(successors, devices(model.inputs, base.inputs), devices(model.outputs, base.outputs), targets)
+    inputs, outputs = devices(model.inputs, base.inputs), devices(model.outputs, base.outputs)
+    return _with_choices(
+        replace(base, successors=successors, inputs=inputs, outputs=outputs, targets=targets), model, dice
+    )
+
+
+def _with_choices(structure: Structure, model: recipes.Model, dice: Dice) -> Structure:
+    """Drawn last, so that they change nothing else. Sensors and actuators get the same candidates."""
+
+    def share(of_all: float) -> Ints:
+        return np.array(dice.sample(structure.states, round(of_all * structure.states)), np.int32)
+
+    if model.candidate_share is not None or model.highest_cost is not None:
+        states = share(1 if model.candidate_share is None else model.candidate_share)
+        candidates = Candidates(states, 1.0 + dice.below(model.highest_cost or 1, len(states)))
+        structure = replace(structure, sensor_candidates=candidates, actuator_candidates=candidates)
+    if model.excluded_share is not None:
+        structure = replace(structure, excluded=share(model.excluded_share))
+    return structure if model.preferred_share is None else replace(structure, preferred=share(model.preferred_share))
 
 
 def load(body: bytes | None, recipe: str | None, base: bytes | None) -> Structure:

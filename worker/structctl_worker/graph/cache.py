@@ -2,29 +2,88 @@
 
 import hashlib
 import os
+import platform
+import shutil
 import sys
+import tempfile
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 import platformdirs
 
-COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
+COMPILING = "Compiling the kernels. This happens once, and takes under half a minute."
+KERNELS = 52
+"""About so many files make a whole cache. This only scales a progress bar."""
+_COMPLETE = "complete"
+
+
+def _processor() -> str:
+    """Numba compiles for the very CPU, unless its variables say otherwise."""
+    lines = [f"{name}={value}" for name, value in os.environ.items() if name.startswith(("NUMBA_CPU", "NUMBA_OPT"))]
+    with suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        first = file.read(8192).partition("\n\n")[0].splitlines()
+        lines += [line for line in first if line.startswith(("model", "flags", "Features", "CPU part"))]
+    return "\n".join([platform.machine(), *sorted(lines)])
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _private_folder() -> Path | None:
+    """Kernels are code, so nobody else may be able to write there."""
+    folder = Path(tempfile.gettempdir(), f"structctl-kernels-{os.getuid()}")
+    with suppress(OSError):
+        folder.mkdir(0o700, exist_ok=True)
+        if folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077:
+            return folder
+    return None
 
 
 @cache
-def cache_folder() -> Path:
-    """A folder for this exact set of kernels.
+def cache_folder() -> Path | None:
+    """A writable folder for this exact set of kernels on this CPU. Numba ignores a cache that it cannot write.
 
-    Numba checks only a kernel's own file, so it would keep a stale copy of a callee from another one.
+    It also checks only a kernel's own file, so it would keep a stale copy of a callee from another one.
     """
-    state = hashlib.sha256(sys.version.encode())
+    state = hashlib.sha256((sys.version + _processor()).encode())
     numba = find_spec("numba")
     for path in [*sorted(Path(__file__).parent.glob("*.py")), Path((numba and numba.origin) or __file__)]:
         state.update(f"{path}:{path.stat().st_mtime_ns}".encode())
-    root = os.environ.get("STRUCTCTL_CACHE") or platformdirs.user_cache_dir("structctl")
-    return Path(root) / state.hexdigest()[:16]
+    name, root = state.hexdigest()[:16], os.environ.get("STRUCTCTL_CACHE") or platformdirs.user_cache_dir("structctl")
+    if _is_writable(Path(root, name)):
+        return Path(root, name)
+    private = _private_folder()
+    return private / name if private and _is_writable(private / name) else None
 
 
 def is_compiled() -> bool:
-    return os.path.exists(cache_folder() / "complete")
+    folder = cache_folder()
+    with suppress(OSError, ValueError):
+        if folder and (folder / _COMPLETE).exists():
+            sizes = [path.stat().st_size for path in folder.glob("*.nbc")]
+            return all(sizes) and len(sizes) >= int((folder / _COMPLETE).read_text() or len(sizes) + 1)
+    return False
+
+
+def compiled_so_far() -> int:
+    folder = cache_folder()
+    return len(list(folder.glob("*.nbc"))) if folder else 0
+
+
+def mark_compiled() -> None:
+    with suppress(OSError):
+        if (folder := cache_folder()) and not is_compiled():
+            (folder / _COMPLETE).write_text(str(compiled_so_far()))
+
+
+def discard_cache() -> None:
+    if folder := cache_folder():
+        shutil.rmtree(folder, ignore_errors=True)

@@ -3,6 +3,8 @@
 Device k is vertex n + k. Given predecessors for successors, the same kernel finds input cacti.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
@@ -33,15 +35,9 @@ def _in_full(states: Ints, mate: Ints, n: int) -> Ints:
 
 
 @kernel
-def cheapest_cactus(
-    successors: Rows, predecessors: Rows, devices: Rows, inside: Mask, costs: Ints, stem_cost: int, least: bool
+def _cheapest(
+    successors: Rows, predecessors: Rows, devices: Rows, inside: Mask, costs: Ints, free: int, least: bool
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    """The cactus within ``inside`` of least cost: ``costs[u]`` for each state left out, plus its stems.
-
-    Costs are 0, 1 or 2. Returns each state's successor or −1, the potentials of states and devices, what
-    each state pays, and the unweighted matching that the search started from. With ``least``, which needs
-    free stems, a state pays exactly what a device of its own would save.
-    """
     n, states = len(inside), where(inside)
     size, count = len(states), len(devices[0]) - 1
     forward, backward = _subgraph(successors, predecessors, devices, states)
@@ -52,7 +48,7 @@ def cheapest_cactus(
         penalty[u] = 0 if looped[u] else costs[states[u]]
     paid, price = filled(size, 0), filled(size + count, 0)
     for device in range(count):
-        price[size + device] = stem_cost
+        price[size + device] = device >= free
     mate, holder = filled(size, -1), filled(size + count, -1)
     for u in range(size):
         if costs[states[u]] == 0:
@@ -62,9 +58,7 @@ def cheapest_cactus(
     complete(forward, backward, penalty, (paid, price), mate, holder)
     if least:
         lower_duals(forward, penalty, (paid, price), holder)
-    potentials, gains = filled(n + count, stem_cost), filled(n, 0)
-    for u in range(n):
-        potentials[u] = 0
+    potentials, gains = filled(n + count, 0), filled(n, 0)
     for u in range(size):
         potentials[states[u]], gains[states[u]] = price[u], paid[u]
         if mate[u] == u and not looped[u]:
@@ -72,6 +66,47 @@ def cheapest_cactus(
     for device in range(count):
         potentials[n + device] = price[size + device]
     return _in_full(states, mate, n), potentials, gains, first
+
+
+class Covering(NamedTuple):
+    successor: Ints
+    """Of each state, or −1 for one that is left out."""
+    potentials: Ints
+    paid: Ints
+    matching: Ints
+    """The unweighted one that the search started from."""
+
+
+def cheapest_cactus(
+    successors: Rows,
+    predecessors: Rows,
+    devices: Rows,
+    inside: Mask,
+    *,
+    costs: Ints | int = 1,
+    free_devices: int | None = None,
+    least: bool = False,
+) -> Covering:
+    """The cactus within ``inside`` of least cost: 0, 1 or 2 for each state left out, and 1 for each stem.
+
+    Stems to the first ``free_devices`` cost nothing, and by default that is all. With ``least``, which needs
+    free stems, a state pays exactly what a device of its own would save.
+    """
+    costs = filled(len(inside), costs) if isinstance(costs, int) else costs
+    free = len(devices[0]) if free_devices is None else free_devices
+    return Covering(*_cheapest(successors, predecessors, devices, inside, costs, free, least))
+
+
+def reversed_cycle_cover(predecessors: Rows, cover: Covering) -> Covering:
+    """The largest cycle cover of a whole graph, as the reversed graph sees it, with its least duals.
+
+    Tails and heads trade places, so prices become payments, counted down from the top.
+    """
+    n, top = len(cover.paid), max(cover.paid.max(), cover.potentials.max())
+    paid, price = top - cover.potentials, top - cover.paid
+    taken = np.where(cover.successor >= 0, cover.successor, np.arange(n, dtype=np.int32))
+    lower_duals(predecessors, filled(n, 1), (paid, price), taken)
+    return Covering(inverse(cover.successor, n), price, paid, inverse(cover.matching, n))
 
 
 @kernel

@@ -1,21 +1,83 @@
-"""The decorator that makes a function a kernel."""
+"""The decorator that makes a function a kernel, and the files that keep kernels between runs."""
 
-from collections.abc import Callable
+import fcntl
+import hashlib
+import os
+import pickle
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, serialize
 
 from structctl_worker.graph.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Files:
+    """In place of Numba's index, which a damaged file breaks for good, and two writers can mix up.
+
+    Each signature has a file of its own, with a checksum. One that does not match is compiled again.
+    """
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def _path(self, key: object) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}.nbc")
+
+    def load(self, key: object) -> Any:
+        with suppress(OSError):
+            data = self._path(key).read_bytes()
+            if data[4:] and data[:4] == zlib.crc32(data[4:]).to_bytes(4):
+                return pickle.loads(data[4:])
+        return None
+
+    def save(self, key: object, compiled: Any) -> None:
+        data, draft = serialize.dumps(compiled), Path(f"{self._stem}.{os.getpid()}.draft")
+        with suppress(OSError):  # a full disk only costs time
+            self._stem.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(zlib.crc32(data).to_bytes(4) + data)
+            draft.replace(self._path(key))
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Of several processes, one compiles a kernel and the others then load it."""
+        with ExitStack() as stack:
+            with suppress(OSError):
+                fcntl.flock(stack.enter_context(open(f"{self._stem}.lock", "w")), fcntl.LOCK_EX)
+            yield
+
+
+def _widened(kind: Any) -> Any:
+    """Numba would compile a kernel again for each constant and each width of integer that it is called with."""
+    types: Any = numba.types
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and release the GIL while running."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    folder, compile_for = cache_folder(), getattr(dispatcher, "compile", None)
+    if folder is None or compile_for is None:  # nothing is writable, or NUMBA_DISABLE_JIT is set
+        return cast(Function, dispatcher)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        dispatcher._cache = caching.FunctionCache(function)
     finally:
         numba.config.CACHE_DIR = usual
+    files = dispatcher._cache._cache_file = _Files(
+        folder / f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+    )
+
+    def compile_once(signature: tuple[Any, ...]) -> Any:
+        with files.turn():
+            return compile_for(tuple(map(_widened, signature)))
+
+    dispatcher.compile = compile_once
+    return cast(Function, dispatcher)

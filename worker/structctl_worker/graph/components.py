@@ -8,7 +8,8 @@ from structctl_worker.graph.csr import filled, where
 
 
 @kernel
-def _spread(graph: Rows, seeds: Ints, seen: Mask, queue: Ints) -> None:
+def _spread(graph: Rows, seeds: Ints, seen: Mask, queue: Ints) -> int:
+    """Returns how many vertices are new. They are at the start of the queue."""
     starts, items = graph
     end = 0
     for seed in seeds:
@@ -24,6 +25,7 @@ def _spread(graph: Rows, seeds: Ints, seen: Mask, queue: Ints) -> None:
             end += not seen[item]
             seen[item] = True
         at += 1
+    return end
 
 
 @kernel
@@ -58,13 +60,63 @@ def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
 
 
 @kernel
+def first_seeds(graph: Rows, seeds: Ints) -> Ints:
+    """For each vertex, the first of the seeds that leads to it, or −1."""
+    first, queue = filled(len(graph[0]) - 1, -1), np.empty(len(graph[0]), np.int32)
+    seen = np.zeros(len(first), np.bool_)
+    for at in range(len(seeds)):
+        for found in range(_spread(graph, seeds[at : at + 1], seen, queue)):
+            first[queue[found]] = seeds[at]
+    return first
+
+
+@kernel
+def disjoint_cones(forward: Rows, backward: Rows, tips: Rows, blocked: Mask) -> Ints:
+    """Number some rows of ``tips`` whose ancestors are disjoint, and give each ancestor that number, or −1.
+
+    Small cones go first, and then the rows' order counts. ``blocked`` holds what others lead to, and grows.
+    """
+    n = len(blocked)
+    group, cone, queue = filled(n, -1), np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
+    count, most, steps = 0, 1, 50 * (n + len(forward[1])) + 10_000
+    while most < 4 * n:
+        skipped = blocked.copy()
+        for row in range(len(tips[0]) - 1):
+            own, size, at = tips[1][tips[0][row] : tips[0][row + 1]], 0, 0
+            free = steps > 0
+            for tip in own:
+                free &= not skipped[tip]
+            if not free or len(own) == 0:
+                continue
+            for tip in own:
+                cone[size], group[tip], size = tip, count, size + 1
+            while at < size <= most:
+                for edge in range(backward[0][cone[at]], backward[0][cone[at] + 1]):
+                    if group[backward[1][edge]] < 0:
+                        cone[size], group[backward[1][edge]], size = backward[1][edge], count, size + 1
+                at += 1
+            steps -= size
+            if size <= most:
+                _spread(forward, cone[:size], blocked, queue)
+                _spread(forward, cone[:size], skipped, queue)
+                count += 1
+                continue
+            for at in range(size):
+                group[cone[at]] = -1
+            if len(own) == 1:  # every cone downstream is larger still
+                _spread(forward, own, skipped, queue)
+        most *= 4
+    return group
+
+
+@kernel
 def strong_components(graph: Rows) -> Ints:
-    """For each vertex, the vertex that stands for its component (Tarjan)."""
+    """For each vertex, its component (Tarjan). No edge leads to a component with a higher number."""
     starts, items = graph
     n = len(starts) - 1
     component, order, low = filled(n, -1), filled(n, -1), filled(n, 0)
     path, pending, cursor = filled(n, 0), filled(n, 0), starts.copy()
-    visited = waiting = 0
+    visited = waiting = finished = 0
     for root in range(n):
         depth = 0 if order[root] < 0 else -1
         path[0] = root
@@ -87,5 +139,6 @@ def strong_components(graph: Rows) -> Ints:
             depth -= 1
             while low[u] == order[u] and component[u] < 0:
                 waiting -= 1
-                component[pending[waiting]] = u
+                component[pending[waiting]] = finished
+                finished += pending[waiting] == u
     return component

@@ -163,3 +163,23 @@ def reduce_rows(matrix: Ints, prime: int) -> Ints:
             if other != row and matrix[other, column] != 0:
                 _add_multiple(matrix[other, column:], prime - matrix[other, column], unit, prime)
     return pivots
+
+
+@kernel
+def block_ranks(blocks: Ints, height: int, prime: int) -> Ints:
+    """The rank of each run of so many rows. Overwrites them. No row is scaled to 1, which spares the inverses."""
+    width, reciprocal = blocks.shape[1], 1.0 / prime
+    ranks = np.zeros(len(blocks) // height, np.int32)
+    for row in range(len(blocks)):
+        column = 0 if ranks[row // height] < width else width
+        while column < width and blocks[row, column] == 0:
+            column += 1
+        if column == width:
+            continue
+        ranks[row // height] += 1
+        pivot = int(blocks[row, column])
+        for other in range(row + 1, (row // height + 1) * height):
+            factor = prime - blocks[other, column]
+            for at in range(width if factor != prime else 0):
+                blocks[other, at] = _reduced(blocks[other, at] * pivot + blocks[row, at] * factor, prime, reciprocal)
+    return ranks

@@ -4,14 +4,14 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from urllib.parse import urlsplit
 
 from celery import Celery
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from structctl_schema.errors import UnavailableError, UsageError
+from structctl_schema.errors import UnavailableError
 from structctl_schema.passwords import masked, one_line
+from structctl_worker.jobs.broker_url import broker_settings
 
 TASK = "structctl.run_chunk"
 
@@ -19,8 +19,7 @@ TASK = "structctl.run_chunk"
 def make_app(url: str, queue: str) -> Any:
     app = Celery("structctl", set_as_current=False)
     app.conf.update(
-        broker_read_url=url,  # unlike broker_url, these two yield to no CELERY_BROKER_URL in the environment
-        broker_write_url=url,
+        **broker_settings(url),
         task_default_queue=queue,
         task_serializer="json",
         accept_content=["json"],
@@ -32,24 +31,12 @@ def make_app(url: str, queue: str) -> Any:
         worker_enable_prefetch_count_reduction=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={
-            "priority_steps": list(range(10)),
-            "socket_timeout": 5,
-            **({} if url.startswith("redis+socket") else {"socket_connect_timeout": 3}),
-        },
     )
     return app
 
 
 class Broker:
     def __init__(self, url: str, queue: str) -> None:
-        try:
-            parts = urlsplit(url)
-            usable = parts.scheme in ("redis", "rediss", "redis+socket") and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable:
-            raise UsageError("the broker URL must read redis://:PASSWORD@HOST:PORT/0, rediss://… or redis+socket://…")
         self.url, self.queue = url, queue
         self._app = make_app(url, queue)
         self._connection: Any = None
@@ -66,6 +53,8 @@ class Broker:
             except (KombuError, RedisError, OSError, ValueError) as error:
                 self.close()
                 cause = one_line(error, self.url)
+                if "certificate verify failed" in cause:
+                    cause += " For a private CA, add ?ssl_ca_certs=FILE to the URL; ?ssl_cert_reqs=none checks nothing."
                 raise UnavailableError(f"cannot reach the broker {masked(self.url, self.url)}: {cause}") from None
 
     def backlog(self) -> int:

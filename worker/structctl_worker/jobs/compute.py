@@ -1,28 +1,34 @@
 """Solving the jobs of a claimed chunk, each within its limits. Nothing here touches the database."""
 
 import logging
+import math
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import psutil
 
-from structctl_schema.answer import encode_witness
-from structctl_schema.database.records import verdict_columns
+from structctl_schema import limits
+from structctl_schema.analyses import ALGORITHM_VERSION
+from structctl_schema.answer import check, decode_witness, encode_witness
+from structctl_schema.database.records import StoredStructure, verdict_columns
 from structctl_schema.errors import StructctlError
-from structctl_schema.options import ALGORITHM_VERSION, decode_options
+from structctl_schema.request import decode_options
+from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network
+from structctl_worker.analyses.budget import Slow, patience
 from structctl_worker.generators import load
-from structctl_worker.jobs.leases import Claim, Outcome
+from structctl_worker.jobs.leases import Claim, Job, Outcome
 from structctl_worker.jobs.slots import Activity, Slot
 from structctl_worker.jobs.timing import calibrated
 
 log = logging.getLogger(__name__)
-_options = cache(decode_options)
+
+_PATIENCE = 5e8
+_CHUNK_PATIENCE_SECONDS = 2.0
 
 
 @contextmanager
@@ -38,48 +44,62 @@ def _memory_limit(allowance: int) -> Iterator[int]:
             resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-def _answer_row(job: Any, network: Network, timed: bool) -> tuple[Any, ...]:
-    job_id, structure_id, analysis, text = job
-    solver, options = SOLVERS[analysis], _options(analysis, text)
+def _answer_row(job: Job, network: Network, claim: Claim) -> tuple[tuple[Any, ...], int]:
+    """With its size."""
+    solver, options = SOLVERS[job.analysis], decode_options(job.analysis, job.options)
     start = time.perf_counter()
     verdict, method, witness = solver(network, options)
     seconds = time.perf_counter() - start
-    cpu = calibrated(lambda: solver(Network(network.structure), options)) if timed else (None, None)
-    key = job_id, structure_id, analysis, text, ALGORITHM_VERSION
-    return *key, method, seconds, *cpu, *verdict_columns(verdict), encode_witness(witness)
+    cpu = calibrated(lambda: solver(Network(network.structure), options)) if claim.kind == "bench" else (None, None)
+    packed = encode_witness(witness)
+    if claim.verify:
+        check(network.structure, job.analysis, verdict, decode_witness(packed), options)
+    columns, size = verdict_columns(verdict), len(packed)
+    if size > 10_000:
+        size += sum(len(value) for value in columns if isinstance(value, str))
+        limits.require_within(size, limits.STORED_BYTES, "bytes to store for the answer")
+    return (*job, ALGORITHM_VERSION, method, seconds, *cpu, claim.verify or None, *columns, packed), size
 
 
-def compute(chunk_id: int, claim: Claim, slot: Slot, memory_share: int) -> Outcome:
-    batch, outcome = claim.batch, Outcome()
-    allowance, time_limit = batch.memory_limit or memory_share, batch.time_limit
-    timed, recompute = batch.kind == "bench", batch.recompute
+def compute(
+    chunk_id: int, claim: Claim, structures: Mapping[int, StoredStructure], slot: Slot, memory_share: int
+) -> Outcome:
+    """A search that outgrows a small share of its budget gives way, unless it has a large chunk to itself."""
+    outcome, allowance, began = Outcome(), claim.memory_limit or memory_share, time.monotonic()
     answered: dict[tuple[Any, ...], int] = {}
     networks: dict[int, Network] = {}  # the last one only: a system's jobs are consecutive
+    patience.set(math.inf if claim.large else _PATIENCE)
     with _memory_limit(allowance) as in_use:
         for job in claim.jobs:
-            job_id, structure_id, question = job[0], job[1], tuple(job[1:])
-            if question in answered and not recompute:
-                outcome.twins[job_id] = answered[question]
+            if (question := job[1:]) in answered and not claim.recompute:
+                outcome.twins[job.id] = answered[question]
                 continue
-            activity = Activity(chunk_id, job_id, time.monotonic(), time_limit, allowance, in_use)
+            activity = Activity(chunk_id, job.id, time.monotonic(), claim.time_limit, allowance, in_use)
             slot.show(activity)
+            if activity.since - began > _CHUNK_PATIENCE_SECONDS and not claim.large:
+                patience.set(_PATIENCE / 10)
             try:
-                if structure_id not in networks:
-                    stored = claim.structures[structure_id]
-                    networks = {structure_id: Network(load(stored.body, stored.recipe, stored.base))}
+                if job.structure_id not in networks:
+                    stored = structures[job.structure_id]
+                    networks = {stored.id: Network(load(stored.body, stored.recipe, stored.base))}
                     if stored.edges is None:
-                        outcome.edges[structure_id] = networks[structure_id].structure.edges
-                row = _answer_row(job, networks[structure_id], timed)
-                if time.monotonic() - activity.since > time_limit:  # too short for the supervisor to have noticed
+                        outcome.edges[stored.id] = networks[stored.id].structure.edges
+                row, size = _answer_row(job, networks[job.structure_id], claim)
+                if time.monotonic() - activity.since > claim.time_limit:  # too short for the supervisor to have noticed
                     raise StructctlError(activity.out_of_time())
                 outcome.answers.append(row)
-                answered[question] = job_id
+                outcome.size += size
+                answered[question] = job.id
+            except Slow:
+                outcome.slow.append(job.id)
             except MemoryError:
-                outcome.errors[job_id] = activity.out_of_memory()
+                outcome.errors[job.id] = activity.out_of_memory()
+            except Refuted as error:
+                outcome.errors[job.id] = f"the answer was refuted: {error}"
             except StructctlError as error:
-                outcome.errors[job_id] = str(error)
+                outcome.errors[job.id] = str(error)
             except Exception as error:
-                log.exception("job failed", extra={"fields": {"job": job_id}})
-                outcome.errors[job_id] = f"internal error: {error!r}"[:500]
+                log.exception("job failed", extra={"fields": {"job": job.id}})
+                outcome.errors[job.id] = f"internal error: {error!r}"[:500]
     slot.show(Activity(chunk_id))
     return outcome

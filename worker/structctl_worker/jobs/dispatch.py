@@ -4,6 +4,7 @@ from typing import Any
 
 from structctl_schema.database.connection import Database
 from structctl_worker.jobs.broker import Broker
+from structctl_worker.jobs.settings import TRANSACTION_SECONDS
 
 _GRACE_SECONDS = 2.0
 _AT_ONCE = 2000
@@ -17,7 +18,7 @@ def dispatch(database: Database, broker: Broker, batch_ids: list[int] | None = N
     scope = "state = 'queued'" + ("" if batch_ids is None else " and batch_id in :batches")
     within = {} if batch_ids is None else {"batches": batch_ids}
     backlog = broker.backlog()
-    with database.reading() as tx:
+    with database.reading(TRANSACTION_SECONDS) as tx:
         now = tx.now()
         counts = tx.row(
             f"""select count(case when published < :old then 1 end) as overdue,
@@ -33,7 +34,7 @@ def dispatch(database: Database, broker: Broker, batch_ids: list[int] | None = N
     room = large_room - counts.offered
     if not (lost or counts.small or (counts.large and room > 0)):
         return
-    with database.writing() as tx:
+    with database.writing(TRANSACTION_SECONDS) as tx:
         if lost:
             tx.run(
                 f"""update chunks set published = null

@@ -1,20 +1,34 @@
 """Claiming a chunk, keeping it, and storing its outcome. Only the holder of a lease can store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
-from structctl_schema.database.records import stored_structures
-from structctl_schema.database.work import reuse_answers
+from structctl_schema.database.work import new_chunk, reuse_answers
 
 
-@dataclass(frozen=True)
-class Claim:
-    batch: Any
-    jobs: Sequence[Any]
-    structures: Mapping[int, Any]
+class Job(NamedTuple):
+    id: int
+    structure_id: int
+    analysis: str
+    options: str
+
+
+class Claim(NamedTuple):
+    """A chunk's jobs, with the settings of their batch."""
+
+    batch: str
+    kind: str
+    time_limit: float
+    memory_limit: int | None
+    recompute: bool
+    verify: bool
+    large: bool
+    size: int
+    """Of the stored systems, in bytes."""
+    jobs: list[Job]
 
 
 @dataclass
@@ -23,26 +37,35 @@ class Outcome:
     errors: dict[int, str] = field(default_factory=dict)
     twins: dict[int, int] = field(default_factory=dict)
     """Jobs that ask what another job of the chunk has answered."""
+    slow: list[int] = field(default_factory=list)
+    """Jobs that gave way to their chunk-mates, and get a chunk of their own."""
     edges: dict[int, int] = field(default_factory=dict)
     """Of the structures that were generated."""
+    size: int = 0
+    """Of the answers, in bytes."""
 
 
 def large_running(tx: Transaction, worker_id: int) -> set[int]:
     return set(tx.column("select id from chunks where state = 'running' and large and worker_id = :id", id=worker_id))
 
 
-def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, lease: float) -> Claim | None:
-    """Take a chunk. This is the attempt: whatever follows, the chunk never runs again."""
-    tx.hold_off_deletes()
+def take(tx: Transaction, chunk_id: int, worker_id: int, lease: float) -> Any:
+    """Start a lease. Returns the chunk, or None if it is not queued."""
     now = tx.now()
-    chunk = tx.row(
-        """update chunks set state = 'running', worker_id = :worker, started = :now, expires = :expires
+    return tx.row(
+        """update chunks set state = 'running', worker_id = :worker, started = :now, lease_end = :end
            where id = :id and state = 'queued' returning batch_id, large""",
         id=chunk_id,
         worker=worker_id,
         now=now,
-        expires=now + lease,
+        end=now + lease,
     )
+
+
+def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, lease: float) -> Claim | None:
+    """Take a chunk. This is the attempt: whatever follows, the chunk never runs again."""
+    tx.hold_off_deletes()
+    chunk = take(tx, chunk_id, worker_id, lease)
     if chunk is None:
         return None
     if chunk.large:
@@ -52,12 +75,20 @@ def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, leas
             return None
     batch = tx.row("select * from batch_records where id = :id", id=chunk.batch_id)
     if not batch.recompute:
-        reuse_answers(tx, [chunk_id])
-    jobs = tx.rows(
-        "select id, structure_id, analysis, options from jobs where chunk_id = :id and status = 'queued' order by id",
-        id=chunk_id,
+        reuse_answers(tx, [chunk_id], bool(batch.verify))
+    sql = (
+        "select id, structure_id, analysis, options from jobs where chunk_id in :ids and status = 'queued' order by id"
     )
-    return Claim(batch, jobs, stored_structures(tx, (job[1] for job in jobs)))
+    jobs = list(map(Job._make, tx.by_ids(sql, [chunk_id])))
+    sql = (
+        "select sum(length(body)) from structures where id in (select coalesce(base_id, id) from structures "
+        "where id in :ids)"
+    )
+    [(size,)] = tx.by_ids(sql, [job.structure_id for job in jobs]) if chunk.large else [(0,)]
+    limits = batch.time_limit, batch.memory_limit
+    return Claim(
+        batch.name, batch.kind, *limits, bool(batch.recompute), bool(batch.verify), bool(chunk.large), size or 0, jobs
+    )
 
 
 def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -> set[int]:
@@ -65,7 +96,7 @@ def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -
     until = tx.now() + lease
     mine = "id in :ids and state = 'running' and worker_id = :worker"
     tx.run(
-        f"update chunks set expires = :until where id in (select id from chunks where {mine} {tx.skip_locked})",
+        f"update chunks set lease_end = :until where id in (select id from chunks where {mine} {tx.skip_locked})",
         ids=chunk_ids,
         worker=worker_id,
         until=until,
@@ -89,8 +120,11 @@ def close(tx: Transaction, chunk_id: int, worker_id: int) -> Any:
 
 def complete(tx: Transaction, chunk_id: int, worker_id: int, outcome: Outcome) -> bool:
     """Store results, witnesses and statuses together, if the lease still holds."""
-    if close(tx, chunk_id, worker_id) is None:
+    chunk = close(tx, chunk_id, worker_id)
+    if chunk is None:
         return False
+    alone = {job: new_chunk(tx, chunk.batch_id, 1, large=True) for job in outcome.slow}
+    tx.run_each("update jobs set chunk_id = :value where id = :key", alone)
     tx.add_rows(tables.answers, outcome.answers)
     tx.run_each("update jobs set status = 'failed', error = :value where id = :key", outcome.errors)
     tx.run_each("update jobs set status = 'done', answer_id = :value where id = :key", outcome.twins)

@@ -12,6 +12,7 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from pathlib import Path
 
 _RECYCLE_KILOBYTES = 1_000_000
 
@@ -48,7 +49,7 @@ def main(folder: str) -> None:
     from structctl_worker.jobs import task
     from structctl_worker.jobs.broker import make_app
     from structctl_worker.jobs.logs import log_as_json
-    from structctl_worker.jobs.settings import PoolSettings
+    from structctl_worker.jobs.settings import READY, PoolSettings
     from structctl_worker.warmup import load_kernels
 
     load_kernels()  # before the fork: a child has only 4 s to start
@@ -56,6 +57,7 @@ def main(folder: str) -> None:
     settings.bequeath()
     log_as_json(settings.log_level, settings.database, settings.broker)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Celery leaves logging alone if anyone listens
+    signals.worker_ready.connect(lambda **_: Path(folder, READY).touch(), weak=False)
     warnings.filterwarnings("ignore", message="(?s).*superuser privileges")
     app = make_app(settings.broker, settings.queue)
     app.conf.update(include=[task.__name__], worker_max_memory_per_child=_RECYCLE_KILOBYTES)

@@ -9,12 +9,10 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from structctl_worker.jobs.settings import READY
+
 _SINGLE_THREADED = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _LONGEST_FOLDER = 70  # a socket's path may have 103 bytes on macOS, and 107 on Linux
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Processes:
@@ -30,6 +28,7 @@ class Processes:
 
     def start(self) -> None:
         """A private stack gets a process group of its own, so that Ctrl-C reaches only its owner."""
+        (self.folder / READY).unlink(missing_ok=True)
         self._pool = subprocess.Popen(
             [sys.executable, "-P", "-m", "structctl_worker.jobs.pool", str(self.folder)],
             stdin=subprocess.PIPE,
@@ -55,6 +54,13 @@ class Processes:
 
     def running(self) -> bool:
         return self._pool.poll() is None and (self._broker is None or self._broker.poll() is None)
+
+    def was_ready(self) -> bool:
+        return (self.folder / READY).exists()
+
+    def crashed(self) -> bool:
+        """Whether the pool ended by a fault in machine code."""
+        return -(self._pool.returncode or 0) in (signal.SIGSEGV, signal.SIGILL, signal.SIGABRT, signal.SIGBUS)
 
     def drain(self) -> None:
         self._pool.send_signal(signal.SIGTERM)

@@ -51,7 +51,8 @@ def abandon(
 
 def expired(tx: Transaction, lock: bool = False) -> list[Any]:
     sql = (
-        f"select id, worker_id from chunks where state = 'running' and expires < :now {tx.skip_locked if lock else ''}"
+        "select id, worker_id from chunks where state = 'running' and lease_end < :now "
+        f"{tx.skip_locked if lock else ''}"
     )
     return list(tx.rows(sql, now=tx.now()))
 

@@ -5,6 +5,10 @@ import os
 import msgspec
 
 _VARIABLE = "STRUCTCTL_POOL"
+TRANSACTION_SECONDS = 10
+"""After this long, a worker takes its connection to PostgreSQL for dead."""
+READY = "ready"
+"""The file that a pool makes in its folder once it takes jobs."""
 
 
 class PoolSettings(msgspec.Struct, frozen=True):

@@ -9,13 +9,15 @@ from contextlib import suppress
 import msgspec
 
 from structctl_schema.database.connection import Database
+from structctl_schema.database.deadlines import end_overdue_sessions
 from structctl_schema.errors import StructctlError, UnavailableError, UsageError
+from structctl_worker.graph.cache import discard_cache
 from structctl_worker.jobs import leases, rescue
 from structctl_worker.jobs.broker import Broker
 from structctl_worker.jobs.dispatch import dispatch
 from structctl_worker.jobs.machine import register_worker
 from structctl_worker.jobs.processes import Processes
-from structctl_worker.jobs.settings import PoolSettings
+from structctl_worker.jobs.settings import TRANSACTION_SECONDS, PoolSettings
 from structctl_worker.jobs.watchdog import Casualty, patrol
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 _PATROL_SECONDS = 0.1
 _PASS_SECONDS = 0.5
 _MOST_QUICK_DEATHS = 5
+_MOST_FALSE_STARTS = 3
 
 
 def lease_seconds() -> float:
@@ -46,6 +49,7 @@ class Supervisor:
         self._casualties: list[Casualty] = []
         self._lost: set[int] = set()
         self._deaths: list[float] = []
+        self._false_starts = 0
         self._last_beat = self._last_pass = self._last_warning = 0.0
         self._draining = self._impatient = False
         self.stopping = threading.Event()
@@ -81,41 +85,50 @@ class Supervisor:
                 self.stopping.wait(_PATROL_SECONDS)
         finally:
             self._processes.close()
-            with suppress(UnavailableError), self._database.writing() as tx:  # else the leases run out
+            with (
+                suppress(UnavailableError),
+                self._database.writing(TRANSACTION_SECONDS) as tx,
+            ):  # else the leases run out
                 rescue.release(tx, self.worker_id)
                 tx.run("update worker_records set alive_until = 0 where id = :id", id=self.worker_id)
 
     def _restart(self) -> None:
         now = time.monotonic()
         self._deaths = [death for death in self._deaths if now - death < 20] + [now]
-        if len(self._deaths) >= _MOST_QUICK_DEATHS:
+        self._false_starts = 0 if self._processes.was_ready() else self._false_starts + 1
+        if len(self._deaths) >= _MOST_QUICK_DEATHS or self._false_starts > _MOST_FALSE_STARTS:
             raise StructctlError("the worker processes keep dying as they start; their output is above")
         log.warning("the pool died, and is started again")
         self._processes.kill()
+        if self._false_starts == _MOST_FALSE_STARTS and self._processes.crashed():
+            discard_cache()  # damaged machine code can crash the process that loads it
         self._processes.start()
         self._processes.configure(self._settings)
 
     def _record_casualties(self) -> None:
         while self._casualties:
             chunk, job, cause, final = self._casualties[0]
-            with self._database.writing() as tx:
+            with self._database.writing(TRANSACTION_SECONDS) as tx:
                 rescue.abandon(tx, chunk, self.worker_id, cause, job, final)
             log.info("chunk ended early", extra={"fields": {"chunk": chunk, "job": job, "cause": cause}})
             del self._casualties[0]
 
     def _beat(self, chunk_ids: list[int]) -> None:
         if time.monotonic() - self._last_beat > min(self._lease / 4, 2):
-            with self._database.writing() as tx:
+            if self._database.postgres:  # on its own, since the heartbeat may need a lock that such a session holds
+                with self._database.reading(TRANSACTION_SECONDS) as tx:
+                    end_overdue_sessions(tx)
+            with self._database.writing(TRANSACTION_SECONDS) as tx:
                 self._lost = leases.renew(tx, self.worker_id, chunk_ids, self._lease)
             self._last_beat = time.monotonic()
 
     def _rescue_and_dispatch(self) -> set[int]:
         """Returns the large chunks that this worker runs: when one ends, there is room for the next."""
         self._last_pass = time.monotonic()
-        with self._database.reading() as tx:
+        with self._database.reading(TRANSACTION_SECONDS) as tx:
             overdue, large = rescue.expired(tx), leases.large_running(tx, self.worker_id)
         if overdue:
-            with self._database.writing() as tx:
+            with self._database.writing(TRANSACTION_SECONDS) as tx:
                 log.info("leases rescued", extra={"fields": {"chunks": rescue.rescue(tx)}})
         if not self._draining:
             dispatch(self._database, self._broker, self._batch_ids, self._concurrency - len(large))

@@ -1,0 +1,1 @@
+"""Lists of targets, candidates and devices, which come beside a network."""

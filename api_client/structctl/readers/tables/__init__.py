@@ -1,0 +1,1 @@
+"""Delimited text and sheets: what their rows and columns mean."""

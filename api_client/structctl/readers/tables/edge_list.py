@@ -1,0 +1,188 @@
+"""From the rows of an edge list to its nodes and edges."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from structctl.readers.draft import from_pairs, note_direction, note_lookalikes, note_types
+from structctl.readers.opening.source import Source
+from structctl.readers.tables.bulk import Grid
+from structctl.readers.tables.layout import BACKWARD, BOTH, FORWARD, Layout
+from structctl.readers.tables.node_tables import declared_nodes
+from structctl.readers.tables.preamble import Sizes
+from structctl.readers.tables.rows import SPACES, UNUSABLE, Row, filled
+from structctl_schema import limits
+from structctl_schema.errors import InputError, brief, some
+from structctl_schema.structure import Array
+from structctl_schema.system import System
+
+_WHOLE_AS_FLOAT = re.compile(r"\d{1,15}\.0+|\d\.\d+e\+\d\d")
+
+
+@dataclass
+class EdgeList:
+    nodes: list[str]
+    ends: Array
+    """A row for each edge, with the positions of its tail and head."""
+    undirected: int = 0
+    """How many of the file's edges stand here in both directions."""
+
+    def system(
+        self, source: Source, heading: str, undirected: bool, sizes: Sizes | None, nodes: list[Row] | None
+    ) -> System:
+        """Honours what KONECT and SNAP say in the comments at the top."""
+        self._unify_numbers()
+        note_lookalikes(source, self.nodes or [""])
+        konect = re.match(r"%\s*a?sym\b.*\n%\s*\d+\s+(\d{1,30})\s+\1\b", heading)
+        if re.match(r"%\s*bip\b", heading):  # its two columns number different nodes
+            sides, self.ends = np.unique(self.ends * 2 + [0, 1], return_inverse=True)
+            self.nodes = [f"{'right' if side % 2 else 'left'}:{self.nodes[side // 2]}" for side in sides.tolist()]
+        elif sizes := Sizes(2, int(konect[1])) if konect else sizes:
+            self._count_to(source, sizes)
+        elif (counted := re.search(r"# Nodes: (\d+)", heading)) and counted[1] != str(len(self.nodes)):
+            source.note(f"the heading counts {counted[1]} nodes, but the edges name {len(self.nodes)}")
+        if nodes is not None:
+            self._declare(source, nodes)
+        said = re.match(r"%\s*(sym|bip)\b", heading) or re.search(r"^#\s*undirected\b", heading, re.I | re.M)
+        edges = len(self.ends) - self.undirected
+        if (undirected or said) and not source.options.directed:
+            self.ends, self.undirected = np.concatenate([self.ends, self.ends[:, ::-1]]), edges
+        note_direction(source, edges, self.undirected)
+        note_types(source)
+        return from_pairs(self.nodes, self.ends[:, 0], self.ends[:, 1], source.stem)
+
+    def _count_to(self, source: Source, sizes: Sizes) -> None:
+        """Numbered nodes without an edge are states too."""
+        limits.require_within(sizes.nodes, limits.STATES, "states", sizes.line)
+        first = int("0" not in self.nodes)
+        declared = dict.fromkeys(map(str, range(first, first + sizes.nodes)))
+        if declared.keys() >= set(self.nodes):
+            self.nodes = list(dict.fromkeys(self.nodes) | declared)
+        else:
+            source.note(f"the heading counts {sizes.nodes} nodes, but the edges name others", sizes.line)
+
+    def _declare(self, source: Source, rows: list[Row]) -> None:
+        nodes = declared_nodes(rows, set(self.nodes))
+        if undeclared := [brief(node) for node in self.nodes if node not in nodes]:
+            source.note(f"edges name nodes that the node table lacks, which become states: {some(undeclared)}")
+        nodes = nodes | {node: None for node in self.nodes if node not in nodes}
+        position = {node: at for at, node in enumerate(nodes)}
+        self.ends = np.array([position[node] for node in self.nodes], np.int32)[self.ends]
+        self.nodes = [label or node for node, label in nodes.items()]
+        if len(set(self.nodes)) < len(nodes):
+            source.note("several nodes share a label, so states go by their ids")
+            self.nodes = list(nodes)
+        source.record.columns = f"{source.record.columns}; nodes from their own table"
+
+    def _unify_numbers(self) -> None:
+        """pandas and NumPy write node 7 as 7.0 or 7.000e+00, sometimes in one column only."""
+        if "." in "".join(self.nodes) and all(n.isdigit() or _WHOLE_AS_FLOAT.fullmatch(n) for n in self.nodes):
+            position: dict[str, int] = {}
+            texts = (f"{float(node):.15g}" if "." in node else node for node in self.nodes)
+            self.ends = np.array([position.setdefault(text, len(position)) for text in texts])[self.ends]
+            self.nodes = list(position)
+
+
+def from_text(source: Source, text: str, delimiter: str, width: int, layout: Layout) -> EdgeList | None:
+    """All at once, or None where any line needs a closer look."""
+    simple = (
+        layout.direction is None and not layout.dashes and (layout.kind is None or not source.options.undirected_types)
+    )
+    fits = simple and max(layout.used().values()) < width
+    grid = Grid.of(text, delimiter, width) if fits and (not layout.header or len(layout.header) == width) else None
+    found = grid and grid.distinct([layout.tail, layout.head])
+    if not (grid and found):
+        return None
+    nodes, ends = found
+    joined = "\n" + "\n".join(nodes) + "\n"
+    padded = re.search(r"[^\S\n]" if delimiter == SPACES else r"\n[^\S\n]|[^\S\n]\n", joined)
+    commented = any(f"\n{sign}" in (joined if layout.tail == 0 else text) for sign in ("#", "%", "//"))
+    if padded or commented or (layout.header and f"\n{layout.header[layout.tail]}\n" in joined):
+        return None
+    if layout.weight is not None:
+        weights = grid.distinct([layout.weight])
+        fates = [source.weights.fate(weight) for weight in weights[0]] if weights else [None]
+        if weights is None or None in fates:
+            return None
+        for fate, count in zip(fates, np.bincount(weights[1][:, 0]).tolist(), strict=True):
+            source.weights.tally[fate or ""] += count
+        ends = ends[(np.array(fates) == "kept")[weights[1][:, 0]]]
+    if layout.kind is not None and (kinds := grid.distinct([layout.kind])):
+        source.types.update(kinds[0])
+    return EdgeList(nodes, ends)
+
+
+def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, spaced: bool) -> EdgeList:
+    position: dict[str, int] = {}
+    ends: list[int] = []
+    noted = source.options.lone_nodes
+    needed, both, skipped = max(layout.used().values()) + 1, 0, Counter[str]()
+    hint = f"; to read the edges without weights, use --columns {layout.tail + 1},{layout.head + 1}"
+    width = len(layout.header) if layout.header else width
+    for line, given in rows:
+        if given == layout.header:  # files were joined
+            continue
+        cells = given + [""] * (needed - len(given))
+        tail, head = cells[layout.tail], cells[layout.head]
+        if len(given) != width and not source.options.columns:
+            _require_regular(Row(line, given), layout, width, spaced)
+        for cell in (tail, head):
+            if cell.startswith(UNUSABLE) or "\n" in cell:
+                cause = cell[1:] if cell.startswith(UNUSABLE) else "a line break: is a quote missing?"
+                raise InputError(f"a node's name holds {cause}", line=line)
+        if layout.dashes and ("-" in (tail, head) or (layout.negative and cells[layout.negative].lower() == "true")):
+            skipped["that lack a name" if "-" in (tail, head) else "that are marked negative"] += 1
+            continue
+        if tail and head:
+            pair = [position.setdefault(tail, len(position)), position.setdefault(head, len(position))]
+            weight = None if layout.weight is None else cells[layout.weight].lstrip(UNUSABLE)
+            if weight is None or source.weights.keeps(None if layout.dashes and weight == "-" else weight, line, hint):
+                way = FORWARD if layout.direction is layout.kind is None else _way(source, layout, Row(line, cells))
+                ends += pair if way == FORWARD else pair[::-1] if way == BACKWARD else pair + pair[::-1]
+                both += way == BOTH
+            continue
+        if not (tail or head or position) and layout.header:
+            source.left_out("names no node, so it is taken as part of the header", line)
+            continue
+        alone = sum(map(bool, cells)) == 1 and (tail or head)
+        if not (source.options.lone_nodes and (tail or head)) and not (
+            alone == tail != "" and len(given) > 1 and " " not in tail
+        ):
+            cause = f"{brief(tail or head)} is half an edge; if it is a node without edges, use --lone-nodes"
+            raise InputError(cause if tail or head else "the row names no node", line=line)
+        if not noted:
+            source.note(f"{brief(tail)} has no target, and is kept as a node; --lone-nodes confirms that", line)
+            noted = True
+        position.setdefault(tail or head, len(position))
+    for why, count in skipped.items():
+        source.left_out(f"interactions {why} are left out: {count:,}")
+    if not (ends or source.weights.tally or skipped or source.options.lone_nodes):
+        raise InputError("no row has two nodes; if these are all nodes without edges, use --lone-nodes", line=1)
+    return EdgeList(list(position), np.array(ends, np.int32).reshape(-1, 2), both)
+
+
+def _way(source: Source, layout: Layout, row: Row) -> int:
+    if layout.kind is not None and (kind := row.cells[layout.kind]):
+        source.types.add(kind)
+        if source.options.undirected_types and source.options.both_ways(kind):
+            return BOTH
+    if layout.direction is None or not (cell := row.cells[layout.direction]):
+        return FORWARD
+    if cell.lower() not in layout.ways:
+        raise InputError(f"{brief(cell)} is no direction; to read each row one way, use --directed", line=row.line)
+    return layout.ways[cell.lower()]
+
+
+def _require_regular(row: Row, layout: Layout, width: int, spaced: bool) -> None:
+    """A row of another width may lack its last cells or add a weight. Anything else would be a guess."""
+    count = filled(row.cells)
+    extra = count == 3 and not layout.header and (layout.weight == 2 or not spaced)
+    short = spaced and not layout.header and layout.weight is None and 1 < count < width
+    if (count > width and not extra) or short:
+        hint = "quote names that hold the separator, or use --columns or --input-format adjlist"
+        if not spaced and layout.weight == count - 2 and row.cells[count - 1].isdigit():
+            hint = "put a number with a decimal comma in quotes"
+        raise InputError(f"the row has {count} cells where others have {width}: {hint}", line=row.line)

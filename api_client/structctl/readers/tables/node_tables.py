@@ -1,0 +1,57 @@
+"""A table of nodes beside a table of edges, and Cytoscape's edge table, which has both ends in one cell."""
+
+import re
+
+from structctl.readers.opening.source import Source
+from structctl.readers.tables.headers import NODE_ID, NODE_LABEL, matching, plain
+from structctl.readers.tables.rows import Row, guess_delimiter, split_rows
+from structctl_schema.errors import InputError, brief
+
+
+def rows_of(table: Source) -> list[Row]:
+    try:
+        lines = [(number, line) for number, line in enumerate(table.text().split("\n"), 1) if line.strip()]
+        return list(split_rows(lines, guess_delimiter([line for _, line in lines[:200]])))
+    except InputError as error:
+        raise InputError(str(InputError(error.cause, file=table.name, line=error.line))) from None
+
+
+def declared_nodes(rows: list[Row], named: set[str]) -> dict[str, str | None]:
+    """Each node's label, by what the edges call it. Those are the names in ``named``."""
+    if not rows:
+        return {}
+    top = [cell.lstrip("#% ") for cell in rows[0].cells]
+    label, key = matching(NODE_LABEL, top), matching(NODE_ID, top)
+    headed = named.isdisjoint(rows[0].cells) and (
+        label,
+        key,
+        rows[0].cells[0][:1] == "#" or plain(top[0]) in ("node", "vertex"),
+    ) != (None, None, False)
+    body = [Row(line, cells + [""] * len(top)) for line, cells in rows[headed:]]
+    key = max([key or 0, *range(len(top))], key=lambda at: len(named.intersection(row.cells[at] for row in body)))
+    nodes: dict[str, str | None] = {}
+    for line, cells in body:
+        if cells[key] in nodes or not cells[key]:
+            raise InputError(f"line {line} of the node table repeats a node or names none: {brief(cells[key])}")
+        nodes[cells[key]] = cells[label] if headed and label is not None else None
+    return nodes
+
+
+def with_ends_apart(source: Source, rows: list[Row]) -> list[Row]:
+    """Cytoscape names an edge ``source (interaction) target``. Such a table gets two more columns."""
+    names = [plain(cell) for cell in rows[0].cells]
+    at = next((names.index(name) for name in ("sharedname", "name") if name in names), None)
+    kind = next((names.index(name) for name in ("sharedinteraction", "interaction") if name in names), None)
+    if at is None or {"source", "target"} <= set(names) or source.options.columns or len(rows) < 2:
+        return rows
+    if kind is None and not re.fullmatch(r".+ \(.+\) .+", "".join(rows[1].cells[at : at + 1])):
+        return rows
+    found = [Row(rows[0].line, ["source", "target", *rows[0].cells])]
+    for line, cells in rows[1:]:
+        name, own = "".join(cells[at : at + 1]), "" if kind is None else "".join(cells[kind : kind + 1])
+        ends = name.split(f" ({own}) ") if own and f" ({own}) " in name else re.split(r" \([^()]*\) ", name)
+        if len(ends) != 2:
+            raise InputError(f"{brief(name)} does not read as one `source (interaction) target`", line=line)
+        found.append(Row(line, [*ends, *cells]))
+    source.record.format = "Cytoscape edge table"
+    return found

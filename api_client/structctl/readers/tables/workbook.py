@@ -1,0 +1,87 @@
+"""Excel workbooks: one sheet as a table, or sheets named A, B, C and F as matrices."""
+
+import datetime
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from structctl.readers.matrices.arrays import from_variables, library_errors
+from structctl.readers.matrices.matrix_table import matrix_of
+from structctl.readers.opening.source import Source, tidied
+from structctl.readers.tables.rows import UNUSABLE, Row
+from structctl.readers.tables.table import Heading, from_rows
+from structctl.readers.tables.totals import without_totals
+from structctl_schema import limits
+from structctl_schema.errors import InputError, brief, some, suggestion
+from structctl_schema.labels import declared
+from structctl_schema.system import System, assemble, structure_of
+
+
+def _text(value: Any, formula: Any) -> str:
+    if value is None:
+        return f"{UNUSABLE}a formula without a saved value" if str(formula).startswith("=") else ""
+    if isinstance(value, datetime.date | datetime.time):
+        return f"{UNUSABLE}the date {value}, which Excel may have made of a name"
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return tidied(str(value)).strip()
+
+
+def sheets_of(source: Source) -> dict[str, list[Row]]:
+    with library_errors("an Excel workbook"):
+        return _sheets(source.data())
+
+
+def _sheets(data: bytes) -> dict[str, list[Row]]:
+    from openpyxl import load_workbook
+
+    books = [load_workbook(io.BytesIO(data), read_only=True, data_only=saved) for saved in (True, False)]
+    sheets, cells = {}, 0
+    for pair in zip(*(book.worksheets for book in books), strict=True):
+        rows = []
+        for sheet in pair:
+            sheet.reset_dimensions()  # some programs declare wrong ones
+        for line, (values, formulas) in enumerate(zip(*(sheet.values for sheet in pair), strict=True), 1):
+            cells += len(values) + 1
+            limits.require_within(cells, limits.EDGES, "or more cells", line)
+            if any(texts := list(map(_text, values, formulas))):
+                rows.append(Row(line, texts))
+        if rows:
+            sheets[pair[0].title] = rows
+    return sheets
+
+
+def read_workbook(source: Source) -> Iterator[System]:
+    sheets, chosen = sheets_of(source), source.options.sheet
+    nodes = next((name for name in sheets if name.lower() in ("nodes", "vertices", "node list")), None)
+    if chosen is None and "A" in sheets:
+        matrices = {
+            name: matrix_of(source, without_totals(source, sheets[name]), name == "A")
+            for name in "ABCDEF"
+            if name in sheets
+        }
+        if others := [brief(name) for name in sheets if name not in matrices]:
+            source.left_out(f"other sheets are left out: {some(others)}; choose one with --sheet")
+        system = from_variables(source, {name: matrix for name, (matrix, _) in matrices.items()})
+        labels = matrices["A"][1]
+        for name, (_, own) in matrices.items():
+            if name not in "DE" and own and own != labels:
+                raise InputError(f"the sheet {name} does not list the states as the sheet A does")
+        yield system if labels is None else assemble(structure_of(system), declared(labels), system.name)
+        return
+    if chosen is None:
+        tables = [name for name, rows in sheets.items() if any(sum(map(bool, row.cells)) > 1 for row in rows)]
+        tables = [name for name in tables if name.lower() in ("edges", "links", "edge list")] or tables
+        if len(tables) != 1:
+            cause = f"choose a sheet with --sheet: {', '.join(tables)}" if tables else "no sheet holds a table"
+            raise InputError(cause)
+        chosen = tables[0]
+        if len(sheets.keys() - {nodes}) > 1:
+            source.left_out(f"only the sheet {brief(chosen)} is read; choose another with --sheet")
+    if chosen not in sheets:
+        raise InputError(f"there is no sheet {brief(chosen)} with anything on it{suggestion(chosen, sheets)}")
+    yield from_rows(
+        source,
+        sheets[chosen],
+        Heading(nodes=sheets[nodes] if nodes and nodes != chosen and not source.options.matrix else None),
+    )

@@ -1,0 +1,42 @@
+"""The smallest addition that turns a no into a yes."""
+
+from structctl.report.analyses.telling import Scope
+from structctl.result import Result, options_of
+from structctl_schema.errors import counted
+from structctl_worker.graph.cache import is_compiled
+
+_SMALL = 20_000
+_BUDGET = 2e9
+
+
+def _addition(result: Result, scope: Scope, analysis: str) -> Result | None:
+    """A stored answer to just this question, or else a quick one."""
+    steer = {"steer": steer} if (steer := getattr(options_of(result), "steer", None)) else {}
+    for other in scope.results:
+        options = options_of(other)
+        if (
+            other.analysis == analysis
+            and other.holds
+            and not options.from_scratch
+            and getattr(options, "steps", None) is None
+        ):
+            return other
+    if not scope.solving or result.states + (result.edges or 0) > _SMALL or not is_compiled():
+        return None
+    from structctl.analysis import analyze
+
+    return analyze(scope.system, analysis, budget=_BUDGET, **steer)
+
+
+def how_to_mend(result: Result, scope: Scope, device: str) -> str:
+    analysis = f"dedicated_{device}s"
+    found = _addition(result, scope, analysis)
+    if found is None or found.certainty == "bounded":
+        how = scope.repeated_with(result, f"--analysis {analysis}" if result.batch else repr(analysis))
+        return f"To find the fewest {device}s that mend it, use {how}."
+    if not found.holds:
+        return (
+            f"No {device}s on the candidates can mend it: at most {found.reached:,} of {found.wanted:,} can be served."
+        )
+    states = scope.some([state for [state] in found.placement or ()])
+    return f"To mend it, add {counted(found.placed, device)}, on {states}. No cheaper addition does."

@@ -1,0 +1,94 @@
+"""Telling the fewest sensors or actuators, where a device may have many links."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from structctl.report.analyses.telling import (
+    Figures,
+    Marks,
+    Outcome,
+    Scope,
+    Telling,
+    flags,
+)
+from structctl.report.analyses.walks import witness_edges
+from structctl.result import Result, verdict_of
+from structctl_schema.errors import counted
+from structctl_schema.labels import Lookup
+from structctl_schema.structure import Structure
+
+VERBS = {"sensor": "measures", "actuator": "drives"}
+
+
+def wanted_states(structure: Structure, device: str) -> list[int]:
+    """None where all states are meant."""
+    given = structure.outputs[1] if device == "actuator" and structure.outputs else structure.targets
+    return [] if given is None else sorted(set(given.tolist()))
+
+
+def placed_flags(result: Result) -> list[Any]:
+    return flags((state for device in verdict_of(result).placement or () for state in device), result.states)
+
+
+def _words(device: str, result: Result, scope: Scope) -> Iterator[str]:
+    if result.placement is None:
+        yield "No actuators can steer these outputs: they depend on each other. Drop or change one."
+        yield from scope.steering_choice(result)
+        return
+    goal, links = "SFO" if device == "sensor" else f"SOC of the {scope.steered(result)}", counted(result.links, "link")
+    if result.certainty == "bounded":
+        least = f"at least {result.lower_bound:,} are needed: raise --budget"
+        yield f"{counted(result.placed, device)} with {links} will do for {goal}, and {least}."
+    else:
+        yield f"The fewest {device}s for {goal}, placed from scratch: {result.placed:,}, with {links}."
+    for number, states in enumerate(result.placement[: scope.most]):
+        yield f"{device.capitalize()} {number} {VERBS[device]} {scope.some(states)}."
+    if scope.most and len(result.placement) > scope.most:
+        yield f"And {len(result.placement) - scope.most:,} more."
+    if device == "actuator":
+        yield from scope.steering_choice(result)
+    if result.links != result.placed:
+        yield f"For {device}s of one state each, use --dedicated."
+    if result.placed:
+        yield "Other placements may be as good: --alternatives finds the states that all best dedicated ones share."
+
+
+def _marks(device: str, result: Result, scope: Scope) -> Marks:
+    count = "none can do it" if result.placed is None else f"{result.placed:,}, with {counted(result.links, 'link')}"
+    return Marks(
+        f"Fewest {device}s: {count} ({result.certainty})",
+        edges=witness_edges(result.witness, Lookup(scope.system.states)),
+        devices=verdict_of(result).placement or [],
+        device=device,
+        targets=wanted_states(scope.posed(result), device),
+    )
+
+
+def _brief(figures: Figures) -> Any:
+    if figures.placed is None:
+        return "impossible"
+    if figures.certainty == "bounded":
+        return f"{figures.lower_bound} to {figures.placed}"
+    return figures.placed if figures.certainty == "proved" else f"{figures.placed} ({figures.certainty})"
+
+
+def _per_state(figures: Figures) -> float | str:
+    return (
+        "with dependent outputs, which no actuators can steer"
+        if figures.placed is None
+        else figures.placed / figures.states
+    )
+
+
+def telling(device: str) -> Telling:
+    return Telling(
+        words=partial(_words, device),
+        marks=partial(_marks, device),
+        column=f"{device}s",
+        brief=_brief,
+        outcomes=(Outcome(f"{device}s per state", _per_state),),
+        state_columns=(f"placed_{device}s",),
+        state_values=lambda result: [placed_flags(result)],
+        has_links=True,
+    )

@@ -1,0 +1,170 @@
+// A network to pan, zoom and search: an answer as labelled boxes, or all states as dots.
+const BOX = 13;
+
+function shape(parent, tag, attributes, text = "") {
+  const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return element;
+}
+
+// Where the way from a node's centre towards a point leaves the node.
+function rim(node, x, y) {
+  const [dx, dy] = [x - node.x, y - node.y];
+  const share = Math.min((node.width / 2 + 1) / Math.abs(dx), (node.height / 2 + 1) / Math.abs(dy), 1);
+  return [node.x + dx * share, node.y + dy * share];
+}
+
+function arrowPath(tail, head, layered, bent) {
+  if (tail === head) return `M${tail.x - 4},${tail.y - tail.height / 2}a6,7 0 1 1 8,0`;
+  const bend = bent ? 0.12 : 0;
+  const via = [(tail.x + head.x) / 2 + bend * (head.y - tail.y), (tail.y + head.y) / 2 - bend * (head.x - tail.x)];
+  const start = layered ? [tail.x + tail.width / 2, tail.y] : rim(tail, ...via);
+  const end = layered ? [head.x - head.width / 2 - 1, head.y] : rim(head, ...via);
+  const from = layered ? start : via;
+  const turn = Math.atan2(end[1] - from[1], end[0] - from[0]);
+  const barb = (side) => [end[0] - 4 * Math.cos(turn + side), end[1] - 4 * Math.sin(turn + side)];
+  return `M${start}${layered ? "L" : `Q${via} `}${end}M${barb(0.45)}L${end}L${barb(-0.45)}`;
+}
+
+function answerView({ boxes, arrows, width, height, layered }) {
+  const nodes = new Map(boxes.map(([state, label, x, y, width, fill, trouble, placed, given]) =>
+    [state, { label, x, y, width, height: BOX, fill, trouble, placed, given }]));
+  return { nodes, arrows, width, height, layered, boxed: true };
+}
+
+function wholeView({ labels, places, edges, width, height }, marks) {
+  const [placed, given] = [new Set(marks.placed), new Set(marks.given)];
+  const kinds = new Map(marks.edges.map(([tail, head, kind]) => [`${tail} ${head}`, kind]));
+  const nodes = new Map(labels.map((label, at) => [at, {
+    label, x: places[at][0], y: places[at][1], width: 9, height: 9, fill: marks.fill[at], trouble: marks.trouble[at],
+    placed: placed.has(at), given: given.has(at),
+  }]));
+  return { nodes, arrows: edges.map(([u, v]) => [u, v, kinds.get(`${u} ${v}`) ?? ""]), width, height };
+}
+
+function drawNode(svg, node, boxed, colors) {
+  const group = shape(svg, "g", { class: "state", transform: `translate(${node.x},${node.y})` });
+  const stroke = node.trouble ? colors.trouble : node.placed ? colors.placed : "#555";
+  const fill = !boxed && node.placed ? colors.placed : !boxed && node.given ? colors.given : colors.fills[node.fill];
+  const { width, height } = node;
+  shape(group, "rect", {
+    x: -width / 2, y: -height / 2, width, height, rx: boxed ? 3 : 5, fill: fill ?? "white", stroke,
+    "stroke-width": node.trouble || node.placed ? 1.4 : 0.5,
+  });
+  const text = shape(group, "text", boxed ? { y: 2.8, "text-anchor": "middle" } : { x: 7, y: 2.8, class: "small" });
+  if (boxed && node.placed) shape(text, "tspan", { fill: colors.placed }, `${node.placed} `);
+  if (boxed && node.given) shape(text, "tspan", { fill: colors.given }, `${node.given} `);
+  shape(text, "tspan", {}, node.label);
+  const facts = [node.placed && "placed", node.given && "given", node.fill, node.trouble].filter(Boolean);
+  shape(group, "title", {}, [node.label, ...facts].join(", "));
+  return group;
+}
+
+function drawView(svg, view, colors) {
+  svg.replaceChildren();
+  const paths = new Map([["", ""]]);
+  const pairs = new Set(view.arrows.map(([tail, head]) => `${tail} ${head}`));
+  for (const [tail, head, kind, skipped] of view.arrows) {
+    const [from, to] = [view.nodes.get(tail), view.nodes.get(head)];
+    paths.set(kind, (paths.get(kind) ?? "") + arrowPath(from, to, view.layered, pairs.has(`${head} ${tail}`)));
+    if (skipped) shape(svg, "text", { x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 - 8 }, `+${skipped}`);
+  }
+  for (const [kind, d] of paths) {
+    const width = ["", "path"].includes(kind) ? 0.7 : 1.4;
+    if (d) shape(svg, "path", { d, fill: "none", stroke: colors.edges[kind], "stroke-width": width });
+  }
+  for (const node of view.nodes.values()) node.element = drawNode(svg, node, view.boxed, colors);
+}
+
+function drawLegend(legend, view, device, colors) {
+  legend.replaceChildren();
+  const nodes = [...view.nodes.values()];
+  const entries = new Map();
+  if (nodes.some((node) => node.placed)) entries.set(device, { background: colors.placed });
+  if (nodes.some((node) => node.given)) entries.set(`given ${device}`, { background: colors.given });
+  for (const { fill, trouble } of nodes) {
+    if (fill) entries.set(fill, { background: colors.fills[fill] });
+    if (trouble) entries.set(trouble, { outline: `2px solid ${colors.trouble}` });
+  }
+  for (const [, , kind] of view.arrows) {
+    if (kind && kind !== "path") entries.set(kind, { background: colors.edges[kind], height: "3px" });
+  }
+  for (const [name, style] of entries) {
+    const entry = add(legend, "span");
+    Object.assign(add(entry, "i").style, style);
+    entry.append(name);
+  }
+}
+
+function buildNetwork(parent, answer, network, colors) {
+  const figure = add(parent, "figure");
+  const nav = add(figure, "nav");
+  const search = Object.assign(add(nav, "input"), { type: "search", placeholder: "Find a state", ariaLabel: "Find a state" });
+  const [closer, farther, fit] = ["Zoom in", "Zoom out", "Fit"].map((text) => add(nav, "button", text));
+  const toggle = network && add(nav, "button");
+  const found = add(nav, "span");
+  const svg = shape(figure, "svg", { role: "img", "aria-label": answer.scene.title });
+  const [legend, caption] = [add(figure, "p"), add(figure, "figcaption")];
+  legend.className = "legend";
+  const views = [answerView(answer.scene), network && wholeView(network, answer.marks)];
+  let view, box;
+
+  function look(x, y, width) {
+    const { clientWidth, clientHeight } = svg;
+    const height = (width * clientHeight) / Math.max(clientWidth, 1);
+    box = { x, y, width };
+    svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
+    svg.classList.toggle("far", width > 1.3 * clientWidth);
+  }
+  function showAll() {
+    const width = Math.max(view.width + 30, ((view.height + 30) * svg.clientWidth) / svg.clientHeight, svg.clientWidth / 2);
+    look(view.width / 2, view.height / 2, width);
+  }
+  function show(next) {
+    view = next;
+    const tall = Math.min((view.height + 30) * Math.min(2, svg.clientWidth / (view.width + 30)), 0.85 * innerHeight);
+    svg.style.height = `${Math.max(tall, 240)}px`;
+    drawView(svg, view, colors);
+    drawLegend(legend, view, answer.scene.device, colors);
+    caption.textContent = view.boxed ? answer.scene.remark : "All states and edges; zoom in for the labels";
+    if (toggle) toggle.textContent = view.boxed ? "Whole network" : "The answer alone";
+    showAll();
+  }
+  function matches(within, query) {
+    const all = [...within.nodes.values()].filter((node) => node.label.toLowerCase().includes(query));
+    return all.sort((a, b) => a.label.length - b.label.length);
+  }
+  search.oninput = () => {
+    const query = search.value.trim().toLowerCase();
+    const best = (within) => matches(within, query)[0]?.label.length ?? Infinity;
+    const other = views[1] && best(views[1]) < best(views[0]) ? views[1] : views[0];
+    if (query && other !== view && !(view === views[1] && found.dataset.chosen)) show(other);
+    const hits = new Set(query ? matches(view, query) : []);
+    for (const node of view.nodes.values()) node.element.classList.toggle("found", hits.has(node));
+    found.textContent = query ? `${hits.size} found` : "";
+    const [first] = hits;
+    first ? look(first.x, first.y, Math.min(box.width, svg.clientWidth / 2)) : showAll();
+  };
+  closer.onclick = () => look(box.x, box.y, box.width / 1.5);
+  farther.onclick = () => look(box.x, box.y, box.width * 1.5);
+  fit.onclick = showAll;
+  if (toggle) {
+    toggle.onclick = () => {
+      found.dataset.chosen = "yes";
+      show(views[view.boxed ? 1 : 0]);
+    };
+  }
+  svg.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    const factor = Math.exp(event.deltaY / 400);
+    const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+    look(at.x + (box.x - at.x) * factor, at.y + (box.y - at.y) * factor, box.width * factor);
+  }, { passive: false });
+  svg.onpointerdown = (event) => svg.setPointerCapture(event.pointerId);
+  svg.onpointermove = (event) => {
+    const scale = box.width / svg.clientWidth;
+    if (event.buttons) look(box.x - event.movementX * scale, box.y - event.movementY * scale, box.width);
+  };
+  show(views[0]);
+}

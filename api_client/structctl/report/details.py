@@ -1,0 +1,98 @@
+"""What the report's view of one system holds."""
+
+from typing import Any
+
+from structctl.report import layouts
+from structctl.report.analyses import TELLINGS
+from structctl.report.analyses.telling import Marks, Scope
+from structctl.report.scene import scene_of
+from structctl.report.states import state_table
+from structctl.report.thinning import edges_among
+from structctl.report.words import how_read, sentences, sizes
+from structctl.result import Result
+from structctl.stored import Answered
+from structctl_schema.database.readings import StoredReading
+from structctl_schema.system import structure_of
+
+_DRAWN_WHOLE = 30
+_MOST_IN_A_NETWORK = 150_000
+"""States and edges, beyond which a browser cannot pan it."""
+
+
+def table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        number = None if value is None or isinstance(value, str | int) else float(value)
+        return value if number is None else float(f"{number:.4g}") if number == number else None
+
+    return {"title": title, "columns": list(columns), "rows": [list(map(plain, row)) for row in rows]}
+
+
+def _tables(own: Answered, result: Result, marks: Marks) -> list[dict[str, Any]]:
+    labels, columns = own.system.states, state_table(own.system, [result])
+    known = [name for name in TELLINGS[result.analysis].state_columns if name.startswith("in_best")]
+    costs = [f"{marks.device}_cost"] * (result.cost is not None)
+    devices = (
+        [number, str(labels[state]), *(columns[name][state] for name in ("target", *costs, *known))]
+        for number, states in enumerate(marks.devices)
+        for state in states
+    )
+    missed = result.unobservable_targets or dict.fromkeys(result.unserved or ())
+    roles = result.state_roles or {}
+    tables = [
+        table(
+            "Devices",
+            [marks.device, "state", "target", *["cost"] * len(costs), *["in best sets"] * len(known)],
+            devices,
+        ),
+        table("Unserved targets", ["target", "reason"], ([str(state), why] for state, why in missed.items())),
+        table(
+            "Roles of states",
+            ["state", *next(iter(roles.values()), ())],
+            ([str(s), *row.values()] for s, row in roles.items()),
+        ),
+    ]
+    return [found for found in tables if found["rows"]]
+
+
+def _network(own: Answered) -> dict[str, Any] | None:
+    structure = structure_of(own.system)
+    if structure.states <= _DRAWN_WHOLE or structure.states + structure.edges > _MOST_IN_A_NETWORK:
+        return None
+    edges = edges_among(structure, range(structure.states))
+    piece = layouts.side_by_side(list(layouts.rings(structure.states, edges)))
+    places = [[round(length) for length in piece.places[state]] for state in range(structure.states)]
+    return {
+        "labels": list(map(str, own.system.states)),
+        "places": places,
+        "edges": edges,
+        "width": piece.width,
+        "height": piece.height,
+    }
+
+
+def _answer(own: Answered, result: Result, scope: Scope, whole: bool) -> dict[str, Any]:
+    answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, scope)}
+    if result.status == "done":
+        marks = TELLINGS[result.analysis].marks(result, scope)
+        scene = scene_of(own.system, marks, _DRAWN_WHOLE)
+        answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
+        if whole:
+            answer["marks"] = {
+                "fill": marks.roles or dict.fromkeys(marks.targets, "target"),
+                "trouble": marks.trouble,
+                "placed": [state for device in marks.devices for state in device],
+                "given": [state for device in marks.given for state in device],
+                "edges": [[*edge, kind] for edge, kind in marks.edges.items()],
+            }
+    return answer
+
+
+def detail(own: Answered, reading: StoredReading | None, solving: bool) -> dict[str, Any]:
+    scope, network = Scope(own.system, own.results, solving=solving), _network(own)
+    return {
+        "about": [sizes(own.system), *(how_read(reading) if reading else ())],
+        "answers": [_answer(own, result, scope, bool(network)) for result in own.results],
+        "network": network,
+    }

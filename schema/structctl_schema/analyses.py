@@ -1,0 +1,84 @@
+"""What clients and workers agree on about each analysis. Nothing else in this package names one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from structctl_schema import options
+from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
+from structctl_schema.witnesses.base import Witness
+from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, DedicatedSensorWitness
+from structctl_schema.witnesses.diagonalizability import DiagonalizabilityWitness
+from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.witnesses.roles import RolesWitness
+from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
+from structctl_schema.witnesses.steering import ControllabilityWitness
+
+ALGORITHM_VERSION = 1
+"""Stored results are reused only within one version. Raise it when an analysis answers differently."""
+
+
+class Size(NamedTuple):
+    states: int
+    edges: float
+    steered: int
+
+
+def _linear(each: float, start: float = 4e-5) -> Callable[[Size], float]:
+    return lambda size: start + each * (size.states + size.edges)
+
+
+def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
+    return lambda size: _linear(each + 2e-8 * size.steered * (size.steered < size.states), start)(size)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    options: type[options.Options]
+    witnesses: tuple[type[Witness], ...]
+    called_by: tuple[str, ...]
+    """Unless analyses are named, it runs where any of these parts of a system, options or switches is given."""
+    seconds: Callable[[Size], float]
+    """A rough figure. It sizes chunks and tells large jobs from small ones, and nothing else."""
+    device: Literal["sensor", "actuator"] | None = None
+    """What it places."""
+    stored_bytes: Callable[[Size], float] = lambda size: 44 * size.states
+    """At most, for an answer with its witness."""
+
+
+_DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives")
+
+ANALYSES = {
+    "diagonalizability": Analysis(
+        options.DiagonalizabilityOptions, (DiagonalizabilityWitness,), ("edges",), _linear(5e-8)
+    ),
+    "sfo": Analysis(options.Options, (ObservabilityWitness,), ("outputs",), _linear(2e-7)),
+    "soc": Analysis(options.SteeringOptions, (ControllabilityWitness,), ("inputs",), _with_ranks(2e-7)),
+    "sensors": Analysis(options.SensorOptions, (SensorMatching, SensorCactus), ("edges",), _linear(2e-7), "sensor"),
+    "actuators": Analysis(
+        options.SteeringOptions, (ActuatorWitness, DependentOutputs), ("edges",), _with_ranks(2e-7), "actuator"
+    ),
+    "dedicated_sensors": Analysis(
+        options.DedicatedSensorOptions,
+        (DedicatedSensorWitness,),
+        (*_DEDICATED, "sensor_candidates"),
+        _with_ranks(2e-6, 1e-3),
+        "sensor",
+        lambda size: 80 * size.states,
+    ),
+    "dedicated_actuators": Analysis(
+        options.DedicatedActuatorOptions,
+        (DedicatedActuatorWitness,),
+        (*_DEDICATED, "actuator_candidates", "steps"),
+        _with_ranks(2e-6, 1e-3),
+        "actuator",
+        lambda size: 80 * size.states,
+    ),
+    "roles": Analysis(
+        options.BudgetOptions,
+        (RolesWitness,),
+        ("roles",),
+        _linear(6e-7, 2e-4),
+        stored_bytes=lambda size: 50 * size.states + 17 * size.edges,
+    ),
+}

@@ -1,0 +1,165 @@
+"""The witnesses of a dedicated placement: what it serves, that no set serves more, and that none is cheaper."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from structctl_schema.labels import Labels
+from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, Options
+from structctl_schema.programs.problem import Goal, Problem
+from structctl_schema.structure import Array, Ints, Mask, Structure, rows_where
+from structctl_schema.verdict import OBSERVABLE, Certainty, Verdict
+from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
+from structctl_schema.witnesses.bounds import Multipliers, Packing
+from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.witnesses.steering import ControllabilityWitness, Plant, Steering
+
+
+class _Ceiling(NamedTuple):
+    """What devices on all candidates reach, and the chance that this is too low."""
+
+    most: int
+    error_bound: float | None = None
+
+
+def _chosen(problem: Problem, placement: Placement) -> Ints:
+    if placement is None or any(len(device) != 1 or not 0 <= device[0] < problem.n for device in placement):
+        raise Refuted("each device must sit on one state")
+    states = np.array(placement, np.int32).reshape(-1)
+    require(problem.allowed[members(states, problem.n)].all(), "a device sits on a state that is no candidate")
+    return states
+
+
+class Classes(Part):
+    """The search's word on the alternatives. All that can be checked is that the placement agrees with it."""
+
+    always: Ints
+    sometimes: Ints
+    undecided: Ints
+
+    def sets(self, problem: Problem, chosen: Ints) -> dict[str, list[int]]:
+        named_ones = members(np.concatenate([self.always, self.sometimes, self.undecided]), problem.n)
+        agrees = named_ones[chosen].all() and np.isin(self.always, chosen).all()
+        require(agrees and problem.allowed[named_ones].all(), "the alternatives contradict the placement")
+        return {name: getattr(self, name).tolist() for name in self.__struct_fields__}
+
+
+class Optimality(Part):
+    """How good the placement is claimed to be, and the bounds that must bear that out."""
+
+    certainty: Certainty
+    cost_bound: float
+    packing: Packing | None = None
+    reached: Multipliers | None = None
+    cost: Multipliers | None = None
+    preferred: Multipliers | None = None
+    classes: Classes | None = None
+
+    def verdict(
+        self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
+    ) -> Verdict:
+        price, cap = problem.price(chosen), problem.cap(options.max_cost)
+        require(cap is None or price <= cap, "the placement costs more than allowed")
+        if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
+            ceiling = _Ceiling(most)
+        least = max(
+            self.packing.least(problem, reached) if self.packing else 0,
+            self.cost.least(problem, Goal("cost", reached)) if self.cost else 0,
+        )
+        require(0 <= self.cost_bound <= problem.cost(least), "the cost bound is not shown")
+        favoured = problem.most_preferred(price)
+        if self.preferred:
+            favoured = min(favoured, -self.preferred.least(problem, Goal("preferred", reached, price)))
+        require((self.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
+        verdict = Verdict(
+            holds=reached == problem.wanted,
+            certainty=self.certainty,
+            placed=len(chosen),
+            lower_bound=round(self.cost_bound / problem.unit) if problem.equal_costs() else None,
+            placement=chosen[:, None].tolist(),
+            cost=problem.cost(price),
+            cost_bound=self.cost_bound,
+            reached=reached,
+            wanted=problem.wanted,
+            sets=self.classes.sets(problem, chosen) if self.classes else {},
+        )
+        if self.certainty in ("proved", "probable"):
+            require(reached == ceiling.most, "it is not shown that no set reaches more")
+            require(least == price and self.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
+            require(problem.preferred[chosen].sum() == favoured, "it is not shown that no set is more preferred")
+            require(not self.classes, "alternatives are never proved")
+            verdict.certainty, verdict.error_bound = (
+                "probable" if ceiling.error_bound else "proved",
+                ceiling.error_bound,
+            )
+        return verdict
+
+    def show(self, labels: Labels) -> Shown:
+        parts = {"packing": self.packing, "reached": self.reached, "cost": self.cost, "preferred": self.preferred}
+        return {name: part.show(labels) for name, part in parts.items() if part}
+
+
+def _with_served(verdict: Verdict, items: Array, served: Mask, ending: str = "") -> Verdict:
+    assert verdict.sets is not None
+    verdict.sets |= {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()}
+    return verdict
+
+
+class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
+    placed: ObservabilityWitness
+    """For the given sensors and the placed ones."""
+    ceiling: ObservabilityWitness | None
+    """For the given sensors and one on every candidate."""
+    optimality: Optimality
+
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> Verdict:
+        problem, targets = Problem(structure, "sensor"), structure.functional_states()
+
+        def seen(witness: ObservabilityWitness, states: Ints) -> Mask:
+            shown = witness.proves(replace(structure, outputs=problem.with_own(states)), None, Options())
+            return np.isin(targets, (shown.targets or {}).get(OBSERVABLE, []))
+
+        chosen = _chosen(problem, placement)
+        served = seen(self.placed, chosen)
+        if self.ceiling:
+            problem.narrow(targets[seen(self.ceiling, problem.candidates)])
+        verdict = self.optimality.verdict(problem, options, chosen, int(served.sum()), _Ceiling(problem.p))
+        return _with_served(verdict, targets, served)
+
+    def show(self, labels: Labels) -> Shown:
+        ceiling = {"all_candidates": self.ceiling.show(labels)} if self.ceiling else {}
+        return {**self.placed.show(labels), **ceiling, "bounds": self.optimality.show(labels)}
+
+
+class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
+    served: Ints
+    """The numbers of outputs that can be steered together."""
+    steering: Steering
+    """For those outputs, with the given actuators and the placed ones."""
+    ceiling: ControllabilityWitness | None
+    """For all outputs, with the given actuators and one on every candidate."""
+    optimality: Optimality
+
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> Verdict:
+        problem = Problem(structure, "actuator", options.steps)
+        chosen, served = _chosen(problem, placement), members(self.served, problem.p)
+        plant = Plant(replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served)))
+        if problem.steps is None:
+            shown = self.steering.shown(plant, plant.p)
+        else:
+            shown = self.steering.shown_within(plant, problem.steps)
+        require(shown == plant.p, "the placement is not shown to steer the served outputs")
+        ceiling = _Ceiling(problem.p)
+        if self.ceiling:
+            full = self.ceiling.proves(replace(structure, inputs=problem.with_own(problem.candidates)), None, Options())
+            ceiling = ceiling if full.reachable_outputs is None else _Ceiling(full.reachable_outputs, full.error_bound)
+        verdict = self.optimality.verdict(problem, options, chosen, plant.p, ceiling)
+        if structure.outputs is None:
+            return _with_served(verdict, structure.functional_states(), served)
+        return _with_served(verdict, np.arange(problem.p), served, "_outputs")
+
+    def show(self, labels: Labels) -> Shown:
+        ceiling = {"all_candidates": self.ceiling.show(labels)} if self.ceiling else {}
+        served = {"served_outputs": self.served.tolist()}
+        return {**served, **self.steering.show(labels), **ceiling, "bounds": self.optimality.show(labels)}

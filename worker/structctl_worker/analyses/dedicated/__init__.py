@@ -1,0 +1,79 @@
+"""The cheapest devices of one state each that do the most.
+
+A ``Side`` tests sets of sensors or actuators. A ``Search`` pursues one goal: first the most that can be reached,
+then the least cost, then the most preferred states.
+"""
+
+import numpy as np
+
+from structctl_schema.answer import Answer
+from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
+from structctl_schema.programs.problem import Goal
+from structctl_schema.verdict import Certainty, Verdict
+from structctl_schema.witnesses.dedicated import Optimality
+from structctl_worker.analyses.dedicated.actuators import Actuators
+from structctl_worker.analyses.dedicated.alternatives import classes
+from structctl_worker.analyses.dedicated.search import Search
+from structctl_worker.analyses.dedicated.sensors import Sensors
+from structctl_worker.analyses.dedicated.side import Side
+from structctl_worker.analyses.network import Network
+
+
+def dedicated_sensors(network: Network, options: DedicatedSensorOptions) -> Answer:
+    return _place(Sensors(network, options), options)
+
+
+def dedicated_actuators(network: Network, options: DedicatedActuatorOptions) -> Answer:
+    return _place(Actuators(network, options), options)
+
+
+def _place(side: Side, options: DedicatedOptions) -> Answer:
+    problem, ceiling = side.problem, side.survey()
+    certain = problem.p if ceiling.error_bound else ceiling.shown
+    most = Search(side, Goal("reached", 0, problem.cap(options.max_cost)), -certain, -ceiling.believed)
+    most.start_from(ceiling.states, ceiling.reached)
+    most.run(share=0.5)
+    if -most.shown > ceiling.shown:  # no program has done better than the ranks
+        most.shown, most.multipliers = -ceiling.shown, None
+
+    need = -most.value
+    least, packing = side.packing(need)
+    cheapest = Search(side, Goal("cost", need), least)
+    cheapest.start_from(most.best, need)
+    cheapest.run(share=0.7 if options.alternatives or problem.preferred.any() else 1)
+
+    goal = Goal("preferred", need, cheapest.value)
+    favoured = Search(side, goal, -problem.most_preferred(cheapest.value))
+    favoured.start_from(cheapest.best, need)
+    if cheapest.closed:
+        favoured.run(share=0.5 if options.alternatives else 1)
+
+    chosen, searches = favoured.best, (most, cheapest, favoured)
+    closed, error = all(search.closed for search in searches), None if most.multipliers else ceiling.error_bound
+    certainty: Certainty = "searched" if closed else "bounded"
+    if all(search.proved for search in searches) and not options.alternatives:
+        certainty = "probable" if error else "proved"
+    optimality = Optimality(certainty, problem.cost(cheapest.shown), None if cheapest.multipliers else packing)
+    optimality.reached, optimality.cost, optimality.preferred = (search.multipliers for search in searches)
+    sets = {}
+    if options.alternatives:
+        optimality.classes = classes(side, goal, chosen, most.closed and cheapest.closed)
+        sets = {name: getattr(optimality.classes, name).tolist() for name in ("always", "sometimes", "undecided")}
+    served, witness = side.evidence(chosen, need, optimality)
+    by_number = problem.device == "actuator" and problem.structure.outputs is not None
+    items = np.arange(problem.wanted) if by_number else problem.structure.functional_states()
+    ending = "_outputs" * by_number
+    verdict = Verdict(
+        holds=need == problem.wanted,
+        certainty=certainty,
+        placed=len(chosen),
+        lower_bound=cheapest.shown if problem.equal_costs() else None,
+        placement=chosen[:, None].tolist(),
+        error_bound=error if certainty == "probable" else None,
+        cost=problem.cost(problem.price(chosen)),
+        cost_bound=optimality.cost_bound,
+        reached=need,
+        wanted=problem.wanted,
+        sets=sets | {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()},
+    )
+    return Answer(verdict, side.method, witness)

@@ -1,0 +1,195 @@
+"""One goal, by ever dearer means until the best set meets a bound: matchings, greed, the linear program, HiGHS."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from structctl_schema.programs.coverage import Coverage
+from structctl_schema.programs.linear import TooLarge
+from structctl_schema.programs.problem import Goal
+from structctl_schema.structure import Array, Ints
+from structctl_schema.witnesses.bounds import Multipliers
+from structctl_schema.witnesses.cactus import Cactus
+from structctl_worker.analyses.budget import Undecided
+from structctl_worker.analyses.dedicated.highs import COST_OF_A_TERM, Model
+from structctl_worker.analyses.dedicated.side import Side
+
+_SMALL = 20_000
+"""States times outputs, up to which greed and pruning take less time than a linear program."""
+_EASY_TERMS = 5_000
+_MOST_LEVELS_FOR_A_PROOF = 8
+
+
+class Programs:
+    """A goal's program, at the side's present number of levels."""
+
+    def __init__(self, side: Side, goal: Goal) -> None:
+        self._side, self._goal = side, goal
+        self.program, self.limits = self._build()
+        self.model = Model(self.program, side.budget)
+
+    def _build(self) -> tuple[Coverage, Cactus | None]:
+        side = self._side
+        side.budget.spend(1000 * (side.problem.n + len(side.forward[1])))
+        try:
+            return side.program(self._goal, side.budget.left / COST_OF_A_TERM / 4)
+        except TooLarge:
+            raise Undecided from None
+
+    def deepen(self) -> bool:
+        """Double the levels, unless that changes nothing or cannot be afforded."""
+        side, before = self._side, self._side.levels
+        side.levels = min(2 * before, side.problem.n)
+        try:
+            program, limits = self._build()
+            if program.size > self.program.size:
+                self.program, self.limits, self.model = program, limits, Model(program, side.budget)
+                return True
+        except Undecided:
+            pass
+        side.levels = before
+        return False
+
+    def overrated(self, states: Ints) -> bool:
+        """Take note that the program promised too much for this set. Returns whether it has more levels now."""
+        self._side.failed.append((states, self._side.reached(states)))
+        return self.deepen()
+
+
+class Search:
+    """Makes ``value`` least. ``shown`` is the bound that a checker can follow."""
+
+    def __init__(self, side: Side, goal: Goal, shown: int, believed: int | None = None) -> None:
+        self._side, self._problem, self._goal = side, side.problem, goal
+        self.shown, self._believed = shown, shown if believed is None else believed
+        self.multipliers: Multipliers | None = None
+        self.best, self.value = np.empty(0, np.int32), 0
+        self._programs: Programs | None = None
+
+    @property
+    def proved(self) -> bool:
+        return self.value <= self.shown
+
+    @property
+    def closed(self) -> bool:
+        return self.value <= max(self.shown, self._believed)
+
+    def _value(self, states: Ints, reached: int) -> int:
+        if self._goal.kind == "cost":
+            return self._problem.price(states)
+        return -reached if self._goal.kind == "reached" else -int(self._problem.preferred[states].sum())
+
+    def _affordable(self, states: Ints) -> bool:
+        return self._goal.cap is None or self._problem.price(states) <= self._goal.cap
+
+    def _within_cap(self, ranked: Ints) -> Ints:
+        """As many from the front as the cost allows."""
+        cap = self._goal.cap
+        return np.sort(ranked if cap is None else ranked[np.cumsum(self._problem.units[ranked]) <= cap])
+
+    def start_from(self, states: Ints, reached: int) -> None:
+        if not self._affordable(states):
+            states = self._within_cap(states[np.argsort(self._problem.units[states], kind="stable")])
+            reached = self._side.surely_reached(states)
+        self.best, self.value = states, self._value(states, reached)
+
+    def _offer(self, states: Ints) -> bool:
+        """Keep the set if it is the best so far. Returns whether the goal allows it."""
+        if not self._affordable(states) or (reached := self._side.reached(states, self._goal.need)) < self._goal.need:
+            return False
+        if (value := self._value(states, reached), len(states)) < (self.value, len(self.best)):
+            self.best, self.value = states, value
+        return True
+
+    def _prune(self, ranked: Ints) -> None:
+        """Drop what is not needed from the front: many at once while that works, and one by one where not."""
+        kept, size = 0, 1
+        while kept < len(ranked) and not self.closed:
+            fewer = np.concatenate([ranked[:kept], ranked[kept + size :]])
+            if self._offer(np.sort(fewer)):
+                ranked, size = fewer, 2 * size
+            else:
+                kept, size = kept + (size == 1), max(1, size // 4)
+
+    def _try(self, sets: Iterable[Ints], prune: bool) -> None:
+        for states in sets if not self.closed else ():
+            better = self._goal.kind == "reached" or self._value(states, 0) < self.value
+            if (better or prune) and self._offer(states) and prune and self._goal.kind == "cost":
+                self._prune(states[np.argsort(-self._problem.units[states], kind="stable")])
+            if self.closed:
+                return
+
+    def run(self, share: float) -> None:
+        side, budget = self._side, self._side.budget
+        small, heuristic = self._problem.n * self._problem.p <= _SMALL, self._goal.kind != "preferred"
+        with budget.stage(share):
+            if heuristic:
+                with budget.stage(0.1):
+                    self._try(side.starts(), prune=False)
+                    if small and not self.closed:
+                        self._try(side.greedy(self._goal, self.best, thorough=False), prune=True)
+                        self._try(side.starts(), prune=True)
+            with budget.stage(0.4):
+                self._relax()
+            if heuristic and not self.closed and not (self._programs and self._programs.program.size < _EASY_TERMS):
+                with budget.stage(0.3):
+                    self._try(side.greedy(self._goal, self.best, thorough=False), prune=True)
+                with budget.stage(0.3 if self._programs else 0.8):
+                    self._try([self.best], prune=True)
+                with budget.stage(0.4):
+                    self._try(side.greedy(self._goal, self.best, thorough=True), prune=False)
+            self._branch()
+            self._prove()
+        if self._goal.kind == "cost":
+            with budget.stage(1):
+                for state in self.best[self._problem.units[self.best] == 0]:
+                    self._offer(self.best[self.best != state])
+
+    def _bound(self, programs: Programs) -> Array:
+        self._side.method = "branching" if self._side.method == "branching" else "linear program"
+        values, least, multipliers = programs.model.relax()
+        if least > self.shown:
+            multipliers.levels, multipliers.limits = self._side.levels, programs.limits
+            self.shown, self.multipliers = least, multipliers
+        return values
+
+    def _relax(self) -> None:
+        """Round the linear program's solution, with more levels for as long as it promises too much."""
+        while not self.proved:
+            programs = self._programs or Programs(self._side, self._goal)
+            self._programs, values = None, self._bound(programs)  # one too hard to relax is too hard to branch on
+            self._programs = programs
+            if self.closed:
+                return
+            ranked = programs.program.states[np.argsort(values, kind="stable")][np.count_nonzero(values < 1e-6) :]
+            whole = bool(np.all((values < 1e-6) | (values > 1 - 1e-6)))
+            fits = self._offer(self._within_cap(ranked[::-1]))
+            if fits and self._goal.kind == "cost":
+                self._prune(ranked)
+            if self.closed or not (whole or (not fits and self._goal.kind == "cost")) or not programs.deepen():
+                return
+
+    def _branch(self) -> None:
+        while not self.closed and (programs := self._programs):
+            self._side.method = "branching"
+            found = programs.model.solve(programs.program.objective(), self.value, self._side.failed)
+            if found.states is not None and self._value(found.states, found.served) < self.value:
+                promised = self._value(found.states, found.served)
+                with self._side.on_reserve():
+                    self._offer(found.states)
+                if self.value > promised:
+                    if not self._affordable(found.states):  # by less than the solver's tolerance
+                        return
+                    if programs.overrated(found.states):
+                        self._bound(programs)
+                    continue
+            if not found.finished:
+                return
+            self._believed = self.value
+
+    def _prove(self) -> None:
+        """The search is over, but more levels may let a checker see that too."""
+        while self.closed and not self.proved and self._programs and self._side.levels < _MOST_LEVELS_FOR_A_PROOF:
+            if not self._programs.deepen():
+                return
+            self._bound(self._programs)
