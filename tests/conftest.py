@@ -1,4 +1,5 @@
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,14 @@ def local(tmp_path):
     site = Site(tmp_path, f"sqlite:///{tmp_path}/test.db")
     yield site
     site.close()
+
+
+@pytest.fixture
+def on_postgres(tmp_path):
+    if not POSTGRES:
+        pytest.skip("STRUCTCTL_TEST_POSTGRES is not set")
+    with postgres_database() as url, closing(Site(tmp_path, url)) as site:
+        yield site
 
 
 @pytest.fixture

@@ -186,8 +186,16 @@ def test_sigterm_drains_a_worker(local, broker, whole_group):
     assert not local.processes()
 
 
+@pytest.fixture
+def in_the_background():
+    """As after `make test &` in a script."""
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    yield
+    signal.signal(signal.SIGINT, usual)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_run_leaves_no_process_and_can_be_repeated(local, number):
+def test_an_interrupted_run_leaves_no_process_and_can_be_repeated(local, in_the_background, number):
     local.sabotage()
     local.shorten_leases()
     path = write_systems(local.folder / "systems.jsonl", SYSTEMS)

@@ -11,11 +11,13 @@ import psutil
 import pytest
 
 from tests.support.cluster import Site, assert_undisturbed, many_systems
+from tests.support.proxy import Proxy
 from tests.support.servers import Postgres, postgres_programs, until
 
 SEED, FAULTS = int(os.environ.get("SOAK_SEED", "1")), int(os.environ.get("SOAK_FAULTS", "2"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
 def test_soak(tmp_path, broker, kind):
     if kind == "postgresql" and not postgres_programs():
@@ -28,15 +30,32 @@ def test_soak(tmp_path, broker, kind):
         site.shorten_leases()
         site.sabotage()
         site.env["SABOTEUR_DELAY"] = "0.005"
-        workers, client = [site.worker(), site.worker()], site.client()
+        servers = {"STRUCTCTL_BROKER": broker} | ({"STRUCTCTL_DB": server} if server else {})
+        proxies = [{name: stack.enter_context(Proxy(own.port)) for name, own in servers.items()} for _ in range(2)]
+
+        def start_worker(at):
+            return site.worker(**{name: proxy.instead_of(servers[name].url) for name, proxy in proxies[at].items()})
+
+        workers, client = [start_worker(0), start_worker(1)], site.client()
+
+        def silence_a_link():
+            """The other worker must finish everything meanwhile, the silent one's jobs too."""
+            proxy = rng.choice(list(rng.choice(proxies).values()))
+            proxy.silent, since = True, time.monotonic()
+            held = [row["id"] for row in client.query("select id from chunks where state = 'running'")]
+            sql = f"select 1 from chunks where state = 'running' and id in ({', '.join(map(str, [0, *held]))})"
+            until(lambda: not client.query(sql), 30)
+            print(f"  its chunks were stored or taken back after {time.monotonic() - since:.1f} s")
+            batch.wait(300)
+            proxy.heal()
 
         def kill_child():
             with suppress(psutil.Error, IndexError):
                 rng.choice(psutil.Process(rng.choice(workers).pid).children(recursive=True)).kill()
 
         def kill_worker():
-            os.killpg(workers.pop(rng.randrange(2)).pid, signal.SIGKILL)
-            workers.append(site.worker())
+            os.killpg(workers[at := rng.randrange(2)].pid, signal.SIGKILL)
+            workers[at] = start_worker(at)
 
         def freeze_worker():
             os.killpg(frozen := rng.choice(workers).pid, signal.SIGSTOP)
@@ -48,7 +67,7 @@ def test_soak(tmp_path, broker, kind):
                 connection.execute("begin exclusive")
                 time.sleep(3)
 
-        faults = [kill_child, kill_worker, freeze_worker, broker.client.flushall, broker.restart]
+        faults = [kill_child, kill_worker, freeze_worker, silence_a_link, broker.client.flushall, broker.restart]
         faults.append(server.restart if server else lock_database)
         for step in range(FAULTS):
             until(lambda: all("worker started" in worker.log.read_text() for worker in workers))

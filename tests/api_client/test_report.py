@@ -1,10 +1,5 @@
-import html
-import json
-import os
-import re
-import shutil
-import subprocess
 import xml.etree.ElementTree as ET
+from itertools import combinations
 
 import pytest
 
@@ -13,79 +8,16 @@ from structctl import System
 from structctl.report import drawing, figures
 from structctl.report.analyses import TELLINGS
 from structctl.report.analyses.telling import Scope
+from structctl.report.scene import BOX_HEIGHT, scene_of
 from structctl.report.words import explain
 from tests.support.cluster import ROOT, many_systems, write_systems
-from tests.support.systems import cases
+from tests.support.systems import FILES, cases, random_system
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 EVIL = "<script>alert(1)</script>"
 
 
 def marks_of(system, result):
     return TELLINGS[result.analysis].marks(result, Scope(system, [result]))
-
-
-# Drives the untouched report inside a frame, as a user would. An alert would stop the page from loading.
-DRIVER = """<iframe src="report.html"></iframe><pre></pre><script>
-onload = () => {
-  const page = frames[0].document, section = page.getElementById("systems"), seen = {};
-  const names = () => [...section.querySelectorAll("tbody tr")].map((row) => row.cells[0].textContent);
-  const click = (text) => [...section.querySelectorAll("button")].find((b) => b.textContent === text).click();
-  const filter = (text) => { const box = section.querySelector("input"); box.value = text; box.oninput(); };
-  seen.first = names();
-  seen.count = section.querySelector("nav span").textContent;
-  click("Next"); seen.next = names()[0];
-  click("states"); click("states"); seen.largest = names()[0];
-  filter("ALERT"); seen.found = names();
-  filter("states>90 diagonalizable=yes"); seen.both = names();
-  seen.scripts = page.scripts.length;
-  seen.chart = page.querySelector("img").naturalWidth > 0;
-  seen.rejected = page.querySelector("#rejected tbody").textContent;
-  seen.failed = page.querySelector("#failed tbody td").textContent;
-  seen.fetched = frames[0].performance.getEntriesByType("resource").length;
-  document.querySelector("pre").textContent = JSON.stringify(seen);
-};
-</script>"""
-
-
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-def test_the_report_in_a_browser(local):
-    special = [System(99, name=EVIL), System(2, [(0, 1)], targets=[0], name="</script><img src=x>")]
-    systems = special + [System(1 + at % 7, name=f"plain-{at}") for at in range(9998)]
-    path = write_systems(local.folder / "in.jsonl", systems)
-    local.run(
-        "run",
-        path,
-        "<b>gone",
-        "--batch",
-        EVIL,
-        "--analysis",
-        "diagonalizability,sensors",
-        "--method",
-        "algorithm1",
-        code=1,
-    )
-    local.run("report", "--output", "report.html")
-    (local.folder / "driver.html").write_text(DRIVER)
-    flags = "headless disable-gpu no-first-run disable-background-networking disable-component-update disable-sync"
-    flags += " allow-file-access-from-files dump-dom" + " no-sandbox" * (os.geteuid() == 0)
-    command = [CHROMIUM, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={local.folder}/profile"]
-    dom = subprocess.run(
-        [*command, (local.folder / "driver.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    assert json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom.stdout)[1])) == {
-        "first": [system.name for system in systems[:50]],
-        "count": "1–50 of 10000",
-        "next": systems[50].name,
-        "largest": EVIL,
-        "found": [EVIL],
-        "both": [EVIL],
-        "scripts": 2,
-        "chart": True,
-        "rejected": "<b>goneno such file or folder",
-        "failed": special[1].name,
-        "fetched": 0,
-    }
 
 
 def test_show_and_plot(local):
@@ -103,14 +35,16 @@ def test_show_and_plot(local):
 
 def test_every_kind_of_result_can_be_told_and_drawn(local):
     batch, kinds = (
-        local.client().submit([*many_systems(150), *(system for system, _ in cases("hard"))], budget=5000),
+        local.client().submit(
+            [*many_systems(100), *(system for system, _ in cases("hard"))], budget=5000, alternatives=True, roles=True
+        ),
         set(),
     )
     batch.wait()
     results = batch.results()
     for system in batch.systems():
         own = [result for result in results if result.name == system.name]
-        assert sum("[" in line for line in explain(system, own)) == len(own)
+        assert sum("[" in line for line in explain(system, own, None)) == len(own)
         for result in own:
             assert set(marks_of(system, result).edges) <= set(system.edges)
             if (kind := (result.analysis, result.method, result.holds, result.certainty)) not in kinds:
@@ -125,3 +59,42 @@ def test_a_large_network_is_drawn_where_it_matters():
     scene = scene_of(system, marks_of(system, structctl.analyze(system, "sfo")), 20)
     assert {4997, 4998, 4999, 10} <= {box.state for box in scene.boxes} and len(scene.boxes) < 20
     assert max(arrow.skipped for arrow in scene.arrows) > 2900
+
+
+def boxes_overlap(scene):
+    return any(
+        abs(a.x - b.x) < (a.width + b.width) / 2 and abs(a.y - b.y) < BOX_HEIGHT
+        for a, b in combinations(scene.boxes, 2)
+    )
+
+
+def test_a_picture_has_every_device_and_target_and_no_labels_overlap():
+    for seed in range(60):
+        system = random_system(seed, most=120)
+        for analysis in ("sensors", "dedicated_actuators", "diagonalizability"):
+            marks = marks_of(system, structctl.analyze(system, analysis, **{"budget": 1e8} if "_" in analysis else {}))
+            scene = scene_of(system, marks, 40)
+            wanted = {*marks.targets, *(state for device in marks.devices for state in device)}
+            assert wanted <= {box.state for box in scene.boxes} and not boxes_overlap(scene)
+            assert {arrow[:2] for arrow in scene.arrows if not arrow.skipped} <= set(system.edges)
+
+
+def test_past_a_few_hundred_devices_a_picture_says_what_is_left_out():
+    system = System(1000, targets=range(700))
+    assert (
+        "300 states with a device and 300 targets are left out"
+        in scene_of(system, marks_of(system, structctl.analyze(system, "sensors")), 40).remark
+    )
+
+
+def test_a_script_without_a_font_is_warned_of(monkeypatch):
+    monkeypatch.setattr(figures.font_manager, "findSystemFonts", list)
+    with pytest.warns(UserWarning, match="no installed font has 泵"):
+        structctl.analyze(System(edges=[("泵", "α")]), "sensors").plot()
+
+
+def test_show_mends_a_no_with_the_smallest_addition(local):
+    said = local.run("run", FILES / "two-sensors.mat").stderr
+    words = local.run("show", "two-sensors").stdout
+    assert "add 1 sensor, on 6" in words and "count from 0" in words
+    assert "--steer targets" in said and "This is about the outputs, not the targets" in words

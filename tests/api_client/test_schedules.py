@@ -1,5 +1,6 @@
 from datetime import datetime
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -88,3 +89,14 @@ def test_two_schedulers_start_one_run_a_slot(site, broker):
         assert logs.count(f'"run started", "batch": "{run["batch"]}"') == 1
         assert client.batch(run["batch"]).progress().done == 3
         assert len(client.query(f"select * from bench_history where batch = '{run['batch']}'")) == 1
+
+
+@pytest.mark.parametrize(("day", "expected"), [("2027-03-28", ["03:00:15+02:00"]), ("2027-10-31", ["02:30:15+02:00"])])
+def test_six_fields_keep_the_promise_about_daylight_saving(day, expected):
+    zone, slots = ZoneInfo("Europe/Berlin"), []
+    slot = datetime.fromisoformat(day).replace(tzinfo=zone).timestamp()
+    for _ in range(3):
+        slot = schedules.next_slot("15 30 2 * * *", "Europe/Berlin", slot)
+        slots.append(datetime.fromtimestamp(slot, zone).isoformat())
+    assert [text[11:] for text in slots if text.startswith(day)] == expected
+    assert [schedules.next_slot("*/20 * * * * *", "UTC", now) for now in (600, 619.5, 640, 659)] == [620, 620, 660, 660]

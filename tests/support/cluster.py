@@ -51,17 +51,27 @@ class Site:
     def rows(self, *words, **options):
         return list(map(json.loads, self.run(*words, "--format", "jsonl", **options).stdout.splitlines()))
 
-    def start(self, *words):
-        """In a process group of its own, with its output in ``process.log``."""
+    def start(self, *words, **variables):
+        """In a process group of its own, with its output in ``process.log``.
+
+        It hears SIGINT even where the tests were started in the background, and inherited that as ignored.
+        """
         log = self.folder / f"process-{len(self.started)}.log"
         with log.open("w") as file:
-            options = {"env": self.env, "cwd": self.folder, "stdout": file, "stderr": file, "process_group": 0}
+            options = {
+                "env": self.env | variables,
+                "cwd": self.folder,
+                "stdout": file,
+                "stderr": file,
+                "process_group": 0,
+            }
+            options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
             self.started.append(subprocess.Popen([STRUCTCTL, *map(str, words)], **options))
         self.started[-1].log = log
         return self.started[-1]
 
-    def worker(self, concurrency=1):
-        return self.start("worker", "--concurrency", concurrency)
+    def worker(self, concurrency=1, **variables):
+        return self.start("worker", "--concurrency", concurrency, **variables)
 
     def held_at_gate(self, count=1):
         """Wait for so many pool processes to be inside a gated job, and return their ids."""

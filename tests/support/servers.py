@@ -1,5 +1,6 @@
 """Real servers that a test may kill, and scratch databases on the one that the environment names."""
 
+import getpass
 import glob
 import os
 import shutil
@@ -36,11 +37,13 @@ def free_port():
 
 
 @contextmanager
-def postgres_database():
+def postgres_database(encoding="UTF8"):
     name = f"structctl_{uuid.uuid4().hex}"
     url = sa.make_url(POSTGRES).set(drivername="postgresql")
     with psycopg.connect(url.render_as_string(hide_password=False), autocommit=True) as admin:
-        admin.execute(f"create database {name} template template0 encoding 'UTF8'")
+        admin.execute(
+            f"create database {name} template template0 encoding '{encoding}'" + " locale 'C'" * (encoding != "UTF8")
+        )
         try:
             yield url.set(database=name).render_as_string(hide_password=False)
         finally:
@@ -91,6 +94,7 @@ class Postgres(Server):
     def __init__(self, user="structctl", password="secret-of-the-test"):
         self.folder, self.port = tempfile.mkdtemp(), free_port()
         self.url = f"postgresql://{user}:{password}@127.0.0.1:{self.port}/postgres"
+        self.settings = []
         self.options = {"cwd": self.folder, **QUIET}
         Path(self.folder, "password").write_text(password)
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
@@ -103,7 +107,7 @@ class Postgres(Server):
         )
 
     def start(self):
-        arguments = ["-D", "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", ""]
+        arguments = ["-D", "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", "", *self.settings]
         self.process = subprocess.Popen([postgres_programs() / "postgres", *arguments], **self.options)
         until(self.answers)
 
@@ -115,3 +119,29 @@ class Postgres(Server):
         """As in a crash: the next start recovers from the write-ahead log."""
         self.process.send_signal(signal.SIGQUIT)
         self.process.wait()
+
+
+PGBOUNCER = shutil.which("pgbouncer", path=os.environ["PATH"] + ":/usr/sbin")
+
+
+class PgBouncer(Server):
+    """In transaction mode, with one connection to the server, which all its clients therefore share."""
+
+    def __init__(self, url):
+        self.folder, self.port, url = tempfile.mkdtemp(), free_port(), sa.make_url(url)
+        self.url = url.set(host="127.0.0.1", port=self.port).render_as_string(hide_password=False)
+        login = f"user={url.username or getpass.getuser()}" + f" password={url.password}" * bool(url.password)
+        Path(self.folder, "bouncer.ini").write_text(
+            f"[databases]\n* = host={url.host} port={url.port or 5432} {login}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n"
+            f"listen_port = {self.port}\nunix_socket_dir =\nauth_type = any\npool_mode = "
+            "transaction\ndefault_pool_size = 1\n"
+        )
+        os.chmod(self.folder, 0o755)
+
+    def start(self):
+        user = {"user": "nobody"} if os.geteuid() == 0 else {}
+        self.process = subprocess.Popen([PGBOUNCER, "bouncer.ini"], cwd=self.folder, **user, **QUIET)
+        until(self.answers)
+
+    answers = Postgres.answers
+    kill = Redis.kill

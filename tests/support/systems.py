@@ -7,6 +7,7 @@ from pathlib import Path
 from structctl_schema.system import System
 
 CASES = Path(__file__).parent.parent / "data" / "cases"
+FILES = CASES.with_name("files")
 
 
 def cases(name):

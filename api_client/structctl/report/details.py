@@ -80,7 +80,7 @@ def _answer(own: Answered, result: Result, scope: Scope, whole: bool) -> dict[st
         answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
         if whole:
             answer["marks"] = {
-                "fill": marks.roles or dict.fromkeys(marks.targets, "target"),
+                "fill": marks.roles or dict.fromkeys(marks.targets, marks.wanted),
                 "trouble": marks.trouble,
                 "placed": [state for device in marks.devices for state in device],
                 "given": [state for device in marks.given for state in device],

@@ -12,6 +12,7 @@ from structctl_schema.system import System, structure_of
 FONT_SIZE, BOX_HEIGHT = 8, 13
 FILLS = {
     "target": "#fbd58c",
+    "to steer": "#fbd58c",
     "critical driver": "#f2a37e",
     "intermittent driver": "#a9d6f0",
     "redundant driver": "#ececec",
@@ -120,7 +121,7 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
             x=round(piece.places[s][0], 1),
             y=round(piece.places[s][1], 1),
             width=round(widths[s], 1),
-            fill=marks.roles.get(s, "target" * (s in targets)),
+            fill=marks.roles.get(s, marks.wanted * (s in targets)),
             trouble=marks.trouble.get(s, ""),
             placed=placed.get(s, ""),
             given=given.get(s, ""),

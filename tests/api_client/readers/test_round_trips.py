@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import random
+from xml.sax.saxutils import quoteattr
 
 import networkx as nx
 import numpy as np
@@ -25,7 +26,60 @@ def write_pajek(graph, path):
     path.write_text("\n".join(nx.generate_pajek(graph)))
 
 
+def write_dot(graph, path):
+    lines = [f'"{node}";' for node in graph] + [f'"{u}" -> "{v}" [color=red];' for u, v in graph.edges]
+    path.write_text("digraph {\n" + "\n".join(lines) + "\n}")
+
+
+def write_bnet(graph, path):
+    rules = (f"{node}, {' & !'.join(graph.predecessors(node)) or 0}" for node in graph)
+    path.write_text("targets, factors\n" + "\n".join(rules))
+
+
+def write_sbml(graph, path):
+    species = "".join(f'<q:qualitativeSpecies q:id="{node}"/>' for node in graph)
+    arcs = '<q:transition><q:input q:qualitativeSpecies="{}"/>\n<q:output q:qualitativeSpecies="{}"/></q:transition>'
+    path.write_text(
+        f'<sbml xmlns:q="q"><model>{species}{"".join(arcs.format(*edge) for edge in graph.edges)}</model></sbml>'
+    )
+
+
+def write_xgmml(graph, path):
+    ids = {node: at for at, node in enumerate(graph)}
+    parts = [f'<node id="{at}" label={quoteattr(node)}/>' for node, at in ids.items()]
+    parts += [f'<edge source="{ids[u]}" target="{ids[v]}"/>' for u, v in graph.edges]
+    path.write_text('<graph directed="1">\n' + "\n".join(parts) + "</graph>")
+
+
+def write_cx(graph, path):
+    ids, second = {node: at for at, node in enumerate(graph)}, path.suffix == ".cx2"
+    nodes = [{"id": at, "v": {"x": node}} if second else {"@id": at, "n": node} for node, at in ids.items()]
+    edges = [{"id" if second else "@id": at, "s": ids[u], "t": ids[v]} for at, (u, v) in enumerate(graph.edges)]
+    top = [{"CXVersion": "2.0"}, {"attributeDeclarations": [{"nodes": {"name": {"a": "x"}}}]}] if second else []
+    path.write_text(json.dumps([*top, {"nodes": nodes[:4]}, {"edges": edges}, {"nodes": nodes[4:]}]))
+
+
+def write_matpower(graph, path):
+    buses = "".join(f"\t{node}\t1\t0;\n" for node in graph)
+    branches = "".join(f"{u}, {v}, {'0 ' * 8}1; % a line\n{v} {v} {'0 ' * 9};\n" for u, v in graph.edges)
+    path.write_text(f"function mpc = case9\nmpc.bus = [\n{buses}];\nmpc.branch = [\n{branches}];\n")
+
+
+def write_epanet(graph, path):
+    pipes = (f"P{at} {u} {v} 1 1 1 0 Open\nQ{at} {v} {v} 1 1 1 0 Closed" for at, (u, v) in enumerate(graph.edges))
+    path.write_text("[JUNCTIONS]\n" + "".join(f"{node} 0 ;a node\n" for node in graph) + "[PIPES]\n" + "\n".join(pipes))
+
+
 WRITERS = {
+    "dot": write_dot,
+    "bnet": write_bnet,
+    "sbml": write_sbml,
+    "xgmml": write_xgmml,
+    "cx": write_cx,
+    "cx2": write_cx,
+    "cyjs": lambda graph, path: path.write_text(json.dumps(nx.cytoscape_data(graph), indent=1)),
+    "m": write_matpower,
+    "inp": write_epanet,
     "graphml": nx.write_graphml,
     "gexf": nx.write_gexf,
     "gml": nx.write_gml,
@@ -43,12 +97,14 @@ WRITERS = {
     "mtx": lambda graph, path: scipy.io.mmwrite(path, nx.to_scipy_sparse_array(graph)),
     "npy": lambda graph, path: np.save(path, nx.to_numpy_array(graph)),
 }
+PLAIN = ["NA", "null", "a_b", "Ünï", "x.y", "α", "n0", "p53", "NF-kB", "all", "IL2"]
+OWN_NAMES = {"bnet": PLAIN, "sbml": PLAIN, "m": [str(7 * at) for at in range(1, 20)]}
 WITHOUT_LONE_NODES = ("txt", "csv", "xlsx")
 
 
 def written(ending, seed, folder):
     rng, graph = random.Random(seed), nx.DiGraph()
-    names = range(9) if ending in ("mtx", "npy") else rng.sample(NAMES, 9)
+    names = range(9) if ending in ("mtx", "npy") else rng.sample(OWN_NAMES.get(ending, NAMES), 9)
     graph.add_nodes_from(names)
     graph.add_weighted_edges_from(
         (*rng.choices(names, k=2), rng.choice([1.0, 0.5, -2.0])) for _ in range(rng.randint(6, 14))
@@ -56,7 +112,7 @@ def written(ending, seed, folder):
     if ending in WITHOUT_LONE_NODES:
         graph.remove_nodes_from(list(nx.isolates(graph)))
     WRITERS[ending](graph, path := folder / f"graph.{ending}")
-    return graph, path
+    return graph.to_undirected().to_directed() if ending in ("m", "inp") else graph, path
 
 
 @pytest.mark.parametrize("ending", WRITERS)

@@ -5,7 +5,7 @@ import signal
 import sys
 import time
 
-SEGFAULT, HANG, GLUTTON, RAISE, GATED, KILL_POOL = range(41, 47)
+SEGFAULT, HANG, GLUTTON, RAISE, GATED, KILL_POOL, LIAR = range(41, 48)
 GATED_LARGE = 1_300_000
 
 
@@ -34,6 +34,8 @@ if "structctl_worker.jobs.pool" in sys.orig_argv:
 
     def sabotaged(network, options, honest=SOLVERS["sensors"]):
         misbehave(network.n)
-        return honest(network, options)
+        answer = honest(network, options)
+        answer.verdict.placed -= network.n == LIAR
+        return answer
 
     SOLVERS["sensors"] = sabotaged

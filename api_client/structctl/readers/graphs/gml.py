@@ -57,12 +57,16 @@ def _needed(block: Block, key: str) -> str:
     return block.values[key]
 
 
-def _weight(edge: Block) -> str | None:
-    """A ``value`` may also be text, such as the kind of the edge."""
-    value = edge.values.get("value", "")
-    return edge.values.get(
-        "weight", value if is_number(value) or value.lower().lstrip("+-") in ("nan", "inf") else None
-    )
+def _weight_key(source: Source, graph: Block) -> str:
+    """Where an edge has no ``weight``, its ``value`` is one, unless some are text and so say something else."""
+    for edge in (block for block in graph.blocks if block.key == "edge"):
+        value = edge.values.get("value", "")
+        if value and not is_number(value) and value.lower().lstrip("+-") not in ("nan", "inf"):
+            source.note(
+                f"an edge's value is no weight here, since one is {brief(value)}; a 0 is still an edge", edge.line
+            )
+            return "weight"
+    return "value"
 
 
 def read_gml(source: Source) -> Iterator[System]:
@@ -75,10 +79,13 @@ def read_gml(source: Source) -> Iterator[System]:
             raise InputError(f"directed must be 0 or 1, not {brief(graph.values['directed'])}", line=graph.line)
         if "directed" not in graph.values and not source.options.directed:
             source.note("GML is undirected unless it says `directed 1`; to read each edge one way, use --directed")
+        key = _weight_key(source, graph)
         for block in graph.blocks:
             if block.key == "node":
                 draft.declare(_needed(block, "id"), block.values.get("label", block.values.get("name")), block.line)
-            elif block.key == "edge" and source.weights.keeps(_weight(block), block.line):
+            elif block.key == "edge" and source.weights.keeps(
+                block.values.get("weight", block.values.get(key)), block.line
+            ):
                 ends, kind = (_needed(block, "source"), _needed(block, "target")), block.values.get("interaction")
                 draft.connect(*ends, block.line, not directed, kind)
         yield draft.system(f"{source.stem}:{count}" if len(graphs) > 1 else None)

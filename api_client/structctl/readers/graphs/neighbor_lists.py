@@ -10,7 +10,7 @@ from structctl.readers.draft import Draft, note_lookalikes, note_types
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.evidence import require_no_code
-from structctl.readers.tables.headers import names_ends
+from structctl.readers.tables.preamble import names_columns
 from structctl.readers.tables.rows import Row
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system import System
@@ -24,7 +24,7 @@ def _rows(source: Source, sif: bool) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         words = [word.strip() for word in line.split(separator) if word.strip()]
         if words and line.startswith("#") and source.options.comments and words[0] not in known:
-            if names_ends([words[0].lstrip("#"), *words[1:]]) and not source.options.input_format:
+            if names_columns([words[0].lstrip("#"), *words[1:]]) and not source.options.input_format:
                 raise InputError("this is the header of a table: use --input-format table", line=number)
             if sif and not line.startswith("# "):
                 source.note("taken as a comment; if this is a node, use --no-comments", number)
@@ -39,7 +39,7 @@ def _require_evidence(rows: list[Row], sif: bool) -> None:
     seconds = {row.cells[1] for row in rows if len(row.cells) > 2}
     amounts = [head for head in heads - tails if is_number(head)]
     for doubt, cause in (
-        (names_ends(rows[0].cells) and not tails >= set(rows[0].cells), "it starts with a header"),
+        (names_columns(rows[0].cells) and not tails >= set(rows[0].cells), "it starts with a header"),
         (
             sum(bool(re.search(r'[,;"]|^%', row.cells[0])) for row in rows) * 2 > len(rows),
             "its lines have other separators",

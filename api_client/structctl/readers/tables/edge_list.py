@@ -182,7 +182,9 @@ def _require_regular(row: Row, layout: Layout, width: int, spaced: bool) -> None
     extra = count == 3 and not layout.header and (layout.weight == 2 or not spaced)
     short = spaced and not layout.header and layout.weight is None and 1 < count < width
     if (count > width and not extra) or short:
-        hint = "quote names that hold the separator, or use --columns or --input-format adjlist"
+        hint = "quote names that hold the separator. If the further cells do not matter, name the ends with --columns"
+        if not layout.header:
+            hint += "; if each row is a node and all that it drives, use --input-format adjlist"
         if not spaced and layout.weight == count - 2 and row.cells[count - 1].isdigit():
             hint = "put a number with a decimal comma in quotes"
         raise InputError(f"the row has {count} cells where others have {width}: {hint}", line=row.line)

@@ -37,7 +37,7 @@ def require_no_code(rows: Sequence[Row], ends: Sequence[int] | None = None) -> N
             )
     texts = ((line, " ".join(cells if ends is None else cells[min(ends) : max(ends) + 1])) for line, cells in rows)
     rules = [(line, text) for line, text in texts if _RULE.search(text)]
-    if len(rules) * 4 > len(rows):
+    if len(rules) * 4 >= len(rows) and rules:
         line, text = rules[0]
         cause = (
             f"{brief(text)} is a rule or code, so this is no edge list. Boolean rules are read in BoolNet's form only"

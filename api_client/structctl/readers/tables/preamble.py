@@ -30,7 +30,7 @@ def _is_made_up(cells: list[str], others: set[str]) -> bool:
         return False
     if not names[0].isdigit():
         return others.isdisjoint(names)
-    return not cells[0] or not any(cell.isdigit() for cell in others)
+    return names[0] == "0" and bool(others) and (not cells[0] or not any(map(is_number, others)))
 
 
 def _is_header(row: Row, below: list[Row]) -> bool:

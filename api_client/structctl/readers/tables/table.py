@@ -88,7 +88,19 @@ def read_table(source: Source) -> Iterator[System]:
                 yield _finished(source, found, layout, sample, heading)
                 return
     lines = _without_comments(source, _numbered(text.split("\n"), skipped), delimiter)
-    yield from_rows(source, list(split_rows(lines, delimiter)), heading, delimiter == SPACES)
+    rows = list(split_rows(lines, delimiter))
+    if _has_quoted_row_names(lines, rows):
+        rows[0] = Row(rows[0].line, ["", *rows[0].cells])
+    yield from_rows(source, rows, heading, delimiter == SPACES)
+
+
+def _has_quoted_row_names(lines: Lines, rows: list[Row]) -> bool:
+    """R's ``write.table`` quotes the header, and each row's name, which has no header above it."""
+    if len(rows) < 2 or not all(line.startswith('"') for _, line in lines[:SAMPLE_LINES]):
+        return False
+    names, body = rows[0].cells, rows[1:SAMPLE_LINES]
+    numbers = {row.cells[0] for row in body if row.cells[0].isdigit() and len(row.cells) == len(names) + 1}
+    return len(numbers) == len(body) and not any(map(is_number, names))
 
 
 def _without_comments(source: Source, lines: Lines, delimiter: str) -> Lines:

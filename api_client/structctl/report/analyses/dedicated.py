@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from structctl.report.analyses.placement import placed_flags, wanted_states
+from structctl.report.analyses.placement import placed_flags, wanted_name, wanted_states
 from structctl.report.analyses.telling import (
     Figures,
     Marks,
@@ -75,6 +75,7 @@ def _marks(device: str, result: Result, scope: Scope) -> Marks:
         devices=verdict.placement or [],
         given=_given(device, result, scope),
         device=device,
+        wanted=wanted_name(structure, device),
         targets=wanted_states(structure, device),
     )
 

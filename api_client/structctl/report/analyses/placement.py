@@ -27,6 +27,10 @@ def wanted_states(structure: Structure, device: str) -> list[int]:
     return [] if given is None else sorted(set(given.tolist()))
 
 
+def wanted_name(structure: Structure, device: str) -> str:
+    return "to steer" if device == "actuator" and structure.outputs else "target"
+
+
 def placed_flags(result: Result) -> list[Any]:
     return flags((state for device in verdict_of(result).placement or () for state in device), result.states)
 
@@ -61,6 +65,7 @@ def _marks(device: str, result: Result, scope: Scope) -> Marks:
         edges=witness_edges(result.witness, Lookup(scope.system.states)),
         devices=verdict_of(result).placement or [],
         device=device,
+        wanted=wanted_name(scope.posed(result), device),
         targets=wanted_states(scope.posed(result), device),
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from structctl.report.analyses.mending import how_to_mend
-from structctl.report.analyses.placement import wanted_states
+from structctl.report.analyses.placement import wanted_name, wanted_states
 from structctl.report.analyses.telling import (
     Marks,
     Scope,
@@ -47,6 +47,7 @@ def _marks(result: Result, scope: Scope) -> Marks:
         trouble=dict.fromkeys(lookup.positions(narrow, "the witness"), "cut") if explained else {},
         given=row_lists(structure.given_inputs()),
         device="actuator",
+        wanted=wanted_name(structure, "actuator"),
         targets=wanted_states(structure, "actuator"),
     )
 

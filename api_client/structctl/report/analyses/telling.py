@@ -92,6 +92,8 @@ class Marks:
     """Devices that were there before."""
     device: str = "sensor"
     targets: list[int] = field(default_factory=list)
+    wanted: str = "target"
+    """What those are called."""
     roles: dict[int, str] = field(default_factory=dict)
     first: list[int] = field(default_factory=list)
     """States to draw where nothing else calls for any."""

@@ -1,0 +1,83 @@
+"""Targets, devices and candidates as people keep them."""
+
+import pytest
+
+from structctl import InputError
+
+NET = "a,b\nb,c\nc,d\n"
+
+
+@pytest.fixture
+def listed(load, tmp_path):
+    def listed(option, text, network=NET, **options):
+        (tmp_path / "list.csv").write_text(text)
+        return load("net.csv", network, **{option: tmp_path / "list.csv"}, **options)
+
+    return listed
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Essential genes\na\nc\n",
+        "rank,gene,why\n1,a,b\n2,c,kinase\n",
+        "Screen of May\n\nSymbol;Score\na;-1,2\nc;0,4\n",
+        "a\t0.5\tkinase\nc\t0.1\tligase\n",
+        "a 0.5\nc 0.1\n",
+        "gene score\na 0.5\nc 0.1\n",
+        '"","x"\n"1","a"\n"2","c"\n',
+        ",0\n0,a\n1,c\n",
+    ],
+)
+def test_a_header_and_further_columns_are_passed_over_with_a_note(listed, notes, text):
+    assert listed("targets_file", text).targets == ["a", "c"] and notes
+
+
+def test_numbered_states_are_told_from_other_numbers_by_the_header(listed):
+    assert listed("targets_file", "node,degree\n3,1\n2,2\n", "1,2\n2,3\n3,4\n").targets == ["2", "3"]
+
+
+@pytest.mark.parametrize(
+    "text", ["a,1\nc,2.5\n", "a;1\nc;2,5\nc;2,50\n", "price,note,state\n1,old,a\n2.5,,c\n", "a 1\nc 2.5"]
+)
+def test_costs(listed, text):
+    system = listed("candidates_file", text)
+    assert system.sensor_candidates == system.actuator_candidates == {"a": 1, "c": 2.5}
+
+
+def test_a_score_is_no_cost(listed, notes):
+    system = listed("sensor_candidates_file", "gene,score\na,-3\nc,2\n", candidates=["b"])
+    assert (system.sensor_candidates, system.actuator_candidates) == ({"a": 1, "c": 1}, {"b": 1})
+    assert "'score'; costs go under the header cost" in notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a,1\nb,-2\n", "list.csv:2: the cost of 'b' must be a number from 0"),
+        ("state,cost\na,1\nb,cheap\n", "list.csv:3: the cost of 'b'.*'cheap'"),
+        ("a,1\nb\n", "list.csv:2: the cost of 'b'"),
+        ("a,1\nb,nan\n", "list.csv:2: the cost of 'b'"),
+        ("a,1\nb,2\na,3\n", "list.csv:3: 'a' has two costs, 1 on line 1 and 3"),
+        ("state,cost\na,1,5\n", "list.csv:2: .*decimal comma"),
+    ],
+)
+def test_bad_costs(listed, text, cause):
+    with pytest.raises(InputError, match=cause):
+        listed("candidates_file", text)
+
+
+def test_all_unknown_names_at_once(listed, load, notes):
+    with pytest.raises(InputError, match=r"2 unknown states 'X1', 'Y2' in targets.*list.csv:2, 4; .*--skip-unknown"):
+        listed("targets_file", "a\nX1\nb\nY2\n")
+    assert listed("exclude_file", "a\nX1\nb\nY2\n", skip_unknown=True).excluded == ["a", "b"]
+    assert "dropped, 2 of 4" in notes[-1]
+    with pytest.raises(InputError, match="no name of the list is known"):
+        listed("targets_file", "X1\n", skip_unknown=True)
+    with pytest.raises(InputError, match="count from 0 to 2"):
+        load("x.json", '{"states": 3}', targets=["3"])
+
+
+def test_devices_by_rows_or_by_a_column(listed):
+    for text in ("a,b\nc\n", "device,state\n0,a\n1,c\n0,b\n", "sensor,state1,state2,site\nS1,a,b,x\nS2,c,,y\n"):
+        assert listed("outputs_file", text).outputs == [["a", "b"], ["c"]]

@@ -1,0 +1,102 @@
+"""The report in Chromium, used as a person would."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from structctl import System
+from tests.support.cluster import write_systems
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+EVIL, WORSE = "<script>alert(1)</script>", "</script><img src=x onerror=alert(2)>"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+
+@pytest.fixture
+def page():
+    """The test fails on an error, a dialog, or a request for anything but the page."""
+    with sync_playwright() as playwright:
+        page, trouble = playwright.chromium.launch(executable_path=CHROMIUM).new_page(), []
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.on(
+            "request",
+            lambda request: (
+                request.is_navigation_request() or request.url.startswith("data:") or trouble.append(request.url)
+            ),
+        )
+        yield page
+        assert trouble == []
+
+
+def view_box(page):
+    return [float(number) for number in page.locator("figure svg").get_attribute("viewBox").split()]
+
+
+def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
+    names = [WORSE, "__proto__", *(f"gene {at}" for at in range(80))]
+    system = System(names, [(names[at // 3], names[at]) for at in range(1, 82)], targets=names[:4], name=EVIL)
+    local.run("run", write_systems(local.folder / "in.jsonl", [system]), "--candidates", "__proto__,gene 0", "--roles")
+    local.run("report", "--output", "report.html")
+    page.goto((local.folder / "report.html").as_uri())
+    expect(page.locator("article h2")).to_have_text(EVIL)
+    expect(page.locator("#devices tbody")).to_contain_text("__proto__")
+    expect(page.locator("#unserved tbody")).to_contain_text(WORSE)
+    assert page.locator("img").count() == 0 and page.locator(".state").count() < 10
+
+    whole = view_box(page)
+    page.get_by_role("button", name="Zoom in").click()
+    assert view_box(page)[2] == pytest.approx(whole[2] / 1.5)
+    page.locator("figure svg").hover()
+    page.mouse.wheel(0, -300)
+    expect(page.locator("figure svg")).not_to_have_attribute("viewBox", " ".join(map(str, whole)))
+    before = view_box(page)
+    page.mouse.down()
+    page.mouse.move(200, 400, steps=3)
+    page.mouse.up()
+    assert view_box(page)[:2] != before[:2]
+
+    for name, states in (("IMG SRC", 4), ("gene 77", 82)):  # the second is not part of the answer
+        page.get_by_label("Find a state").fill(name)
+        expect(page.locator(".found")).to_have_count(1)
+        expect(page.locator(".found text")).to_be_in_viewport()
+        assert page.locator(".state").count() >= states
+    for button in page.locator(".answers button").all():
+        button.click()
+    expect(page.locator(".legend")).to_contain_text("critical driver")
+
+
+def test_ten_thousand_systems(local, page):
+    special = [System(99, name=EVIL), System(2, [(0, 1)], targets=[0], name=WORSE)]
+    systems = special + [System(1 + at % 7, name=f"plain-{at}") for at in range(9998)]
+    options = "--batch", EVIL, "--analysis", "diagonalizability,sensors", "--method", "algorithm1"
+    local.run("run", write_systems(local.folder / "in.jsonl", systems), "<b>gone", *options, code=1)
+    local.run("report", "--output", "report.html")
+    assert (local.folder / "report.html").stat().st_size < 3e6
+    page.goto((local.folder / "report.html").as_uri())
+    table, names = page.locator("#systems"), page.locator("#systems tbody a")
+    expect(names).to_have_text([system.name for system in systems[:50]])
+    expect(page.locator("#rejected tbody")).to_have_text("<b>goneno such file or folder")
+    expect(page.locator("#failed td").first).to_have_text(WORSE)
+    expect(page.locator("#overview")).to_contain_text("200 of the systems open in full")
+    assert page.locator("img").evaluate("image => image.naturalWidth") > 0
+    table.get_by_role("button", name="Next").click()
+    expect(names.first).to_have_text(systems[50].name)
+    for _ in range(2):
+        table.get_by_role("button", name="states").click()
+    expect(names.first).to_have_text(EVIL)
+    table.get_by_role("searchbox").fill("states>90 diagonalizable=yes")
+    names.click()
+    expect(page.locator("article .state")).to_have_count(99)
+
+    page.go_back()
+    table.get_by_role("searchbox").fill("plain-9997")
+    names.click()
+    system = page.locator("article code").text_content().split()[-1]
+    local.run("report", EVIL, "--system", system, "--output", "one.html")
+    page.goto((local.folder / "one.html").as_uri())
+    expect(page.locator("article h2")).to_have_text("plain-9997")
+    expect(page.locator("#devices tbody tr")).to_have_count(2)

@@ -1,0 +1,31 @@
+"""The last release, from git's history, on this environment's dependencies."""
+
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from functools import cache
+from pathlib import Path
+
+COMMIT = "f01bbe8"
+_PACKAGES = ("schema", "worker", "api_client")
+
+
+@cache
+def python_path():
+    """None where the history is missing. One folder serves all runs, so that its kernels are compiled once."""
+    folder = Path(__file__).parents[2] / ".releases" / COMMIT
+    if not folder.exists():
+        archive = subprocess.run(["git", "archive", COMMIT, *_PACKAGES], cwd=folder.parents[1], capture_output=True)
+        if archive.returncode:
+            return None
+        folder.parent.mkdir(exist_ok=True)
+        with (
+            tempfile.TemporaryDirectory(dir=folder.parent) as draft,
+            tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
+        ):
+            tar.extractall(Path(draft, COMMIT), filter="data")
+            if not folder.exists():
+                Path(draft, COMMIT).rename(folder)
+    return os.pathsep.join(str(folder / package) for package in _PACKAGES)
