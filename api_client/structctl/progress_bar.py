@@ -5,15 +5,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SECONDS_A_LINE = 10
 
-
-def _lines(title: str) -> Callable[[int, int], None]:
+def _lines(title: str, seconds: float) -> Callable[[int, int], None]:
     last = time.monotonic()
 
     def show(ended: int, total: int) -> None:
         nonlocal last
-        if time.monotonic() - last > _SECONDS_A_LINE:
+        if time.monotonic() - last > seconds:
             last = time.monotonic()
             print(f"{title}: {ended:,} of {total:,}", file=sys.stderr, flush=True)
 
@@ -21,11 +19,11 @@ def _lines(title: str) -> Callable[[int, int], None]:
 
 
 @contextmanager
-def progress_bar(title: str, wanted: bool, in_logs: bool = False) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(title: str, wanted: bool, seconds_a_line: float = 0) -> Iterator[Callable[[int, int], None] | None]:
     """Yields what to call with the ended and the total count, or None where nobody would see it."""
     notebook = "ipykernel" in sys.modules
     if not (wanted and (sys.stderr.isatty() or notebook)):
-        yield _lines(title) if wanted and in_logs else None
+        yield _lines(title, seconds_a_line) if wanted and seconds_a_line else None
     elif notebook:  # a line that rewrites itself needs no widget
 
         def rewrite(ended: int, total: int) -> None:

@@ -237,7 +237,7 @@ def fill_in(result: Result, verdict: Verdict, labels: Labels) -> Result:
     for name in _SCALARS:
         setattr(result, name, getattr(verdict, name))
     result._verdict, result._labels, result.role_counts = verdict, labels, verdict.counts
-    label = labels.__getitem__
+    label: Callable[[int], Label] = int if isinstance(labels, range) else labels.__getitem__
     if verdict.placement is not None:
         result.placement = [list(map(label, device)) for device in verdict.placement]
         result.links = links_of(verdict.placement)

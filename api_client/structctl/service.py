@@ -125,6 +125,21 @@ class Service:
             self.database, batch, entries, options, bases, lambda error: self.note(f"rejected {error}"), stored
         )
 
+    def is_compiling(self, batch: Any) -> bool:
+        """Whether this batch waits for a private stack that is still compiling its kernels."""
+        from structctl_schema.database.progress import open_jobs
+
+        if self.broker_url or is_compiled():
+            return False
+        with self.database.reading() as tx:
+            if not open_jobs(tx, batch.id)[0]:
+                return False
+        if self._stack is None:
+            self.start(batch.id)
+        assert self._stack is not None
+        self._stack.require_running()
+        return True
+
     def wait(self, batch: Any, timeout: float | None, on_progress: Callable[[int, int], None] | None) -> None:
         """Until no job is queued or running. It sits out a database restart."""
         from structctl_schema.database.progress import live_workers, open_jobs

@@ -15,6 +15,8 @@ from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.base import Refuted, Witness, require
 
+_SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
+
 
 class Answer(NamedTuple):
     verdict: Verdict
@@ -24,13 +26,13 @@ class Answer(NamedTuple):
 
 def _pack_array(array: Ints) -> bytes:
     """A width, then the values. None is below −1, so the largest one settles the width."""
-    top = np.maximum.reduce(array) if len(array) else 0
-    width, kind = (b"\1", "<i1") if top < 2**7 else (b"\2", "<i2") if top < 2**15 else (b"\4", "<i4")
-    return width + array.astype(kind).tobytes()
+    top = array.item(array.argmax()) if len(array) else 0
+    width = b"\1" if top < 2**7 else b"\2" if top < 2**15 else b"\4"
+    return width + array.astype(_SIGNED[width[0]]).tobytes()
 
 
 def _unpack_array(_kind: Any, data: bytes) -> Ints:
-    return np.frombuffer(data, f"<i{data[0]}", offset=1).astype(np.int32)
+    return np.frombuffer(data, _SIGNED[data[0]], offset=1).astype(np.int32)
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
@@ -47,7 +49,7 @@ def encode_witness(witness: Witness) -> bytes:
 def decode_witness(data: bytes) -> Witness:
     try:
         witness: Witness = _DECODER.decode(zlib.decompress(data[1:]) if data[0] else data[1:])
-    except (msgspec.DecodeError, zlib.error, ValueError, TypeError, IndexError) as error:
+    except (msgspec.DecodeError, zlib.error, ValueError, TypeError, LookupError) as error:
         raise Refuted(f"the witness cannot be read: {error}") from None
     return witness
 

@@ -1,7 +1,8 @@
 """State labels. A label is an integer or a string, and is known by its text: 7 and "7" are one state."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.structure import Ints
+from structctl_schema.structure import Array
 
 Label: TypeAlias = int | str
 Labels: TypeAlias = Sequence[Label]
@@ -53,9 +54,21 @@ def as_labels(values: Iterable[Any]) -> list[Label]:
     return [as_label(value) for value in labels]
 
 
+@lru_cache(maxsize=16)
+def _counting(count: int) -> list[str]:
+    return list(map(str, range(count)))
+
+
+def texts_of(labels: Labels) -> Sequence[str]:
+    """Many small systems share their numbers."""
+    return _counting(len(labels)) if isinstance(labels, range) and len(labels) < 10_000 else list(map(str, labels))
+
+
 def declared(states: int | Iterable[Any]) -> Labels:
     """The labels that a count or a list declares. 0 … n−1 is always a ``range``."""
     labels: Labels
+    if type(states) is int and 0 < states <= limits.STATES:
+        return range(states)
     if isinstance(states, Integral) and not isinstance(states, bool):
         states = range(max(int(states), 0))
     if isinstance(states, range) and (states.start, states.step) == (0, 1):
@@ -99,11 +112,11 @@ class Lookup:
         return text in self._positions
 
     def positions(self, values: Iterable[Any], part: str) -> list[int]:
-        labels = as_labels(values)
-        if isinstance(self._labels, range) and all(
-            type(label) is int and 0 <= label < len(self._labels) for label in labels
-        ):
-            return labels  # type: ignore[return-value]
+        labels = list(values)
+        numbered = isinstance(self._labels, range) and set(map(type, labels)) == {int}
+        if numbered and min(labels) >= 0 and max(labels) < len(self._labels):
+            return labels
+        labels = as_labels(labels)
         try:
             return list(map(self._positions.__getitem__, map(str, labels)))
         except KeyError:
@@ -118,13 +131,11 @@ class Lookup:
             return f"{cause} in {part} (the states have no labels, and count from 0 to {len(self._labels) - 1})"
         return f"{cause} in {part}{suggestion(texts[0], self._positions)}"
 
-    def array(self, values: list[Any], part: str) -> Ints:
+    def array(self, values: list[Any] | Array, part: str) -> Array:
         """``positions`` for a long list, which skips the lookup where labels are positions."""
-        if isinstance(self._labels, range) and set(map(type, values)) == {int}:
-            try:
-                found = np.fromiter(values, np.int32, len(values))
-                if found.view(np.uint32).max() < len(self._labels):
+        if isinstance(self._labels, range) and (isinstance(values, np.ndarray) or set(map(type, values)) == {int}):
+            with suppress(OverflowError):
+                found = np.asarray(values, np.int64)
+                if len(found) and found[found.argmin()] >= 0 and found[found.argmax()] < len(self._labels):
                     return found
-            except OverflowError:
-                pass
-        return np.array(self.positions(values, part), np.int32)
+        return np.array(self.positions(values.tolist() if isinstance(values, np.ndarray) else values, part), np.int32)

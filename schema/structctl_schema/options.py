@@ -1,9 +1,9 @@
 """The typed options of the analyses. They are part of each result's key."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.errors import UsageError

@@ -1,12 +1,13 @@
 """The parts of a system beside its edges, from labels to positions."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from decimal import Decimal
+from itertools import chain, islice
 from numbers import Real
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
@@ -47,9 +48,10 @@ def checked_cost(cost: Any, label: object, part: str) -> float:
 
 
 def _devices(given: Any, lookup: Lookup, part: str) -> Rows:
-    lists = [listed(device, f"each of the {part}", part) for device in listed(given, part, part)]
-    found = iter(lookup.positions([state for device in lists for state in device], part))
-    return rows_from_lists([[next(found) for _ in device] for device in lists])
+    what = f"each of the {part}"
+    lists = [listed(device, what, part) for device in listed(given, part, part)]
+    found = iter(lookup.positions(chain.from_iterable(lists), part))
+    return rows_from_lists([[*islice(found, len(device))] for device in lists])
 
 
 def _states(given: Any, lookup: Lookup, part: str) -> Ints:

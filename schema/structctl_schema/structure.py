@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 Ints: TypeAlias = NDArray[np.int32]
@@ -20,6 +20,7 @@ Rows: TypeAlias = tuple[Ints, Ints]
 """Compressed sparse rows ``(starts, items)``: row r is ``items[starts[r]:starts[r + 1]]``, ascending."""
 
 _HEADER = struct.Struct("<BBiiii")
+_UNSIGNED = {width: np.dtype(f"<u{width}") for width in (1, 2, 4)}
 _FORMAT = 1
 _FORMAT_WITH_CHOICES = 2
 CHOICES = ("sensor_candidates", "actuator_candidates", "excluded", "preferred")
@@ -39,16 +40,15 @@ def rows_from_pairs(count: int, rows: Array, items: Array) -> Rows:
     keys.sort()
     if len(keys) > 1:
         repeated = keys[1:] == keys[:-1]
-        if repeated.any():
+        if np.count_nonzero(repeated):
             keys = np.delete(keys, repeated.nonzero()[0])
-    starts = keys.searchsorted(np.arange(count + 1, dtype=np.int64) << 32)
+    starts = keys.searchsorted(np.arange(0, (count + 1) << 32, 1 << 32, dtype=np.int64))
     return starts.astype(np.int32), keys.astype(np.int32)
 
 
 def rows_from_lists(lists: Sequence[Sequence[int]]) -> Rows:
     rows = [sorted(set(row)) for row in lists]
-    starts = np.array([0, *accumulate(map(len, rows))], np.int32)
-    return starts, np.fromiter(chain.from_iterable(rows), np.int32, starts[-1])
+    return np.array([0, *accumulate(map(len, rows))], np.int32), np.array([*chain.from_iterable(rows)], np.int32)
 
 
 def rows_of_one(items: Ints) -> Rows:
@@ -67,11 +67,10 @@ def row_lists(rows: Rows) -> list[list[int]]:
 
 def row_numbers(rows: Rows) -> Ints:
     """For each item, the row that it is in."""
-    return np.repeat(np.arange(len(rows[0]) - 1, dtype=np.int32), np.diff(rows[0]))
+    return np.arange(len(rows[0]) - 1, dtype=np.int32).repeat(rows[0][1:] - rows[0][:-1])
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Structure:
+class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     """States are 0 … n−1. A part that is ``None`` was not given, which differs from an empty one."""
 
     successors: Rows
@@ -138,7 +137,7 @@ class Structure:
         if self.targets is not None:
             arrays.append(self.targets)
         width = 1 if self.states < 2**8 else 2 if self.states < 2**16 else 4
-        return _HEADER.pack(_FORMAT, width, *counts) + np.concatenate(arrays).astype(f"<u{width}").tobytes()
+        return _HEADER.pack(_FORMAT, width, *counts) + np.concatenate(arrays).astype(_UNSIGNED[width]).tobytes()
 
     @classmethod
     def decode(cls, body: bytes) -> Structure:
@@ -147,7 +146,7 @@ class Structure:
         version, width, *counts, targets = _HEADER.unpack_from(body)
         if version != _FORMAT:
             raise ValueError(f"unknown system format {version}")
-        values = np.frombuffer(body, f"<u{width}", offset=_HEADER.size).astype(np.int32)
+        values = np.frombuffer(body, _UNSIGNED[width], offset=_HEADER.size).astype(np.int32)
         parts: list[Any] = []
         for count in counts:
             if count < 0:

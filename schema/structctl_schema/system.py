@@ -160,8 +160,8 @@ class System:
 
     @property
     def edges(self) -> list[tuple[Label, Label]]:
-        rows, label = self._structure.successors, self.states.__getitem__
-        return list(zip(map(label, row_numbers(rows).tolist()), map(label, rows[1].tolist()), strict=True))
+        rows = self._structure.successors
+        return list(zip(self._named(row_numbers(rows)) or (), self._named(rows[1]) or (), strict=True))
 
     @property
     def inputs(self) -> list[list[Label]] | None:
@@ -206,7 +206,10 @@ class System:
         return {key: value for key, value in form.items() if value is not None}
 
     def _named(self, states: Ints | None) -> list[Label] | None:
-        return None if states is None else [self.states[at] for at in states.tolist()]
+        if states is None:
+            return None
+        positions: list[Any] = states.tolist()
+        return positions if isinstance(self.states, range) else list(map(self.states.__getitem__, positions))
 
     def _priced(self, candidates: Candidates | None) -> dict[Label, float] | None:
         if candidates is None:
@@ -259,8 +262,11 @@ def _checked_tags(tags: object) -> Tags:
     return checked
 
 
-def _edge_ends(edges: Any) -> tuple[list[Any], slice | list[bool]]:
+def _edge_ends(edges: Any) -> tuple[Any, slice | list[bool]]:
     """Tail, head, tail, head, …, and which of these edges are really there."""
+    if isinstance(edges, np.ndarray) and edges.dtype == np.int64 and edges.shape[1:] == (2,):
+        limits.require_within(len(edges), limits.EDGES, "edges")
+        return edges.ravel(), slice(None)
     pairs = listed(edges, "edges", "edges")
     limits.require_within(len(pairs), limits.EDGES, "edges")
     if set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}:

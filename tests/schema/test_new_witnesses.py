@@ -64,7 +64,7 @@ def test_each_part_of_each_witness_is_checked():
             ANALYSES[analysis].options(**options),
             analysis != "roles" and exhaustive(system, analysis, options),
         )
-        for path, part, name in list(fields(witness)):
+        for _, part, name in list(fields(witness)):
             original = getattr(part, name)
             parts.add(kind := (type(part).__name__, name))
             for corrupt in corrupted(original, rng, len(system.states)):

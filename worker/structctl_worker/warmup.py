@@ -1,5 +1,9 @@
-"""Compiles the kernels once, on every core, or loads them from disk, by solving systems that reach every one."""
+"""Compiles the kernels once, on every core, or loads them from disk, by solving small systems.
 
+Any that these do not reach are compiled when a job first needs them.
+"""
+
+import gc
 import subprocess
 import sys
 from collections.abc import Callable
@@ -31,75 +35,72 @@ def _systems() -> list[System]:
 def _solve(analysis: str, **options: Any) -> None:
     from structctl_worker.analyses import SOLVERS, Network
 
-    for system in _systems()[: 1 if "method" in options else None]:
+    for system in _systems():
         SOLVERS[analysis](Network(structure_of(system)), ANALYSES[analysis].options(**options))
 
 
-def _arithmetic() -> None:
-    """Needs no matching, so one process can do this while another compiles those."""
-    from structctl_worker.analyses.budget import Budget
-    from structctl_worker.analyses.realization import Realization, drawn_trials
-    from structctl_worker.graph.modular import block_ranks
+def _linking() -> None:
+    """Needs no weighted matching, so one process can do this while another compiles that."""
+    from structctl_worker.graph.linking import largest_linking
 
-    structure = structure_of(_systems()[0])
-    rows, trial = structure.successors, next(drawn_trials(structure))
-    real = Realization(rows, 0, rows, np.ones(4, bool), trial, Budget(1e9))
-    real.reachable(1, 2)
-    real.influence(np.ones(real.p, np.int32), np.ones(1, np.int32))
-    block_ranks(np.ones((1, 1), np.int32), 1, trial[0])
+    rows = structure_of(_systems()[0]).successors
+    largest_linking(rows, 4, rows)
 
 
-def _searches() -> None:
-    from structctl_worker.analyses.budget import Budget
-    from structctl_worker.analyses.condensation import Condensation
+def _dual_steps() -> None:
+    """The part of the weighted matching that needs no unweighted one."""
+    from structctl_worker.graph.assignment import lower_duals
+
+    zero = np.zeros(1, np.int32)
+    lower_duals((np.zeros(2, np.int32), zero[:0]), zero, (zero.copy(), zero.copy()), zero)
+
+
+def _rewire() -> None:
     from structctl_worker.generators import generate
-    from structctl_worker.graph.components import disjoint_cones, first_seeds, further_seeds, strong_components
 
-    structure = structure_of(_systems()[1])
-    rows, marks = structure.successors, np.ones(8, bool)
-    Condensation.of(rows, strong_components(rows)).counts(marks, Budget(1e9))
-    disjoint_cones(rows, rows, rows, marks)
-    first_seeds(rows, further_seeds(rows, rows[1], rows[1]))
-    generate(Recipe(Rewired(base="", states=8, edges=len(_FORKS))), structure)
+    generate(Recipe(Rewired(base="", states=8, edges=len(_FORKS))), structure_of(_systems()[1]))
 
 
-_EXERCISES: list[Callable[[], None]] = [
-    partial(_solve, "sfo"),
-    *(partial(_solve, name, **({"budget": 0} if name.startswith("dedicated") else {})) for name in ANALYSES),
-    partial(_solve, "sensors", method="closed-form"),
+_USUAL: list[Callable[[], None]] = [
+    _dual_steps,
+    *(partial(_solve, name, budget=0) for name in ("soc", "actuators")),
+    *(partial(_solve, name) for name in ("sensors", "sfo", "diagonalizability")),
+    _linking,
+]
+_OTHERS: list[Callable[[], None]] = [
+    *(partial(_solve, name) for name in ANALYSES),
     partial(_solve, "diagonalizability", cycle_cover=True, core=True),
-    _searches,
-    _arithmetic,
+    _rewire,
 ]
 
 
-def load_kernels() -> None:
-    """Helpers start at the other end, and meet this process in the middle."""
-    count = 0 if is_compiled() or not cache_folder() else min(usable_cores() - 1, _MOST_HELPERS)
+def load_kernels(everything: bool = True) -> None:
+    """Or only those that nearly every batch needs. Helpers start at the other end, and meet this process."""
+    exercises = _USUAL + _OTHERS * everything
+    count = 0 if is_compiled(everything) or not cache_folder() else min(usable_cores() - 1, _MOST_HELPERS)
     quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    helpers = [
-        subprocess.Popen([sys.executable, "-P", "-m", "structctl_worker.warmup", str(at)], **quiet)
-        for at in range(count)
-    ]
+    command = [sys.executable, "-P", "-m", "structctl_worker.warmup"]
+    helpers = [subprocess.Popen([*command, str(len(exercises) - at)], **quiet) for at in range(count)]
     try:
-        for exercise in _EXERCISES:
+        for exercise in exercises:
             exercise()
     finally:
         for helper in helpers:
             helper.kill()
             helper.wait()
-    mark_compiled()
+    mark_compiled(everything)
 
 
 def compile_if_needed() -> None:
-    if not is_compiled():
+    if not is_compiled(everything=True):
         print(COMPILING, file=sys.stderr)
         load_kernels()
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        for exercise in _EXERCISES[::-1][int(sys.argv[1]) :]:
+        gc.disable()
+        for exercise in reversed((_USUAL + _OTHERS)[: int(sys.argv[1])]):
             exercise()
     else:
         compile_if_needed()

@@ -106,7 +106,7 @@ def verify(name: BatchName = None) -> None:
     from structctl import verification
     from structctl.progress_bar import progress_bar
 
-    with open_batch(name) as (service, batch), progress_bar("systems checked", True, in_logs=True) as bar:
+    with open_batch(name) as (service, batch), progress_bar("systems checked", True, seconds_a_line=5) as bar:
         found = verification.verify(service.database, batch, bar)
     for failure in found.failures:
         say(f"does not verify: {failure.name}, {failure.analysis}: {failure.reason}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -75,9 +76,16 @@ def resumable(hint: str) -> Iterator[None]:
 
 def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None:
     from structctl.progress_bar import progress_bar
+    from structctl_worker.graph.cache import USUAL_KERNELS, compiled_so_far
 
-    with resumable(f"structctl wait {shlex.quote(batch.name)}"), progress_bar(printable(batch.name), True) as bar:
-        service.wait(batch, timeout, bar)
+    with resumable(f"structctl wait {shlex.quote(batch.name)}"):
+        if timeout is None and service.is_compiling(batch):
+            with progress_bar("kernels compiled", True, seconds_a_line=3) as bar:
+                while bar and service.is_compiling(batch):
+                    bar(min(compiled_so_far(), USUAL_KERNELS), USUAL_KERNELS)
+                    time.sleep(0.1)
+        with progress_bar(printable(batch.name), True) as bar:
+            service.wait(batch, timeout, bar)
 
 
 def leave_queued(service: Service, batch: Any) -> None:

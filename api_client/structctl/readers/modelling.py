@@ -1,8 +1,7 @@
 """The options that change a network after it is read, and whether a file has heeded the others."""
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from structctl.readers.opening.source import Source
 from structctl.readers.options import flag

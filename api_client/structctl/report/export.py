@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import repeat
+from operator import add
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +12,13 @@ import msgspec
 from structctl.parallel import map_pages
 from structctl.report import rows
 from structctl.report.states import state_columns, state_table
-from structctl.report.tables import csv_cell, csv_cells, csv_lines, file_stem, joined
+from structctl.report.tables import csv_cell, csv_lines, file_stem
 from structctl.report.workbook import Workbook
 from structctl.result import COLUMNS
 from structctl.stored import Answered, Page, answered
 from structctl_schema.database.connection import Database
 from structctl_schema.errors import UsageError
+from structctl_schema.labels import texts_of
 
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
 WORKBOOK, GRAPHS = "results.xlsx", "graphml"
@@ -48,9 +49,19 @@ def _states(plan: Plan, own: Answered) -> list[Any]:
     return [own.system.states, *(table.get(name) or [None] * own.entry.states for name in plan.state_columns)]
 
 
-def _state_lines(plan: Plan, own: Answered) -> str:
-    system = ",".join(map(csv_cell, (plan.batch, own.entry.name, own.entry.id)))
-    return joined([repeat(system), *map(csv_cells, _states(plan, own))])
+class _Endings(dict[tuple[Any, ...], str]):
+    """The rest of a line after the state, of which a batch has few different ones."""
+
+    def __missing__(self, values: tuple[Any, ...]) -> str:
+        self[values] = text = "," + ",".join(map(csv_cell, values)) + "\r\n"
+        return text
+
+
+def _state_lines(plan: Plan, own: Answered, endings: _Endings) -> str:
+    system = ",".join(map(csv_cell, (plan.batch, own.entry.name, own.entry.id, None)))
+    labels, *columns = _states(plan, own)
+    cells = texts_of(labels) if isinstance(labels, range) else map(csv_cell, labels)
+    return system + system.join(map(add, cells, map(endings.__getitem__, zip(*columns, strict=True))))
 
 
 def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict[str, list[Any]]]:
@@ -66,13 +77,14 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         for r in own.results
         if r.status == "done"
     )
+    endings = _Endings()
     texts = [
         lines(own.system.to_dict() for own in found),
         rows.as_text(results, "jsonl").encode(),
         rows.as_text(results, "csv").encode(),
         lines(witnesses),
         csv_lines(placements).encode(),
-        "".join([_state_lines(plan, own) for own in found]).encode(),
+        "".join([_state_lines(plan, own, endings) for own in found]).encode(),
     ]
     if plan.graphml:
         from structctl.report.graphs import write_graphml

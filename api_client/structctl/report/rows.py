@@ -1,16 +1,17 @@
 """The rows of ``results``, a page at a time, and as text."""
 
-import io
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 import msgspec
 
-from structctl.report.tables import csv_lines, write_objects
+from structctl.report.tables import csv_lines
 from structctl.result import COLUMNS, labelled_sets
 from structctl.stored import Page, damaged, labels_of
 from structctl_schema.database.connection import Database
 
+_Row = msgspec.defstruct("_Row", COLUMNS)
 _TRUTH = {0: False, 1: True}
 
 
@@ -23,13 +24,13 @@ def result_rows(database: Database, batch: str, page: Page) -> Iterator[tuple[tu
             """select j.entry_id, j.analysis,
                       case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                       a.holds, a.placed, a.lower_bound, a.certainty, a.method, a.seconds, j.error,
-                      a.cost, a.cost_bound, a.reached, a.wanted, a.placement, a.sets, a.verified
+                      a.cost, a.cost_bound, a.reached, a.wanted, a.placement, a.sets, a.verified, j.id
                from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
-               where j.entry_id in :ids order by j.entry_id, j.id""",
+               where j.entry_id in :ids""",
             list(entries),
         )
-    for row in rows:
-        entry, own, (placement, sets, verified), links = entries[row[0]], labels[row[0]], row[14:], None
+    for row in sorted(rows, key=itemgetter(0, -1)):
+        entry, own, (placement, sets, verified), links = entries[row[0]], labels[row[0]], row[14:17], None
         try:
             if placement is not None:
                 placement = msgspec.json.decode(placement)
@@ -62,8 +63,8 @@ def as_text(rows: list[tuple[tuple[Any, ...], dict[str, Any]]], format: str) -> 
     """Without a header."""
     if format == "csv":
         return csv_lines([row for row, _ in rows])
-    write_objects((dict(zip(COLUMNS, row, strict=True), **sets) for row, sets in rows), out := io.StringIO())
-    return out.getvalue()
+    objects = (dict(zip(COLUMNS, row, strict=True), **sets) if sets else _Row(*row) for row, sets in rows)
+    return msgspec.json.Encoder().encode_lines(objects).decode()
 
 
 def page_text(batch: str, format: str, database: Database, page: Page) -> str:

@@ -1,6 +1,7 @@
 """Reading back what is stored: systems, labels and verdicts."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -129,9 +130,10 @@ def stored_jobs(tx: Transaction, entry_ids: Sequence[int], witnesses: bool = Fal
         f"""select j.entry_id, j.analysis, j.options,
                    case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                    j.error, a.id, a.method, a.seconds, a.verified, {"a.witness" if witnesses else "null"},
-                   {", ".join(f"a.{field}" for field in _FIELDS)}
+                   {", ".join(f"a.{field}" for field in _FIELDS)}, j.id
             from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
-            where j.entry_id in :ids order by j.entry_id, j.id""",
+            where j.entry_id in :ids""",
         entry_ids,
     )
-    return [StoredJob._make((*row[:10], row[10:])) for row in rows]
+    rows.sort(key=itemgetter(0, -1))  # the database would copy every witness to sort them
+    return [StoredJob._make((*row[:10], row[10:-1])) for row in rows]

@@ -1,7 +1,8 @@
 """Statements within one transaction, on either database."""
 
+import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,17 @@ _COPY_TYPES = {"BIGINT": "int8", "INTEGER": "int4", "DOUBLE": "float8", "BLOB": 
 @cache
 def _statement(sql: str, lists: tuple[str, ...]) -> sa.TextClause:
     return sa.text(sql).bindparams(*(sa.bindparam(name, expanding=True) for name in lists))
+
+
+def _for_sqlite(table: sa.Table, rows: Sequence[Sequence[Any]]) -> tuple[list[str], Iterable[Sequence[Any]]]:
+    """Python binds None five times slower than a number. So empty columns stay out, and NaN, which SQLite stores
+    as null, stands for the other nulls.
+    """
+    columns: dict[str, Iterable[Any]] = {}
+    for name, column in zip(table.columns.keys(), zip(*rows, strict=True), strict=True):
+        if (nulls := column.count(None)) < len(rows):
+            columns[name] = [math.nan if value is None else value for value in column] if nulls else column
+    return list(columns), zip(*columns.values(), strict=True)
 
 
 class Transaction:
@@ -76,13 +88,17 @@ class Transaction:
         """Insert whole rows by the driver's quickest way."""
         if not rows:
             return
-        names = ", ".join(table.columns.keys())
         driver: Any = self.connection.connection.driver_connection
         if not self.postgres:
-            marks = ", ".join("?" * len(table.columns))
-            driver.executemany(f"insert into {table.name} ({names}) values ({marks})", rows)
+            names, values = _for_sqlite(table, rows)
+            marks = ", ".join("?" * len(names))
+            driver.executemany(f"insert into {table.name} ({', '.join(names)}) values ({marks})", values)
             return
-        with driver.cursor() as cursor, cursor.copy(f"copy {table.name} ({names}) from stdin binary") as copy:
+        names = table.columns.keys()
+        with (
+            driver.cursor() as cursor,
+            cursor.copy(f"copy {table.name} ({', '.join(names)}) from stdin binary") as copy,
+        ):
             copy.set_types([_COPY_TYPES.get(str(column.type), "text") for column in table.columns])
             for row in rows:
                 copy.write_row(row)

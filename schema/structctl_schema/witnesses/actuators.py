@@ -1,6 +1,6 @@
 """The witnesses that an actuator placement achieves SOC and how many are needed, or that none does."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options

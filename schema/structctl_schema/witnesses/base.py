@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import msgspec
@@ -15,6 +14,8 @@ from structctl_schema.verdict import Verdict
 
 Placement: TypeAlias = list[list[int]] | None
 Shown: TypeAlias = dict[str, Any]
+
+_SWEPT_EDGES = 30_000
 
 
 class Refuted(StructctlError):
@@ -41,12 +42,22 @@ def require(condition: object, otherwise: str) -> None:
         raise Refuted(otherwise)
 
 
+def every(mask: Mask) -> bool:
+    """On short arrays, several times quicker than ``all``."""
+    return 0 not in mask.tobytes()
+
+
+def where(mask: Mask) -> Array:
+    return mask.nonzero()[0]
+
+
 def members(items: Array, size: int) -> Mask:
     """The mask of distinct items of 0 … size−1."""
-    require(np.all((items >= 0) & (items < size)), "a state or device does not exist")
     mask = np.zeros(size, bool)
-    mask[items] = True
-    require(mask.sum() == len(items), "a state or device is used twice")
+    if len(items):
+        require(items[items.argmin()] >= 0 and items[items.argmax()] < size, "a state or device does not exist")
+        mask.put(items, True)
+        require(np.count_nonzero(mask) == len(items), "a state or device is used twice")
     return mask
 
 
@@ -59,8 +70,10 @@ def placed_devices(placement: Placement, states: int) -> Rows:
 
 def named(labels: Labels, items: Array, device: str = "") -> list[Any]:
     """Labels for states. Device k, which is vertex n + k, reads as ``{device: k}``."""
-    n = len(labels)
-    return [labels[at] if at < n else {device: at - n} for at in items.tolist()]
+    n, positions = len(labels), items.tolist()
+    if positions and items[items.argmax()] >= n:
+        return [labels[at] if at < n else {device: at - n} for at in positions]
+    return positions if isinstance(labels, range) else list(map(labels.__getitem__, positions))
 
 
 class Edges:
@@ -68,7 +81,7 @@ class Edges:
 
     def __init__(self, states: int, size: int, tails: Array, heads: Array) -> None:
         self.states, self.size = states, size
-        self.tails, self.heads = tails.astype(np.int64), heads.astype(np.int64)
+        self.tails, self.heads = np.asarray(tails, np.int64), np.asarray(heads, np.int64)
 
     @classmethod
     def of(cls, structure: Structure) -> Edges:
@@ -79,7 +92,7 @@ class Edges:
         return Edges(self.states, self.size, self.heads, self.tails)
 
     def where(self, keep: Mask) -> Edges:
-        return Edges(self.states, self.size, self.tails[keep], self.heads[keep])
+        return Edges(self.states, self.size, self.tails.compress(keep), self.heads.compress(keep))
 
     def with_devices(self, devices: Rows) -> Edges:
         """Add vertex n + k for device k, with an edge to it from each of its states."""
@@ -87,14 +100,14 @@ class Edges:
         heads = np.concatenate([self.heads, row_numbers(devices) + self.states])
         return Edges(self.states, self.states + len(devices[0]) - 1, tails, heads)
 
-    @cached_property
-    def _keys(self) -> Array:
-        return np.sort(np.append(self.tails << 32 | self.heads, 2**62))
-
     def require_all(self, tails: Array, heads: Array) -> None:
-        require(np.all((heads >= 0) & (heads < self.size)), "a state or device does not exist")
-        keys = np.sort(tails.astype(np.int64) << 32 | heads)
-        require(np.all(self._keys[self._keys.searchsorted(keys)] == keys), "an edge is not in the system")
+        """The tails must be distinct vertices. Each is then found among the edges with its own head."""
+        wanted = np.empty(self.size, np.int64)
+        wanted.fill(-1)
+        wanted.put(tails, heads)
+        found = np.zeros(self.size, bool)
+        found[self.tails.compress(wanted[self.tails] == self.heads)] = True
+        require(np.count_nonzero(found) == len(tails), "an edge is not in the system")
 
     def _matrix(self, tails: Array, heads: Array) -> Any:
         from scipy.sparse import csr_array
@@ -102,11 +115,19 @@ class Edges:
         return csr_array((np.ones(len(tails), bool), (tails, heads)), (self.size + 1, self.size + 1))
 
     def reached_from(self, seeds: Array) -> Mask:
+        """In a small graph, some sweeps over all edges take less time than setting up a search."""
+        seen, before = np.zeros(self.size, bool), b""
+        seen[seeds] = True
+        for _ in range(_SWEPT_EDGES // (len(self.tails) + 300)):
+            seen[self.heads.compress(seen[self.tails])] = True
+            if before == (before := seen.tobytes()):
+                return seen
         from scipy.sparse.csgraph import breadth_first_order
 
         tails = np.concatenate([self.tails, np.full(len(seeds), self.size)])
         graph = self._matrix(tails, np.concatenate([self.heads, seeds]))
-        return members(breadth_first_order(graph, self.size, return_predecessors=False)[1:], self.size)
+        seen[breadth_first_order(graph, self.size, return_predecessors=False)[1:]] = True
+        return seen
 
     def components(self) -> Array:
         """The strongly connected component of each vertex."""

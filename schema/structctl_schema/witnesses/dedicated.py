@@ -1,9 +1,9 @@
 """The witnesses of a dedicated placement: what it serves, that no set serves more, and that none is cheaper."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema.labels import Labels
 from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, Options

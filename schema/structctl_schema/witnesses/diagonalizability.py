@@ -6,7 +6,17 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Shown, Witness, members, named, require
+from structctl_schema.witnesses.base import (
+    Edges,
+    Part,
+    Placement,
+    Shown,
+    Witness,
+    every,
+    members,
+    named,
+    require,
+)
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching
 
@@ -34,7 +44,7 @@ class Core(Part):
 
     def check(self, edges: Edges) -> None:
         inside, component = members(self.states, edges.states), edges.components()
-        require(np.all(inside == np.isin(component, component[inside])), "the core splits a component")
+        require(every(inside == np.isin(component, component[inside])), "the core splits a component")
         _require_obstruction(edges.where(inside[edges.tails] & inside[edges.heads]), self.matching, self.violator)
 
 
@@ -56,7 +66,7 @@ class DiagonalizabilityWitness(Witness, tag="diagonalizability"):
             component = edges.components()
             on_cycles = edges.where(component[edges.tails] == component[edges.heads])
             self.cycle_cover.gains(on_cycles, np.ones(edges.states, bool))
-            verdict.cycle_cover = int(np.sum(self.cycle_cover.successor >= 0))
+            verdict.cycle_cover = int(np.count_nonzero(self.cycle_cover.successor >= 0))
         if self.core:
             self.core.check(edges)
         return verdict

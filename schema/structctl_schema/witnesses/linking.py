@@ -8,7 +8,7 @@ import numpy as np
 
 from structctl_schema.labels import Labels
 from structctl_schema.structure import Array, Ints, Rows, row_numbers
-from structctl_schema.witnesses.base import Edges, Part, Shown, members, named, require
+from structctl_schema.witnesses.base import Edges, Part, Shown, every, members, named, require, where
 
 
 def output_edges(states: int, outputs: Rows) -> Edges:
@@ -17,8 +17,8 @@ def output_edges(states: int, outputs: Rows) -> Edges:
 
 def served(outputs: Edges, states: Ints) -> Array:
     """The outputs that have a state of their own in ``states``, which holds one or −1 for each."""
-    require(len(states) == outputs.size - outputs.states and np.all(states >= -1), "wrong number of outputs")
-    found = np.flatnonzero(states >= 0)
+    require(len(states) == outputs.size - outputs.states and every(states >= -1), "wrong number of outputs")
+    found = where(states >= 0)
     members(states[found], outputs.states)
     outputs.require_all(states[found], found + outputs.states)
     return found
@@ -32,13 +32,16 @@ class Linking(Part):
 
     def size(self, drivers: Edges, outputs: Edges) -> int:
         linked = served(outputs, self.states)
-        require(np.array_equal(self.sources >= 0, self.states >= 0), "a path has no source or no state")
+        require(
+            len(self.sources) == len(self.states) and every((self.sources >= 0) == (self.states >= 0)),
+            "a path has no source or no state",
+        )
         members(self.sources[linked], drivers.size)
         drivers.require_all(self.states[linked], self.sources[linked])
         return len(linked)
 
     def show(self, labels: Labels) -> list[Shown]:
-        linked = np.flatnonzero(self.states >= 0)
+        linked = where(self.states >= 0)
         sources, states = named(labels, self.sources[linked], "input"), named(labels, self.states[linked])
         paths = zip(sources, states, linked.tolist(), strict=True)
         return [{"source": source, "state": state, "output": output} for source, state, output in paths]
@@ -57,7 +60,7 @@ class Cut(Part):
         driven[drivers.tails[~members(self.sources, drivers.size)[drivers.heads]]] = True
         driven &= ~members(self.states, n)
         blocked = members(self.outputs, outputs.size - n)
-        require(np.all(blocked[outputs.heads[driven[outputs.tails]] - n]), "a path avoids the cut")
+        require(every(blocked[outputs.heads[driven[outputs.tails]] - n]), "a path avoids the cut")
         return len(self.sources) + len(self.states) + len(self.outputs)
 
     def show(self, labels: Labels) -> Shown:

@@ -1,40 +1,45 @@
 """Matchings, and the vertex covers that prove them maximum (König)."""
 
+from typing import Any
+
 import numpy as np
 
 from structctl_schema.labels import Labels
 from structctl_schema.structure import Array, Ints, Mask
-from structctl_schema.witnesses.base import Edges, Part, Shown, members, named, require
+from structctl_schema.witnesses.base import Edges, Part, Shown, every, members, named, require, where
 
 
 def matched_pairs(edges: Edges, mate: Ints) -> tuple[Array, Array]:
     """The tails and heads of a matching, given as each state's head or −1."""
-    require(len(mate) == edges.states and np.all(mate >= -1), "the matching has the wrong form")
-    tails = np.flatnonzero(mate >= 0)
+    require(len(mate) == edges.states and every(mate >= -1), "the matching has the wrong form")
+    tails = where(mate >= 0)
     edges.require_all(tails, mate[tails])
     members(mate[tails], edges.size)
     return tails, mate[tails]
 
 
-def show_pairs(labels: Labels, mate: Ints, device: str = "") -> list[list[object]]:
-    tails = np.flatnonzero(mate >= 0)
-    return [list(pair) for pair in zip(named(labels, tails), named(labels, mate[tails], device), strict=True)]
+def show_pairs(labels: Labels, mate: Ints, device: str = "") -> list[list[Any]]:
+    tails = where(mate >= 0)
+    return list(map(list, zip(named(labels, tails), named(labels, mate[tails], device), strict=True)))
 
 
 def show_walks(labels: Labels, successor: Ints, device: str = "") -> Shown:
     """The stems and cycles that a successor for each covered state makes."""
-    n, after = len(labels), successor.tolist()
-    entered = set(after)
+    n, after, name = len(labels), successor.tolist(), labels if isinstance(labels, list) else list(labels)
+    covered, entered = successor >= 0, np.zeros(n, bool)
+    entered[successor[covered & (successor < n)]] = True
     stems, cycles = [], []
-    for first in sorted(range(n), key=entered.__contains__):  # the starts of stems come first
-        walk, at = [], first
-        while at < n and after[at] >= 0:
-            walk.append(labels[at])
-            after[at], at = -1, after[at]
-        if at >= n:
-            stems.append({"states": walk[::-1] if device == "input" else walk, device: at - n})
-        elif walk:
-            cycles.append(walk[::-1] if device == "input" else walk)
+    for at in where(covered & ~entered).tolist() + where(entered).tolist():  # the starts of stems come first
+        if after[at] >= 0:
+            walk = []
+            while at < n and (following := after[at]) >= 0:
+                walk.append(name[at])
+                after[at], at = -1, following
+            walk = walk[::-1] if device == "input" else walk
+            if at >= n:
+                stems.append({"states": walk, device: at - n})
+            else:
+                cycles.append(walk)
     return {"stems": stems, "cycles": cycles} if device else {"cycles": cycles}
 
 
@@ -46,7 +51,7 @@ class Cover(Part):
 
     def masks(self, edges: Edges) -> tuple[Mask, Mask]:
         tails, heads = members(self.tails, edges.size), members(self.heads, edges.size)
-        require(np.all(tails[edges.tails] | heads[edges.heads]), "the cover misses an edge")
+        require(every(tails[edges.tails] | heads[edges.heads]), "the cover misses an edge")
         return tails, heads
 
     def size(self, edges: Edges) -> int:
@@ -71,7 +76,7 @@ class Matching(Part):
     def require_cycles(self, edges: Edges) -> None:
         """A maximum matching made of cycles shows A generically diagonalizable (Theorem 1)."""
         self.rank(edges)
-        require(np.all(self.mate[self.mate[self.mate >= 0]] >= 0), "the matching is not made of cycles")
+        require(every(self.mate[self.mate[self.mate >= 0]] >= 0), "the matching is not made of cycles")
 
     def show(self, labels: Labels) -> Shown:
         return {"matching": show_pairs(labels, self.mate), "cover": self.cover.show(labels)}

@@ -6,7 +6,18 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
 from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Verdict
-from structctl_schema.witnesses.base import Edges, Placement, Refuted, Shown, Witness, members, named, require
+from structctl_schema.witnesses.base import (
+    Edges,
+    Placement,
+    Refuted,
+    Shown,
+    Witness,
+    every,
+    members,
+    named,
+    require,
+    where,
+)
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching, matched_pairs, show_pairs
 
@@ -27,13 +38,13 @@ class ObservabilityWitness(Witness, tag="sfo"):
         displaced = holder[edges.heads]
         exchanges = Edges(edges.states, edges.states, edges.tails, displaced).where(displaced >= 0)
         spare = inside & (self.mate < 0)
-        loose = exchanges.reached_from(np.flatnonzero(spare))
-        require(np.all(displaced[loose[edges.tails]] >= 0), "the matching is not maximum")
+        loose = exchanges.reached_from(where(spare))
+        require(every(displaced[loose[edges.tails]] >= 0), "the matching is not maximum")
         shown = members(self.dilation, edges.states)
-        if loose[targets].any() or shown.any():
-            root = np.flatnonzero(shown & spare)
-            minimal = len(root) == 1 and np.array_equal(shown, exchanges.reached_from(root))
-            require(minimal and shown[targets].any(), "the dilation is not a minimal one with a target")
+        if len(self.dilation) or np.count_nonzero(loose[targets]):
+            root = where(shown & spare)
+            minimal = len(root) == 1 and every(shown == exchanges.reached_from(root))
+            require(minimal and np.count_nonzero(shown[targets]), "the dilation is not a minimal one with a target")
         return loose
 
     def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
@@ -51,10 +62,10 @@ class ObservabilityWitness(Witness, tag="sfo"):
             raise Refuted("either cycles or a cactus are needed")
         groups = {OBSERVABLE: observable, UNREACHED: ~inside, DILATION: loose, MASKED: inside & ~loose & ~observable}
         return Verdict(
-            holds=bool(observable[targets].all()),
-            observable_dimension=int(np.sum(covered >= 0)),
-            observable=np.flatnonzero(observable).tolist(),
-            targets={why: targets[mask[targets]].tolist() for why, mask in groups.items() if mask[targets].any()},
+            holds=bool(every(observable[targets])),
+            observable_dimension=int(np.count_nonzero(covered >= 0)),
+            observable=where(observable).tolist(),
+            targets={why: own for why, mask in groups.items() if (own := targets[mask[targets]].tolist())},
         )
 
     def show(self, labels: Labels) -> Shown:

@@ -6,7 +6,17 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Array, Structure, rows_of_one
 from structctl_schema.verdict import Verdict
-from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, members, placed_devices, require
+from structctl_schema.witnesses.base import (
+    Edges,
+    Placement,
+    Shown,
+    Witness,
+    every,
+    members,
+    placed_devices,
+    require,
+    where,
+)
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
 
@@ -17,7 +27,7 @@ def _verdict(structure: Structure, placement: Placement, ends: Array) -> Verdict
     sensors = placed_devices(placement, n)
     least = max(len(ends), min(len(targets), 1))
     require(len(sensors[0]) - 1 == least, f"the placement should have {least} sensors")
-    require(members(targets, n)[sensors[1]].all(), "a sensor measures a state that is no target")
+    require(every(members(targets, n)[sensors[1]]), "a sensor measures a state that is no target")
     edges = Edges.of(structure).with_devices(sensors)
     edges.require_all(ends, n + np.arange(len(ends)))
     require(edges.observed()[1][targets].all(), "a target reaches no sensor")
@@ -39,11 +49,11 @@ class SensorMatching(Witness, tag="sensor-matching"):
         self.matching.rank(edges)
         matched = self.matching.mate >= 0
         most = self.others.size(edges.where(~target[edges.tails]))
-        require(np.sum(matched & ~target) == most, "the matching could leave out more targets")
+        require(np.count_nonzero(matched & ~target) == most, "the matching could leave out more targets")
         if self.cycles:
             self.cycles.require_cycles(edges)
         require(self.cycles or target.all(), "A is not shown diagonalizable")
-        return _verdict(structure, placement, np.flatnonzero(target & ~matched))
+        return _verdict(structure, placement, where(target & ~matched))
 
     def show(self, labels: Labels) -> Shown:
         shown = {**self.matching.show(labels), "cover_of_others": self.others.show(labels)}
@@ -63,7 +73,7 @@ class SensorCactus(Witness, tag="sensor-cactus"):
         own_outputs = rows_of_one(structure.functional_states())
         edges, inside = Edges.of(structure).with_devices(own_outputs).observed()
         self.cactus.gains(edges, inside, state_cost=2, stem_cost=1)
-        return _verdict(structure, placement, np.flatnonzero(self.cactus.successor >= edges.states))
+        return _verdict(structure, placement, where(self.cactus.successor >= edges.states))
 
     def show(self, labels: Labels) -> Shown:
         return {"cactus": self.cactus.show(labels, "target")}

@@ -6,7 +6,18 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Verdict
-from structctl_schema.witnesses.base import Edges, Part, Placement, Refuted, Shown, Witness, named, require
+from structctl_schema.witnesses.base import (
+    Edges,
+    Part,
+    Placement,
+    Refuted,
+    Shown,
+    Witness,
+    every,
+    named,
+    require,
+    where,
+)
 from structctl_schema.witnesses.cactus import Cactus, covered_states
 from structctl_schema.witnesses.linking import Cut, Linking, output_edges, served
 from structctl_schema.witnesses.matching import show_walks
@@ -37,11 +48,11 @@ class CoveredOutputs(Part):
     def size(self, plant: Plant) -> int:
         found = served(plant.outputs, self.states)
         covered = covered_states(plant.drivers, self.predecessor)
-        require(covered[self.states[found]].all(), "an output's state is not on the cactus")
+        require(every(covered[self.states[found]]), "an output's state is not on the cactus")
         return len(found)
 
     def show(self, labels: Labels) -> Shown:
-        found = np.flatnonzero(self.states >= 0)
+        found = where(self.states >= 0)
         pairs = zip(found.tolist(), named(labels, self.states[found]), strict=True)
         outputs = [{"output": output, "state": state} for output, state in pairs]
         return {**show_walks(labels, self.predecessor, "input"), "outputs": outputs}
@@ -72,7 +83,7 @@ class Steering(Part):
         counts = [0]
         if self.linking:
             sources = self.linking.sources
-            require(np.all(sources[sources >= 0] >= plant.structure.states), "a path starts at no input")
+            require(every(sources[sources >= 0] >= plant.structure.states), "a path starts at no input")
             counts.append(self.linking.size(plant.drivers, plant.outputs))
         if self.ranks:
             require(self.ranks.depth == steps + 1, "the ranks are for another number of steps")
@@ -100,7 +111,7 @@ class ControllabilityWitness(Witness, tag="soc"):
         plant, cactus, ranks = Plant(structure), self.steering.cactus, self.steering.ranks
         if cactus is None:
             raise Refuted("the input cactus is missing")
-        dimension = int(np.sum(cactus.successor >= 0))
+        dimension = int(np.count_nonzero(cactus.successor >= 0))
         most = min(self.cut.size(plant.drivers, plant.outputs), dimension, plant.p)
         least = self.steering.shown(plant, most)
         verdict = Verdict(holds=least == plant.p, controllable_dimension=dimension, reachable_outputs=least)

@@ -1,9 +1,9 @@
 """The fewest actuators for SOC, with at most one link for each output."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema.answer import Answer
 from structctl_schema.options import SteeringOptions
@@ -77,7 +77,7 @@ def _fewest_stems(network: Network, states: Ints) -> Placed:
 def _on_cactus(network: Network, before: Ints, states: Ints, firsts: Ints) -> Placed:
     """An input on each of ``firsts`` that has no state before it, and links to reach all ``states``."""
     n = network.n
-    own = firsts[(before[firsts] < 0) | (before[firsts] >= n)]
+    own = firsts[before[firsts].view(np.uint32) >= n]  # −1 too
     before[own] = n + np.arange(len(own))
     further = further_seeds(network.successors, own, states)
     before[~reach(network.successors, np.concatenate([own, further]))] = -1  # cycles that nobody needs

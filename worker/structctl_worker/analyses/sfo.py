@@ -11,7 +11,6 @@ from structctl_schema.witnesses.observability import ObservabilityWitness
 from structctl_worker.analyses.network import Network
 from structctl_worker.graph.cactus import cheapest_cactus, dilations, observed_matching
 from structctl_worker.graph.components import reach
-from structctl_worker.graph.csr import where
 
 
 def sfo(network: Network, _options: Options) -> Answer:
@@ -36,14 +35,14 @@ def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[Verdict, st
     loose, dilation = dilations(network.successors, outputs, inside, mate, targets)
     observable = inside & (gains == 0 if cactus else ~loose)
     groups: dict[str, list[int]] = {}
-    facts = (mask[targets].tolist() for mask in (observable, loose, inside))
+    facts = observable[targets].tolist(), loose[targets].tolist(), inside[targets].tolist()
     for target, seen, dilated, reaches in zip(targets.tolist(), *facts, strict=True):
         why = OBSERVABLE if seen else DILATION if dilated else MASKED if reaches else UNREACHED
         groups.setdefault(why, []).append(target)
     verdict = Verdict(
         holds=groups.keys() <= {OBSERVABLE},
         observable_dimension=int(np.count_nonzero(covered >= 0)),
-        observable=where(observable).tolist(),
+        observable=observable.nonzero()[0].tolist(),
         targets=groups,
     )
     witness = ObservabilityWitness(mate, dilation, network.cycles, cactus)

@@ -6,7 +6,7 @@ import numpy as np
 
 from structctl_schema.answer import Answer
 from structctl_schema.options import SteeringOptions
-from structctl_schema.structure import Mask, Rows, Structure
+from structctl_schema.structure import Ints, Mask, Rows, Structure
 from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.ranks import Ranks
@@ -39,7 +39,7 @@ def steer(
     n, m, p = network.n, len(inputs[0]) - 1, len(outputs[0]) - 1
     reachable = reach(network.successors, inputs[1])
     cactus, gains = network.largest_input_cactus(inputs, reachable)
-    depth = int(np.maximum.reduce(gains))
+    depth = gains.item(gains.argmax())
     drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)
     states, sources, *cut = largest_linking(drivers, n + m, outputs)
     dimension = int(np.count_nonzero(cactus.successor >= 0))
@@ -53,7 +53,9 @@ def steer(
         witness.steering.linking = Linking(states, sources)
         return verdict, "linking", witness
 
-    covered = covered_outputs(network, inputs, outputs, reachable)
+    covered = _outputs_on(cactus.successor, outputs)
+    if np.count_nonzero(covered.states >= 0) < most:
+        covered = covered_outputs(network, inputs, outputs, reachable)
     if np.count_nonzero(covered.states >= 0) == most:
         witness.steering.covered = covered
         return verdict, "cactus", witness
@@ -81,5 +83,9 @@ def covered_outputs(network: Network, inputs: Rows, outputs: Rows, reachable: Ma
     """The input cactus that covers the most measured states, and outputs matched to them."""
     costs = marked(outputs[1], network.n).astype(np.int32)
     before = cheapest_cactus(network.predecessors, network.successors, inputs, reachable, costs=costs).successor
+    return _outputs_on(before, outputs)
+
+
+def _outputs_on(before: Ints, outputs: Rows) -> CoveredOutputs:
     usable = restrict(outputs, np.ones(len(outputs[0]) - 1, bool), before >= 0)
-    return CoveredOutputs(before, maximum_matching(usable, transpose(usable, network.n))[0])
+    return CoveredOutputs(before, maximum_matching(usable, transpose(usable, len(before)))[0])

@@ -1,10 +1,10 @@
 """From a recipe to its system."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema import recipes
 from structctl_schema.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs

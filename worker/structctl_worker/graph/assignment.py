@@ -11,9 +11,21 @@ with equality where u takes that head, and a free head still at its starting pri
 import numpy as np
 
 from structctl_schema.structure import Ints, Rows
-from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.compiler import inlined, kernel
 from structctl_worker.graph.csr import filled
 from structctl_worker.graph.matching import FAR, augment, unmatched
+from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead, prefetch
+
+
+@inlined
+def _relax(
+    y: int, distance: int, level: int, start: Ints, partner: Ints, batch: Ints, end: int, entry: Ints, entries: int
+) -> tuple[int, int]:
+    """Write y down for now and for later, and count only what is true: a branch here could not be predicted."""
+    nearer = (distance < start[y]) & (distance < 2 * len(start) + 4)
+    start[y] = distance if nearer else start[y]
+    batch[end], entry[entries, 0], entry[entries, 1] = partner[y], y, distance
+    return end + (nearer & (distance == level)), entries + (nearer & (distance > level))
 
 
 @kernel
@@ -28,41 +40,47 @@ def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints,
     size = len(start)
     buckets = 2 * size + 4  # no path costs more than 2 a vertex
     first, last = filled(buckets, -1), 0
-    entry = np.empty((len(items) + 2 * size, 2), np.int32)  # a vertex, and the next entry of its bucket
-    batch = np.empty(size + 1, np.int32)
-    entries = settled = level = 0
+    # Each entry is a vertex and its distance. Once it is in its bucket, the next entry there replaces the distance.
+    entry = np.empty((len(items) + 2 * size + 1, 2), np.int32)
+    batch = np.empty(size + 1, np.int32)  # the partners of the vertices at this distance
+    entries = filed = settled = level = 0
     for x in range(size):
-        if start[x] < buckets:
-            entry[entries, 0], entry[entries, 1], first[start[x]] = x, first[start[x]], entries
-            entries, last = entries + 1, max(last, start[x])
-    while level <= last:
+        entry[entries, 0], entry[entries, 1] = x, start[x]
+        entries += start[x] < buckets
+    while True:
+        for slot in range(filed, entries):
+            distance = entry[slot, 1]
+            entry[slot, 1], first[distance], last = first[distance], slot, max(last, distance)
+        if level > last:
+            return settled
         at = end = 0
-        slot = first[level]
+        slot, filed = first[level], entries
         while slot >= 0:
-            batch[end] = entry[slot, 0]
+            batch[end] = partner[entry[slot, 0]]
             end += start[entry[slot, 0]] == level
             slot = entry[slot, 1]
         while at < end:
-            settled, via = level, partner[batch[at]]
+            settled, via = level, batch[at]
+            if size > BEYOND_CACHE and at + 18 < end:
+                look_ahead(graph, batch, at, end, far, start)
+                look_ahead(graph, batch, at, end, partner, partner)
+                for own in (near, far, start, penalty, partner):
+                    prefetch(own, batch[at + 12])
             at += 1
             if via < 0:
                 goals -= 1
                 if goals == 0:
                     return level
                 continue
-            for edge in range(starts[via] - (via < len(penalty)), starts[via + 1]):
-                y = via if edge < starts[via] else items[edge]
-                distance = level + near[via] - far[y] + (penalty[via] if edge < starts[via] else 0)
-                if distance < start[y] and distance < buckets:
-                    start[y] = distance
-                    if distance == level:
-                        batch[end] = y
-                        end += 1
-                    else:
-                        entry[entries, 0], entry[entries, 1], first[distance] = y, first[distance], entries
-                        entries, last = entries + 1, max(last, distance)
+            base = level + near[via]
+            if via < len(penalty):
+                end, entries = _relax(
+                    via, base + penalty[via] - far[via], level, start, partner, batch, end, entry, entries
+                )
+            for edge in range(starts[via], starts[via + 1]):
+                y = items[edge]
+                end, entries = _relax(y, base - far[y], level, start, partner, batch, end, entry, entries)
         level += 1
-    return settled
 
 
 @kernel

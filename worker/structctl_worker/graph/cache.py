@@ -14,9 +14,9 @@ from pathlib import Path
 import platformdirs
 
 COMPILING = "Compiling the kernels. This happens once, and takes under half a minute."
-KERNELS = 52
-"""About so many files make a whole cache. This only scales a progress bar."""
-_COMPLETE = "complete"
+USUAL_KERNELS = 36
+"""About so many files hold those that every pool loads. This only scales a progress bar."""
+_MARKS = ("usual", "all")
 
 
 def _processor() -> str:
@@ -64,24 +64,28 @@ def cache_folder() -> Path | None:
     return private / name if private and _is_writable(private / name) else None
 
 
-def is_compiled() -> bool:
-    folder = cache_folder()
-    with suppress(OSError, ValueError):
-        if folder and (folder / _COMPLETE).exists():
-            sizes = [path.stat().st_size for path in folder.glob("*.nbc")]
-            return all(sizes) and len(sizes) >= int((folder / _COMPLETE).read_text() or len(sizes) + 1)
-    return False
-
-
 def compiled_so_far() -> int:
     folder = cache_folder()
     return len(list(folder.glob("*.nbc"))) if folder else 0
 
 
-def mark_compiled() -> None:
-    with suppress(OSError):
-        if (folder := cache_folder()) and not is_compiled():
-            (folder / _COMPLETE).write_text(str(compiled_so_far()))
+def is_compiled(everything: bool = False) -> bool:
+    """The usual kernels, or all. A mark says how many files there were."""
+    if folder := cache_folder():
+        with suppress(OSError, ValueError):
+            sizes = [path.stat().st_size for path in folder.glob("*.nbc")]
+            return all(sizes) and len(sizes) >= int((folder / _MARKS[everything]).read_text())
+    return False
+
+
+def mark_compiled(everything: bool) -> None:
+    if (folder := cache_folder()) and not is_compiled(everything):
+        with suppress(OSError):
+            for path in folder.glob("*.nbc"):
+                if not path.stat().st_size:  # of a kernel that has not been needed since
+                    path.unlink()
+            for mark in _MARKS[: 1 + everything]:
+                (folder / mark).write_text(str(compiled_so_far()))
 
 
 def discard_cache() -> None:

@@ -45,13 +45,13 @@ def _cheapest(
     for u in range(size):
         for edge in range(forward[0][u], forward[0][u + 1]):
             looped[u] |= forward[1][edge] == u
-        penalty[u] = 0 if looped[u] else costs[states[u]]
+        penalty[u] = 0 if looped[u] else costs[min(states[u], len(costs) - 1)]  # one cost may stand for all
     paid, price = filled(size, 0), filled(size + count, 0)
     for device in range(count):
         price[size + device] = device >= free
     mate, holder = filled(size, -1), filled(size + count, -1)
     for u in range(size):
-        if costs[states[u]] == 0:
+        if costs[min(states[u], len(costs) - 1)] == 0:
             mate[u] = holder[u] = u
     match_tight(forward, backward, penalty, (paid, price), mate, holder)
     first = _in_full(states, mate, n)
@@ -92,7 +92,7 @@ def cheapest_cactus(
     Stems to the first ``free_devices`` cost nothing, and by default that is all. With ``least``, which needs
     free stems, a state pays exactly what a device of its own would save.
     """
-    costs = filled(len(inside), costs) if isinstance(costs, int) else costs
+    costs = np.array([costs], np.int32) if isinstance(costs, int) else costs
     free = len(devices[0]) if free_devices is None else free_devices
     return Covering(*_cheapest(successors, predecessors, devices, inside, costs, free, least))
 

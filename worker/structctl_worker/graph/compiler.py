@@ -6,7 +6,8 @@ import os
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +17,9 @@ from numba.core import caching, serialize
 from structctl_worker.graph.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+around_compiling = ContextVar[Callable[[], AbstractContextManager[None]] | None]("around_compiling", default=None)
+"""What to enter while a kernel is loaded or compiled."""
 
 
 class _Files:
@@ -60,9 +64,14 @@ def _widened(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
 
 
-def kernel(function: Function) -> Function:
+def inlined(function: Function) -> Function:
+    """A small kernel that only other kernels call, and that allocates nothing, so that it need count no references."""
+    return kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def kernel(function: Function, **flags: bool) -> Function:
     """Compile on first use, keep the result on disk, and release the GIL while running."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
     folder, compile_for = cache_folder(), getattr(dispatcher, "compile", None)
     if folder is None or compile_for is None:  # nothing is writable, or NUMBA_DISABLE_JIT is set
         return cast(Function, dispatcher)
@@ -76,7 +85,7 @@ def kernel(function: Function) -> Function:
     )
 
     def compile_once(signature: tuple[Any, ...]) -> Any:
-        with files.turn():
+        with (around_compiling.get() or nullcontext)(), files.turn():
             return compile_for(tuple(map(_widened, signature)))
 
     dispatcher.compile = compile_once

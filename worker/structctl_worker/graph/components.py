@@ -5,6 +5,7 @@ import numpy as np
 from structctl_schema.structure import Ints, Mask, Rows
 from structctl_worker.graph.compiler import kernel
 from structctl_worker.graph.csr import filled, where
+from structctl_worker.graph.prefetch import look_ahead
 
 
 @kernel
@@ -19,6 +20,8 @@ def _spread(graph: Rows, seeds: Ints, seen: Mask, queue: Ints) -> int:
             end += 1
     at = 0
     while at < end:
+        if end - at > 100:
+            look_ahead(graph, queue, at, end, seen, seen)
         for edge in range(starts[queue[at]], starts[queue[at] + 1]):
             item = items[edge]
             queue[end] = item

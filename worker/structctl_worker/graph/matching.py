@@ -9,6 +9,7 @@ import numpy as np
 from structctl_schema.structure import Ints, Mask, Rows
 from structctl_worker.graph.compiler import kernel
 from structctl_worker.graph.csr import filled, where
+from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead
 
 FAR = 2**30
 
@@ -24,23 +25,23 @@ def _relabel(backward: Rows, mate: Ints, holder: Ints, label: Ints, queue: Ints,
         label[head] = 0 if free else FAR
         queue[end] = head
         end += free
-    at = 0
+    at, distance, level_end, large = 0, 1, end, len(holder) > BEYOND_CACHE
     while at < end:
-        distance = label[queue[at]] + 1
+        if large:
+            look_ahead(backward, queue, at, end, seen, mate)
+        if at == level_end:
+            for found in range(at, end):
+                label[queue[found]] = distance
+            distance, level_end = distance + 1, end
         if waiting == 0:
             for head in range(len(holder)):
                 label[head] = min(label[head], distance)
             return
         for edge in range(starts[queue[at]], starts[queue[at] + 1]):
             tail = items[edge]
-            if not seen[tail]:
-                seen[tail] = True
-                if mate[tail] >= 0:
-                    label[mate[tail]] = distance
-                    queue[end] = mate[tail]
-                    end += 1
-                elif mate[tail] == -1:
-                    waiting -= 1
+            new, seen[tail], queue[end] = not seen[tail], True, mate[tail]
+            end += new & (mate[tail] >= 0)
+            waiting -= new & (mate[tail] == -1)
         at += 1
 
 
@@ -67,13 +68,14 @@ def augment(forward: Rows, backward: Rows, mate: Ints, holder: Ints) -> None:
             allowance = period
         displaced = 0
         for at in range(waiting):
+            if heads > BEYOND_CACHE:
+                look_ahead(forward, active, at, waiting, label, holder)
             tail = active[at]
             best, least, second = -1, FAR, FAR
             for edge in range(starts[tail], starts[tail + 1]):
                 distance = label[items[edge]]
                 second = min(second, max(least, distance))
-                if distance < least:
-                    best, least = items[edge], distance
+                best, least = items[edge] if distance < least else best, min(distance, least)
             allowance -= starts[tail + 1] - starts[tail] + 1
             if least > heads:
                 mate[tail] = -2  # for good
@@ -116,6 +118,8 @@ def alternating_roots(forward: Rows, holder: Ints, roots: Ints) -> Ints:
         end += 1
     at = 0
     while at < end:
+        if len(holder) > BEYOND_CACHE:
+            look_ahead(forward, queue, at, end, holder, holder)
         tail = queue[at]
         for edge in range(starts[tail], starts[tail + 1]):
             other = holder[items[edge]]

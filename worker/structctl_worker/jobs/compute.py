@@ -2,14 +2,8 @@
 
 import logging
 import math
-import resource
-import sys
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
-
-import psutil
 
 from structctl_schema import limits
 from structctl_schema.analyses import ALGORITHM_VERSION
@@ -21,35 +15,22 @@ from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.analyses.budget import Slow, patience
 from structctl_worker.generators import load
+from structctl_worker.jobs.confinement import Confinement
 from structctl_worker.jobs.leases import Claim, Job, Outcome
-from structctl_worker.jobs.slots import Activity, Slot
+from structctl_worker.jobs.slots import Slot
 from structctl_worker.jobs.timing import calibrated
 
 log = logging.getLogger(__name__)
 
 _PATIENCE = 5e8
-_CHUNK_PATIENCE_SECONDS = 2.0
 
 
-@contextmanager
-def _memory_limit(allowance: int) -> Iterator[int]:
-    """Make allocations beyond the allowance fail, where the system can. Yields the memory in use."""
-    used, before = psutil.Process().memory_info(), resource.getrlimit(resource.RLIMIT_AS)
-    if sys.platform == "linux" and not 0 <= before[0] < used.vms + allowance:
-        resource.setrlimit(resource.RLIMIT_AS, (used.vms + allowance, before[1]))
-    try:
-        yield used.rss
-    finally:
-        if sys.platform == "linux":
-            resource.setrlimit(resource.RLIMIT_AS, before)
-
-
-def _answer_row(job: Job, network: Network, claim: Claim) -> tuple[tuple[Any, ...], int]:
+def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confinement) -> tuple[tuple[Any, ...], int]:
     """With its size."""
     solver, options = SOLVERS[job.analysis], decode_options(job.analysis, job.options)
-    start = time.perf_counter()
+    start = confinement.seconds()
     verdict, method, witness = solver(network, options)
-    seconds = time.perf_counter() - start
+    seconds = confinement.seconds() - start
     cpu = calibrated(lambda: solver(Network(network.structure), options)) if claim.kind == "bench" else (None, None)
     packed = encode_witness(witness)
     if claim.verify:
@@ -65,35 +46,32 @@ def compute(
     chunk_id: int, claim: Claim, structures: Mapping[int, StoredStructure], slot: Slot, memory_share: int
 ) -> Outcome:
     """A search that outgrows a small share of its budget gives way, unless it has a large chunk to itself."""
-    outcome, allowance, began = Outcome(), claim.memory_limit or memory_share, time.monotonic()
+    outcome = Outcome()
     answered: dict[tuple[Any, ...], int] = {}
     networks: dict[int, Network] = {}  # the last one only: a system's jobs are consecutive
     patience.set(math.inf if claim.large else _PATIENCE)
-    with _memory_limit(allowance) as in_use:
+    with Confinement(slot, chunk_id, claim.time_limit, claim.memory_limit or memory_share) as confinement:
         for job in claim.jobs:
             if (question := job[1:]) in answered and not claim.recompute:
                 outcome.twins[job.id] = answered[question]
                 continue
-            activity = Activity(chunk_id, job.id, time.monotonic(), claim.time_limit, allowance, in_use)
-            slot.show(activity)
-            if activity.since - began > _CHUNK_PATIENCE_SECONDS and not claim.large:
-                patience.set(_PATIENCE / 10)
+            confinement.start(job.id)
             try:
                 if job.structure_id not in networks:
                     stored = structures[job.structure_id]
                     networks = {stored.id: Network(load(stored.body, stored.recipe, stored.base))}
                     if stored.edges is None:
                         outcome.edges[stored.id] = networks[stored.id].structure.edges
-                row, size = _answer_row(job, networks[job.structure_id], claim)
-                if time.monotonic() - activity.since > claim.time_limit:  # too short for the supervisor to have noticed
-                    raise StructctlError(activity.out_of_time())
+                row, size = _answer_row(job, networks[job.structure_id], claim, confinement)
+                if confinement.seconds() > claim.time_limit:  # too short for the supervisor to have noticed
+                    raise StructctlError(confinement.activity.out_of_time())
                 outcome.answers.append(row)
                 outcome.size += size
                 answered[question] = job.id
             except Slow:
                 outcome.slow.append(job.id)
             except MemoryError:
-                outcome.errors[job.id] = activity.out_of_memory()
+                outcome.errors[job.id] = confinement.activity.out_of_memory()
             except Refuted as error:
                 outcome.errors[job.id] = f"the answer was refuted: {error}"
             except StructctlError as error:
@@ -101,5 +79,4 @@ def compute(
             except Exception as error:
                 log.exception("job failed", extra={"fields": {"job": job.id}})
                 outcome.errors[job.id] = f"internal error: {error!r}"[:500]
-    slot.show(Activity(chunk_id))
     return outcome

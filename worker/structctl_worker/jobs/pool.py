@@ -52,7 +52,7 @@ def main(folder: str) -> None:
     from structctl_worker.jobs.settings import READY, PoolSettings
     from structctl_worker.warmup import load_kernels
 
-    load_kernels()  # before the fork: a child has only 4 s to start
+    load_kernels(everything=False)  # before the fork: a child has only 4 s to start
     settings = msgspec.json.decode(lines.get(), type=PoolSettings)
     settings.bequeath()
     log_as_json(settings.log_level, settings.database, settings.broker)
@@ -72,6 +72,7 @@ def main(folder: str) -> None:
         without_heartbeat=True,
     )
     gc.freeze()
+    gc.set_threshold(50_000, 20, 20)  # a chunk's answers are many objects and no cycles
     gc.enable()
     worker.start()
     os._exit(worker.exitcode or 0)

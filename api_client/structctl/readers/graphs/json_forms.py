@@ -10,6 +10,7 @@ import msgspec
 
 from structctl.readers.draft import STATE_MATRIX, Draft, from_bare_matrix, note_lookalikes
 from structctl.readers.graphs import cytoscape
+from structctl.readers.graphs.json_edges import with_edge_array
 from structctl.readers.matrices.arrays import heavy_pattern, require_ordinary
 from structctl.readers.opening.source import Source, line_at
 from structctl_schema import limits
@@ -57,10 +58,12 @@ def read_jsonl(source: Source) -> Iterator[System | InputError]:
 
 
 def _parsed(text: str) -> Any:
+    if quick := with_edge_array(text):
+        return quick
     try:
         document = msgspec.json.decode(text)
         # msgspec keeps the last of two equal keys. Ask the slower parser wherever there may be two.
-        if not isinstance(document, dict) or any(text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS):
+        if not isinstance(document, dict) or _may_repeat_keys(text, document):
             json.loads(text, object_pairs_hook=_require_distinct_keys)
     except RecursionError:
         raise InputError(f"the JSON is nested deeper than the limit of {limits.NESTING}", line=1) from None
@@ -75,6 +78,12 @@ def _parsed(text: str) -> Any:
             cause = "NaN and Infinity are not numbers that a system can hold"
         raise InputError(f"broken JSON: {cause}", line=line_at(text, offset)) from None
     return document
+
+
+def _may_repeat_keys(text: str, document: dict[str, Any]) -> bool:
+    """Among the system's own, or among the states that have a cost."""
+    priced = any(isinstance(document.get(key), dict) for key in CHOICES)
+    return priced or any(text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS)
 
 
 def _require_distinct_keys(pairs: list[tuple[str, Any]]) -> None:

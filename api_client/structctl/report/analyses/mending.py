@@ -3,7 +3,6 @@
 from structctl.report.analyses.telling import Scope
 from structctl.result import Result, options_of
 from structctl_schema.errors import counted
-from structctl_worker.graph.cache import is_compiled
 
 _SMALL = 20_000
 _BUDGET = 2e9
@@ -21,7 +20,7 @@ def _addition(result: Result, scope: Scope, analysis: str) -> Result | None:
             and getattr(options, "steps", None) is None
         ):
             return other
-    if not scope.solving or result.states + (result.edges or 0) > _SMALL or not is_compiled():
+    if not scope.solving or result.states + (result.edges or 0) > _SMALL:
         return None
     from structctl.analysis import analyze
 

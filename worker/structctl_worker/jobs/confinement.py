@@ -1,0 +1,63 @@
+"""A job's limits, from inside its process. Kernels that are loaded or compiled on the way do not count."""
+
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psutil
+
+from structctl_worker.graph.compiler import around_compiling
+from structctl_worker.jobs.slots import Activity, Slot
+
+
+class Confinement:
+    """Allocations beyond the allowance fail, where the system can see to that."""
+
+    def __init__(self, slot: Slot, chunk_id: int, time_limit: float, allowance: int) -> None:
+        self._slot, self._usual = slot, resource.getrlimit(resource.RLIMIT_AS)
+        self.activity = Activity(chunk_id, 0, 0.0, time_limit, allowance)
+        self._space = 0
+
+    def __enter__(self) -> "Confinement":
+        self._tighten(0, 0)
+        self._token = around_compiling.set(self._paused)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        around_compiling.reset(self._token)
+        self._loosen()
+
+    def _tighten(self, rss_before: int, vms_before: int) -> None:
+        """What the process has grown by since those figures is not the job's."""
+        used = psutil.Process().memory_info()
+        self.activity = self.activity._replace(memory_before=self.activity.memory_before + used.rss - rss_before)
+        self._space += used.vms - vms_before
+        most = self._space + self.activity.memory_limit
+        if sys.platform == "linux" and not 0 <= self._usual[0] < most:
+            resource.setrlimit(resource.RLIMIT_AS, (most, self._usual[1]))
+
+    def _loosen(self) -> None:
+        self._slot.show(Activity(self.activity.chunk))
+        if sys.platform == "linux":
+            resource.setrlimit(resource.RLIMIT_AS, self._usual)
+
+    @contextmanager
+    def _paused(self) -> Iterator[None]:
+        self._loosen()
+        token, spent, used = around_compiling.set(None), self.seconds(), psutil.Process().memory_info()
+        try:
+            yield
+        finally:
+            around_compiling.reset(token)
+            self._tighten(used.rss, used.vms)
+            self.start(self.activity.job, spent)
+
+    def start(self, job_id: int, spent: float = 0) -> None:
+        self.activity = Activity(self.activity.chunk, job_id, time.monotonic() - spent, *self.activity[3:])
+        self._slot.show(self.activity)
+
+    def seconds(self) -> float:
+        """Of the present job."""
+        return time.monotonic() - self.activity.since
