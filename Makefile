@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint soak benchmarks
+.PHONY: install demo test test-slow test-oldest lint soak benchmarks
 
 install: .venv/installed
 
@@ -16,11 +16,27 @@ demo: install
 	$(BIN)/structctl run examples/networks
 	$(BIN)/structctl query "select name, states, diagonalizable, sensors, actuators from systems \
 	  where batch = (select batch from batches order by created desc limit 1) order by states desc"
+	$(BIN)/structctl run examples/pathway/pathway.csv --targets-file examples/pathway/targets.txt \
+	  --actuator-candidates-file examples/pathway/candidates.csv --analysis dedicated_actuators
+	$(BIN)/structctl show pathway
 
-test: install
+test: MARKS = not slow
+test-slow: MARKS = slow
+test test-slow: install
 	$(BIN)/python -m compileall -q schema worker api_client
 	$(BIN)/python -m structctl_worker.warmup
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal -m "$(MARKS)"
+
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) tests/support/lower_bounds.py > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --no-compile --constraint .venv-oldest/bounds.txt \
+	  --editable ".[pandas]" pytest pytest-timeout pytest-xdist
+	touch $@
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m structctl_worker.warmup
+	.venv-oldest/bin/pytest -n 2 tests/acceptance/test_versions.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -33,6 +49,7 @@ FAULTS ?= 40
 soak: install
 	SOAK_SEED=$(SEED) SOAK_FAULTS=$(FAULTS) $(BIN)/pytest -s --timeout 3600 tests/acceptance/test_soak.py
 
+BENCHMARKS ?= matching shapes targets dedicated roles scale reading throughput commands startup largest
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in matching shapes targets scale reading throughput startup; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

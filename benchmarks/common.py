@@ -1,22 +1,29 @@
 """Timing, test systems and table output."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 import time
+import uuid
 from collections import Counter
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import psutil
 
+from structctl import Client, read
 from structctl_schema.recipes import ErdosRenyi, Recipe
 from structctl_schema.system import assemble
 from structctl_worker.generators import generate
-from structctl_worker.warmup import compile_if_needed
+from tests.support.last_release import python_path
 
 STRUCTCTL = str(Path(sys.executable).with_name("structctl"))
+NETWORKS = os.environ.get("STRUCTCTL_NETWORKS") and Path(os.environ["STRUCTCTL_NETWORKS"])
 
 
 def fastest(function, seconds=1.0, least=3):
@@ -29,20 +36,49 @@ def fastest(function, seconds=1.0, least=3):
     return min(times), value
 
 
-def watched(words, database):
-    """Run a command with a private stack. Returns its seconds, its own peak memory, and any process's."""
-    env = {name: value for name, value in os.environ.items() if name != "STRUCTCTL_BROKER"} | {"STRUCTCTL_DB": database}
+class Watched(NamedTuple):
+    seconds: float
+    own_bytes: int
+    most_bytes: int
+    """The peak of the largest process, be it the command or one that it started."""
+
+
+def environment(last_release=False, **variables):
+    """For a command with a private stack, of this checkout or of the last release."""
+    env = {name: value for name, value in os.environ.items() if name not in ("STRUCTCTL_DB", "STRUCTCTL_BROKER")}
+    if last_release:
+        env["PYTHONPATH"] = python_path() or sys.exit("The last release is not in git's history.")
+    return env | variables
+
+
+@cache
+def _compile(last_release):
+    subprocess.run([sys.executable, "-m", "structctl_worker.warmup"], env=environment(last_release), check=True)
+
+
+def watched(words, database, last_release=False):
+    """Run ``structctl`` with these words, and with its kernels compiled."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    compile_if_needed()
+    _compile(last_release)
     start, peaks = time.perf_counter(), Counter()
-    command = psutil.Popen(list(map(str, words)), env=env, **quiet)
+    env = environment(last_release, STRUCTCTL_DB=database)
+    command = psutil.Popen([STRUCTCTL, *map(str, words)], env=env, **quiet)
     while True:
         with suppress(psutil.Error, OSError):
             for process in (command, *command.children(recursive=True)):
                 peaks[process.pid] = max(peaks[process.pid], _peak_bytes(process))
         with suppress(psutil.TimeoutExpired):
             assert command.wait(0.25) == 0, words
-            return time.perf_counter() - start, peaks[command.pid], max(peaks.values())
+            return Watched(time.perf_counter() - start, peaks[command.pid], max(peaks.values()))
+
+
+def solved(path, analysis, *options, last_release=False):
+    """``run`` one analysis of one system, into a new database beside it. Returns the run, its result and the URL."""
+    url = f"sqlite:///{path.parent}/{uuid.uuid4().hex}.db"
+    run = watched(["run", path, "--analysis", analysis, *options], url, last_release)
+    with Client(url) as client:
+        [result] = client.query("select * from results")
+    return run, SimpleNamespace(**result), url
 
 
 def _peak_bytes(process):
@@ -58,6 +94,28 @@ def instance(model, replicate=0):
 
 def random_digraph(states, replicate=0, **parts):
     return instance(ErdosRenyi(states=states, mean_degree=3.0, **parts), replicate)
+
+
+def real_network(name, **options):
+    """From the folder that STRUCTCTL_NETWORKS names, as are any side files."""
+    return next(read(NETWORKS / name, **{option: NETWORKS / file for option, file in options.items()}))
+
+
+def write_system(path, system):
+    path.write_text(json.dumps(system.to_dict()))
+    return path
+
+
+def write_small_systems(path, count):
+    with path.open("w") as file:
+        for replicate in range(count):
+            system = random_digraph(100, replicate, targets=10, inputs=3, outputs=3)
+            file.write(json.dumps(system.to_dict()) + "\n")
+    return path
+
+
+def megabytes(count):
+    return f"{count / 1e6:,.0f} MB"
 
 
 def duration(seconds):

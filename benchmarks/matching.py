@@ -1,4 +1,4 @@
-"""structctl against SciPy and OR-Tools on the same weighted matchings. Every optimum is compared.
+"""structctl against SciPy, igraph and OR-Tools on the same matchings. Every optimum is compared.
 
 structctl is timed from the system to the result and its witness. For diagonalizability, SciPy is timed from
 the same arrays to the verdict. For the cacti, a peer is timed on its solver call alone.
@@ -7,6 +7,7 @@ the same arrays to the verdict. For the cacti, a peer is timed on its solver cal
 import time
 from functools import partial
 
+import igraph
 import numpy as np
 from ortools.graph.python import linear_sum_assignment, min_cost_flow
 from scipy.sparse import csr_array, diags_array
@@ -76,6 +77,19 @@ def scipy_verdict(structure):
     return rank == np.count_nonzero((matched != np.arange(n)) | real_loop)
 
 
+def against_igraph():
+    """All of the diagonalizability test, against the one maximum matching that it begins with."""
+    header("states", "structctl's whole test", "igraph's push-relabel matching", "ratio")
+    for n in (100, 10_000, 100_000, 1_000_000):
+        system = random_digraph(n)
+        successors = structure_of(system).successors
+        graph = igraph.Graph(2 * n, np.column_stack([row_numbers(successors), n + successors[1]]))
+        ours, result = fastest(partial(structctl.analyze, system, "diagonalizability"), 0.3)
+        theirs, matching = fastest(partial(graph.maximum_bipartite_matching, [False] * n + [True] * n), 0.3, 2)
+        assert len(matching) == result.generic_rank
+        row(f"{n:,}", duration(ours), duration(theirs), f"{theirs / ours:.1f}×")
+
+
 def diagonalizability():
     header("states", "structctl", "SciPy", "ratio", "SciPy's weighted solver call alone", "ratio")
     for n, replicates in ((100, 50), (10_000, 5), (100_000, 2)):
@@ -119,4 +133,5 @@ def cacti(n=100_000):
 
 if __name__ == "__main__":
     diagonalizability()
+    against_igraph()
     cacti()

@@ -1,5 +1,7 @@
-"""An edge list of 3,000,000 edges, against ``networkx.read_edgelist``."""
+"""An edge list of 3,000,000 edges, against ``networkx.read_edgelist`` and the last release."""
 
+import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -8,23 +10,29 @@ import networkx as nx
 import numpy as np
 
 import structctl
-from benchmarks.common import duration, fastest, header, random_digraph, row
+from benchmarks.common import duration, environment, fastest, header, random_digraph, row
+
+_TIMED = """import sys, time, structctl
+start = time.perf_counter()
+next(structctl.read(sys.argv[1]))
+print(time.perf_counter() - start)"""
 
 
-def read(path):
-    return next(structctl.read(path))
+def seconds(path, last_release):
+    return float(subprocess.check_output([sys.executable, "-c", _TIMED, path], env=environment(last_release)))
 
 
 def main(folder):
     edges = np.random.default_rng(1).permutation(random_digraph(1_000_000).edges).tolist()
-    header("labels", "structctl", "NetworkX", "ratio")
+    header("labels", "structctl", "NetworkX", "ratio", "last release", "ratio")
     for kind, line in (("numbers", "{} {}\n"), ("names of 11 letters", "gene{:07} gene{:07}\n")):
         path = folder / "edges.txt"
         path.write_text("".join(line.format(*edge) for edge in edges))
-        ours, system = fastest(partial(read, path), 0, 2)
+        ours, before = np.min([(seconds(path, False), seconds(path, True)) for _ in range(3)], 0)
+        system = next(structctl.read(path))
         theirs, graph = fastest(partial(nx.read_edgelist, path, create_using=nx.DiGraph), 0, 1)
         assert list(graph) == system.states and set(graph.edges) == set(system.edges)
-        row(kind, duration(ours), duration(theirs), f"{theirs / ours:.1f}×")
+        row(kind, duration(ours), duration(theirs), f"{theirs / ours:.1f}×", duration(before), f"{before / ours:.2f}×")
         del graph
 
 

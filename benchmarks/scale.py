@@ -1,33 +1,40 @@
-"""One large network from a file through the queue, and its verification."""
+"""One network of a million states from a file through the queue, and its verification."""
 
-import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import STRUCTCTL, duration, header, random_digraph, row, watched
-from structctl import Client, System
+from benchmarks.common import duration, header, megabytes, random_digraph, row, solved, watched, write_system
+from structctl import System
+
+STATES = 1_000_000
+_COLUMNS = "`run`", "of it, solving", "`verify`", "largest process"
 
 
-def systems():
-    for n in (100_000, 1_000_000):
-        yield "random", random_digraph(n, target_share=0.01, outputs=n // 100)
-    yield "chain", System(n, [(u, u + 1) for u in range(n - 1)], outputs=[[n // 2]], targets=range(0, n, 100))
+def measured(path, analysis):
+    run, result, url = solved(path, analysis)
+    assert result.certainty == "proved"
+    check = watched(["verify"], url)
+    times = map(duration, (run.seconds, result.seconds, check.seconds))
+    return run, result, (*times, megabytes(max(run.most_bytes, check.most_bytes)))
 
 
 def main(folder):
-    header("graph", "states", "analysis", "`run`", "of it, solving", "`verify`", "largest process")
-    for shape, system in systems():
-        path = folder / "system.json"
-        path.write_text(json.dumps(system.to_dict()))
+    n, random = STATES, random_digraph(STATES, target_share=0.01, outputs=STATES // 100)
+    chain = System(n, [(u, u + 1) for u in range(n - 1)], outputs=[[n // 2]], targets=range(0, n, 100))
+    header("graph", "analysis", *_COLUMNS, "the last release's solving", "ratio")
+    for shape, system in (("chain", chain), ("random", random)):
+        path = write_system(folder / "system.json", system)
         for analysis in ("diagonalizability", "sfo", "sensors"):
-            url = f"sqlite:///{folder}/{shape}-{len(system.states)}-{analysis}.db"
-            running, _, memory = watched([STRUCTCTL, "run", path, "--analysis", analysis], url)
-            checking, _, checker_memory = watched([STRUCTCTL, "verify"], url)
-            with Client(url) as client:
-                [result] = client.batch().results()
-            assert result.certainty == "proved"
-            times = map(duration, (running, result.seconds, checking))
-            row(shape, f"{len(system.states):,}", analysis, *times, f"{max(memory, checker_memory) / 1e6:,.0f} MB")
+            run, ours, cells = measured(path, analysis)
+            _, theirs, _ = solved(path, analysis, last_release=True)
+            assert (ours.holds, ours.placed) == (theirs.holds, theirs.placed)
+            row(shape, analysis, *cells, duration(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}×")
+
+    header("analysis", *_COLUMNS, "`run`, to that of `sensors`", "solving, to that of `sensors`")
+    write_system(path, random_digraph(n))
+    for analysis in ("dedicated_sensors", "dedicated_actuators", "roles"):
+        other, result, cells = measured(path, analysis)
+        row(analysis, *cells, f"{other.seconds / run.seconds:.1f}×", f"{result.seconds / ours.seconds:.1f}×")
 
 
 if __name__ == "__main__":

@@ -4,14 +4,12 @@ The real networks are those in the folder that STRUCTCTL_NETWORKS names.
 """
 
 import math
-import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import duration, fastest, header, instance, random_digraph, row
+from benchmarks.common import NETWORKS, duration, fastest, header, instance, random_digraph, real_network, row
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check
 from structctl_schema.recipes import Dag, Grid, ScaleFree, Tree
@@ -35,11 +33,8 @@ def shapes(n):
 
 
 def real_networks():
-    if folder := os.environ.get("STRUCTCTL_NETWORKS"):
-        from structctl import read
-
-        for name in ("EColi.net", "TRN-Yeast-1.net", "wiki-Vote.txt"):
-            yield name, next(read(Path(folder) / name))
+    for name in ("EColi.net", "TRN-Yeast-1.net", "wiki-Vote.txt") if NETWORKS else ():
+        yield name, real_network(name)
 
 
 def with_parts(system, targets):

@@ -16,20 +16,12 @@ import networkx as nx
 import psutil
 
 import structctl
-from benchmarks.common import STRUCTCTL, duration, header, random_digraph, row, watched
+from benchmarks.common import duration, header, megabytes, row, watched, write_small_systems
 from structctl_worker.jobs.broker import make_app
 from tests.support.servers import POSTGRES, Redis, postgres_database, until
 
 SYSTEMS = 10_000
 TASKS = 10_000
-
-
-def write_systems(path, count):
-    with path.open("w") as file:
-        for replicate in range(count):
-            system = random_digraph(100, replicate, targets=10, inputs=3, outputs=3)
-            file.write(json.dumps(system.to_dict()) + "\n")
-    return path
 
 
 def empty_task_rate(folder):
@@ -80,7 +72,7 @@ def server_cpu():
 
 def run(path, url, count):
     before = server_cpu()
-    seconds, client_bytes, _ = watched([STRUCTCTL, "run", path, "--workers", 2], url)
+    seconds, client_bytes, _ = watched(["run", path, "--workers", 2], url)
     time.sleep(0.5)
     cpu = server_cpu() - before
     with structctl.Client(url) as client:
@@ -95,29 +87,18 @@ def run(path, url, count):
 
 
 def main(folder):
-    files = {count: write_systems(folder / f"{count}.jsonl", count) for count in (SYSTEMS, 10 * SYSTEMS)}
-    rate, (loop, yes) = empty_task_rate(folder), networkx_loop(files[SYSTEMS])
+    path = write_small_systems(folder / "systems.jsonl", SYSTEMS)
+    rate, (loop, yes) = empty_task_rate(folder), networkx_loop(path)
     print(f"\nEmpty tasks: {rate:,.0f} a second. NetworkX loop over {SYSTEMS:,} systems: {duration(loop)}.")
-    header(
-        "database",
-        "systems",
-        "time",
-        "analyses a second",
-        "× empty tasks",
-        "× NetworkX",
-        "bytes a system",
-        "client's memory",
-        "server CPU a job",
-    )
+    peers, costs = ("× empty tasks", "× NetworkX"), ("bytes a system", "client's memory", "server CPU a job")
+    header("database", "time", "analyses a second", *peers, *costs)
     for name in ("SQLite", "PostgreSQL") if POSTGRES else ("SQLite",):
-        for count, path in files.items():
-            with postgres_database() if name == "PostgreSQL" else nullcontext(f"sqlite:///{folder}/{count}.db") as url:
-                seconds, memory, stored, cpu, found = run(path, url, count)
-            assert count != SYSTEMS or found == yes
-            speed, lead = 5 * count / seconds, f"{loop / seconds:.1f}×" if count == SYSTEMS else ""
-            cost = f"{cpu / 5 / count * 1e6:.0f} µs" if name == "PostgreSQL" else ""
-            cells = duration(seconds), f"{speed:,.0f}", f"{speed / rate:.1f}×", lead, f"{stored // count:,}"
-            row(name, f"{count:,}", *cells, f"{memory / 1e6:.0f} MB", cost)
+        with postgres_database() if name == "PostgreSQL" else nullcontext(f"sqlite:///{folder}/systems.db") as url:
+            seconds, memory, stored, cpu, found = run(path, url, SYSTEMS)
+        assert found == yes
+        speed, cost = 5 * SYSTEMS / seconds, f"{cpu / 5 / SYSTEMS * 1e6:.0f} µs" if name == "PostgreSQL" else ""
+        cells = duration(seconds), f"{speed:,.0f}", f"{speed / rate:.1f}×", f"{loop / seconds:.1f}×"
+        row(name, *cells, f"{stored // SYSTEMS:,}", megabytes(memory), cost)
 
 
 if __name__ == "__main__":

@@ -32,12 +32,23 @@ def follow(site, page):
     return printed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide-many-networks.md", "docs/guide-nightly-runs.md"])
+def run_python(site, page):
+    script = "\n".join(blocks(page, "python"))
+    subprocess.run([sys.executable, "-c", script], cwd=site.folder, env=site.env, check=True)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        *("README.md", "docs/formats.md", "docs/guide-which-states.md", "docs/guide-add-sensors.md"),
+        *(pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow) for name in ("many-networks", "nightly-runs")),
+    ],
+)
 def test_guides(local, page):
-    printed = follow(local, page)
-    assert "plant" in printed
-    for shown in blocks(page, "text"):
-        assert all(line in printed for line in shown.splitlines())
+    printed, shown = follow(local, page), "".join(blocks(page, "text")).splitlines()
+    assert shown or "plant" in printed
+    assert [line for line in shown if line not in printed] == []
+    run_python(local, page)
 
 
 def test_the_sql_guide(site):
@@ -53,8 +64,7 @@ def test_the_sql_guide(site):
 
 def test_the_python_page(local):
     shutil.copytree(ROOT / "examples", local.folder / "examples")
-    script = "\n".join(blocks("docs/python.md", "python"))
-    subprocess.run([sys.executable, "-c", script], cwd=local.folder, env=local.env, check=True)
+    run_python(local, "docs/python.md")
     assert local.client().batch("trial").progress().done == 39 and not local.processes()
 
 

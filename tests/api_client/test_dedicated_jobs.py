@@ -70,7 +70,7 @@ def test_steer_changes_all_three_analyses():
     driven = FORK.replace(inputs=[["a"]])
     for name, field, outputs, targets in (
         ("soc", "holds", True, False),
-        ("actuators", "placed", 1, 2),
+        ("actuators", "links", 1, 2),
         ("dedicated_actuators", "placed", 0, 1),
     ):
         found = [structctl.analyze(driven, name, **steer) for steer in ({}, {"steer": "targets"})]
@@ -78,16 +78,16 @@ def test_steer_changes_all_three_analyses():
 
 
 def test_a_slow_job_leaves_its_chunk_and_gives_the_same_answer(local):
-    structure = generate(Recipe(SmallWorld(states=250, targets=30)))
-    slow = system.assemble(structure, range(250), "slow")
+    structure = generate(Recipe(SmallWorld(states=1000, targets=50)))
+    slow = system.assemble(structure, range(1000), "slow")
     client = local.client()
     batch = client.submit(
-        [FORK, slow, FORK.replace(targets=["a"], name="after")], analyses=["dedicated_actuators"], steps=4, budget=3e9
+        [FORK, slow, FORK.replace(targets=["a"], name="after")], analyses=["dedicated_actuators"], steps=5, budget=2e9
     )
     batch.wait()
     ended = {row["name"]: row["finished"] for row in client.query("select * from attempts")}
     assert ended["after"] < ended["slow"]
-    assert batch.results()[1].placement == structctl.analyze(slow, "dedicated_actuators", steps=4, budget=3e9).placement
+    assert batch.results()[1].placement == structctl.analyze(slow, "dedicated_actuators", steps=5, budget=2e9).placement
 
 
 def chain_file(site, states):

@@ -101,7 +101,7 @@ def test_systems_of_one_name_are_told_apart(site):
     said = site.run("plot", "g1", code=2).stderr
     assert "er/g1.csv" in said and "ba/g1.csv" in said
     for name in ("ba/g1", "ba/g1.csv", site.folder / "ba/g1.csv", re.findall(r"id:(\d+)", said)[1]):
-        assert site.run("show", name).stdout.count("3 states") == 1
+        assert site.run("show", name).stdout.count("3 states, 2 edges") == 1
     site.run("export", "--system", "er/g1", "-o", "out")
     assert {row["file"] for row in table(site.folder / "out/results.csv")} == {"er/g1.csv"}
     site.run("run", "er", "--batch", "both", "--targets", "a")

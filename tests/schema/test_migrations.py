@@ -51,9 +51,8 @@ def test_a_database_of_each_revision_opens_whole(tmp_path, revision):
     with structctl.Client(f"sqlite:///{tmp_path}/old.db") as client:
         for batch in client.batches():
             checked = batch.verify()
-            assert not checked.failures and checked.proved + checked.probable + checked.unanswered == len(
-                batch.results()
-            )
+            assert not checked.failures
+            assert checked.proved + checked.probable + checked.searched + checked.unanswered == len(batch.results())
         assert next(s for s in client.batch("examples").systems() if s.name == "plant").targets == ["reactor", "vent"]
         assert len(client.batches()) >= 9 and client.query("select * from bench_history")
         assert client.batch("unfinished").wait().done == 3

@@ -111,8 +111,9 @@ from numba.core.dispatcher import Dispatcher
 from structctl import UsageError, analyze
 from tests.worker.test_properties import systems, with_many_cycles
 modules = [module for name, module in sys.modules.items() if name.startswith("structctl_worker.graph.")]
-count = lambda: sum(len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, Dispatcher))
-before = count()
+kernels = [k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)]
+compiled = lambda: {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+before = compiled()
 for system in [*systems(), *(system for system, _ in with_many_cycles())]:
     analyze(system, "diagonalizability", cycle_cover=True, core=True)
     for name in ("sfo", "soc", "actuators"):
@@ -120,6 +121,6 @@ for system in [*systems(), *(system for system, _ in with_many_cycles())]:
     for method in ("closed-form", "algorithm1", "algorithm2", "algorithm3"):
         with suppress(UsageError):
             analyze(system, "sensors", method=method)
-assert count() == before > 0
+assert before and compiled() == before, compiled() - before
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PROPERTY_SEEDS": "300"}, check=True)

@@ -13,7 +13,7 @@ from celery import shared_task
 
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.records import stored_structures
-from structctl_schema.errors import UnavailableError
+from structctl_schema.errors import StructctlError, UnavailableError
 from structctl_schema.passwords import one_line
 from structctl_worker.jobs import leases, rescue
 from structctl_worker.jobs.broker import TASK
@@ -73,8 +73,9 @@ class Runner:
                 fields |= {"failed": len(outcome.errors), "seconds": round(time.monotonic() - start, 3)}
                 log.info("chunk stored" if stored else "lease lost", extra={"fields": fields})
         except Exception as error:  # MemoryError too, which would otherwise end the whole worker
-            log.exception("chunk failed", extra={"fields": {"chunk": chunk_id}})
             cause = f"could not be loaded or stored: {one_line(error, settings.database)}"
+            fields = {"chunk": chunk_id, "error": cause}
+            log.error("chunk failed", exc_info=not isinstance(error, StructctlError), extra={"fields": fields})
             self.transact(lambda tx: self._give_up(tx, chunk_id, cause))
         finally:
             self.slot.show(Activity())

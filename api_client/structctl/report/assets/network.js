@@ -145,6 +145,7 @@ function buildNetwork(parent, answer, network, colors) {
     found.textContent = query ? `${hits.size} found` : "";
     const [first] = hits;
     first ? look(first.x, first.y, Math.min(box.width, svg.clientWidth / 2)) : showAll();
+    if (first) figure.scrollIntoView({ block: "nearest" });
   };
   closer.onclick = () => look(box.x, box.y, box.width / 1.5);
   farther.onclick = () => look(box.x, box.y, box.width * 1.5);
