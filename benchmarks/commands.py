@@ -38,7 +38,7 @@ def main(folder, count):
             compare("`run`, PostgreSQL", ["run", path], new, old)
             assert_same_answers(new, old)
     checking = compare("`verify`", ["verify"], *urls)
-    compare("`export`", ["export", "--output", folder / "export"], *urls)
+    compare("`export`", ["export", "--output", folder / "export", "--force"], *urls)
     compare("`results --format csv`", ["results", "--format", "csv"], *urls)
     assert_same_answers(*urls)
     both = watched(["run", path, "--verify"], f"sqlite:///{folder}/checked.db").seconds

@@ -30,7 +30,7 @@ def measure(name, system):
     for state in np.random.default_rng(1).choice(STATES, SAMPLE, replace=False).tolist():
         others = np.delete(np.arange(STATES), state)
         after, seconds = drivers(matrix[others][:, others])
-        assert roles[state].removal == ("dispensable", "neutral", "indispensable")[1 + after - before]
+        assert roles[state]["removal"] == ("dispensable", "neutral", "indispensable")[1 + after - before]
         theirs += seconds * STATES / SAMPLE
     row(name, duration(ours), duration(theirs), f"{theirs / ours:,.0f}×")
 

@@ -11,7 +11,7 @@ for variable in ("STRUCTCTL_DB", "STRUCTCTL_BROKER", "STRUCTCTL_LEASE"):
     os.environ.pop(variable, None)  # tests never touch the user's own database
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def database_url(request, tmp_path):
     if request.param == "sqlite":
         yield f"sqlite:///{tmp_path}/test.db"

@@ -38,6 +38,7 @@ def test_ports_are_on_loopback_and_nothing_runs_as_root():
 
 
 @pytest.mark.skipif(not (postgres_programs() and shutil.which("redis-cli")), reason="needs PostgreSQL and redis-cli")
+@pytest.mark.slow
 def test_the_cluster_runs_a_batch(tmp_path):
     compose = services()
     database = compose["postgres"]["environment"]

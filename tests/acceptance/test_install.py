@@ -15,6 +15,7 @@ ALONE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.slow
 def test_run_works_when_installed(tmp_path, origin):
     if origin == "git" and not (ROOT / ".git").exists():
         pytest.skip("this is no git checkout")

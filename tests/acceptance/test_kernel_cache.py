@@ -43,10 +43,8 @@ def test_a_cache_that_is_read_only_or_for_another_cpu_is_not_called_compiled(loc
     assert not counts_as_compiled(local, NUMBA_CPU_NAME="generic")
     for folder in (cache, *(path for path in cache.iterdir() if path.is_dir())):
         folder.chmod(0o555)
-    refusing = (
-        "import tempfile\ndef refuse(**_): raise "
-        "PermissionError\ntempfile.TemporaryFile = refuse"
-    )  # root may write anywhere
+    # Root may write anywhere.
+    refusing = "import tempfile\ndef refuse(**_): raise PermissionError\ntempfile.TemporaryFile = refuse"
     assert not counts_as_compiled(local, refusing if os.geteuid() == 0 else "")
 
 

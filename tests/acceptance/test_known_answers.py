@@ -20,6 +20,7 @@ def test_the_cases_through_the_queue(site):
     assert site.run("verify").stdout.endswith("0 bounded, 0 failed\n")
 
 
+@pytest.mark.slow
 def test_the_real_networks(local, networks):
     expected = sorted(
         csv.DictReader((networks / "expected.csv").read_text().splitlines()), key=lambda row: row["options"]

@@ -14,6 +14,7 @@ from structctl_schema.system import assemble
     ["alter table structures rename column body to gone", "alter table answers rename column version to gone"],
     ids=["loading", "claiming"],
 )
+@pytest.mark.slow
 def test_an_error_that_repeats_fails_the_job(site, damage):
     (site.folder / "net.csv").write_text("a,b\n")
     site.run("submit", "net.csv", "--analysis", "sensors")

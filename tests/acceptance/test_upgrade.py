@@ -19,6 +19,8 @@ from tests.support import last_release
 from tests.support.cluster import ROOT
 from tests.support.servers import until
 
+pytestmark = pytest.mark.slow
+
 VIEWS = (
     "results systems placements target_verdicts observable_states tags batches rejections attempts "
     "bench_history schedule_runs"
@@ -89,7 +91,6 @@ def test_grants_and_views_on_views_survive(old):
     assert old.client().query(granted) == [{"granted": True}]
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not last_release.python_path(), reason="git's history is missing")
 def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     site.use_broker(broker.url)

@@ -25,6 +25,7 @@ def run(client, name, planted=None, accept=False):
     return passed, {(row["analysis"], row["outcome"]) for row in rows if row["outcome"] not in ("ok", "new")}
 
 
+@pytest.mark.slow
 def test_ten_unchanged_runs_raise_no_alarm(local):
     client = local.client()
     assert [run(client, f"night-{at}") for at in range(10)] == [(True, set())] * 10
@@ -46,6 +47,7 @@ def test_planted_faults_are_caught(site):
     assert run(client, "after", STEADY) == (True, set())
 
 
+@pytest.mark.slow
 def test_a_planted_slowdown_is_caught_and_a_slower_machine_is_not(site):
     """With stored timings, so that the outcome does not depend on this machine."""
     client = site.client()
@@ -67,6 +69,7 @@ def test_noise_and_other_machines_raise_no_alarm():
     assert compare("b", "other", 1.0, 0.01, earlier).outcome == "changed"
 
 
+@pytest.mark.slow
 def test_the_builtin_suite(local):
     rows = local.rows("bench")
     assert len(rows) == 15 and {row["outcome"] for row in rows} == {"new"}

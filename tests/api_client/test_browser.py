@@ -69,6 +69,7 @@ def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
     expect(page.locator(".legend")).to_contain_text("critical driver")
 
 
+@pytest.mark.slow
 def test_ten_thousand_systems(local, page):
     special = [System(99, name=EVIL), System(2, [(0, 1)], targets=[0], name=WORSE)]
     systems = special + [System(1 + at % 7, name=f"plain-{at}") for at in range(9998)]

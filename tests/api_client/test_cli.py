@@ -83,6 +83,7 @@ def test_wrong_usage(local, words, cause):
     assert cause in done.stderr and not done.stdout
 
 
+@pytest.mark.slow
 def test_unreachable_servers_get_one_line_without_the_password(local):
     with socket.socket() as closed, socket.socket() as silent, Redis(password="right") as guarded:
         for own in (closed, silent):

@@ -65,6 +65,7 @@ def test_add_list_remove(local):
     assert local.rows("schedule", "list") == []
 
 
+@pytest.mark.slow
 def test_two_schedulers_start_one_run_a_slot(site, broker):
     site.use_broker(broker.url)
     (site.folder / "net.csv").write_text("a,b\nb,c\n")

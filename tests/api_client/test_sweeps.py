@@ -40,6 +40,7 @@ def test_the_driver_share_is_the_large_n_value(local):
     assert "Outcomes, with 95% intervals" in (local.folder / "sweep.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(site):
     site.sabotage()
     site.shorten_leases()

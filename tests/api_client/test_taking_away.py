@@ -60,6 +60,7 @@ def test_exports(local):
     assert book["placements"].max_row == len(placed) + 1 and book["states"]["E3"].value is True
 
 
+@pytest.mark.slow
 def test_pages_on_several_cores_come_in_order(site):
     systems = many_systems(2100)
     batch = site.client().submit(systems, analyses=["sensors", "sfo"])

@@ -55,6 +55,14 @@ def _dual_steps() -> None:
     lower_duals((np.zeros(2, np.int32), zero[:0]), zero, (zero.copy(), zero.copy()), zero)
 
 
+def _closed_form() -> None:
+    from structctl_worker.analyses import Network
+    from structctl_worker.analyses.sensors import closed_form
+
+    structure = structure_of(_systems()[0])
+    closed_form(Network(structure), structure.functional_states())
+
+
 def _rewire() -> None:
     from structctl_worker.generators import generate
 
@@ -69,6 +77,7 @@ _USUAL: list[Callable[[], None]] = [
 ]
 _OTHERS: list[Callable[[], None]] = [
     *(partial(_solve, name) for name in ANALYSES),
+    _closed_form,
     partial(_solve, "diagonalizability", cycle_cover=True, core=True),
     _rewire,
 ]

@@ -87,6 +87,14 @@ def badge_width(badge: str) -> float:
     return text_width(badge) + 4 if badge else 0
 
 
+def _joining_arrows(forest: thinning.Forest, device: str) -> list[Arrow]:
+    return [
+        Arrow(*((state, above) if device == "sensor" else (above, state)), "path", forest.skips.get(state, 0))
+        for state, above in forest.parent.items()
+        if above >= 0
+    ]
+
+
 def scene_of(system: System, marks: Marks, most: int) -> Scene:
     """A network of at most so many states is drawn whole."""
     structure, n = structure_of(system), len(system.states)
@@ -100,16 +108,13 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
         s: text_width(labels[s]) + 8 + badge_width(placed.get(s, "")) + badge_width(given.get(s, "")) for s in states
     }
     if forest:
-        pairs = {
-            s: (s, above) if marks.device == "sensor" else (above, s)
-            for s, above in forest.parent.items()
-            if above >= 0
-        }
-        arrows = [Arrow(*pair, "path", forest.skips.get(state, 0)) for state, pair in pairs.items()]
+        arrows = _joining_arrows(forest, marks.device)
         piece = layouts.side_by_side(list(layouts.trees(forest.parent, widths, marks.device == "sensor")))
     else:
         edges = thinning.edges_among(structure, states)
-        arrows = [Arrow(*edge, marks.edges.get(edge, "")) for edge in edges]
+        joining = _joining_arrows(thinning.joining_paths(structure, marks), marks.device) if marks.targets else []
+        kinds = {(arrow.tail, arrow.head): arrow.kind for arrow in joining} | marks.edges
+        arrows = [Arrow(*edge, kinds.get(edge, "")) for edge in edges]
         piece = layouts.side_by_side(list(layouts.webs(states, edges, widths)))
     remarks = [f"{len(states):,} of {n:,} states"] * (len(states) < n)
     remarks += ["a shortest path joins each target to a device"] * bool(forest and arrows)

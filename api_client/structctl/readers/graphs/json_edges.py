@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from structctl_schema import limits
 from structctl_schema.structure import Array
 
 _PIECES = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -15,12 +16,12 @@ _AT_ONCE = 2**16
 
 def _numbers(text: bytes) -> Array:
     """From whole numbers between commas, a piece at a time."""
-    numbers, start = array("q"), 0
+    numbers, start = array("Q"), 0
     while start < len(text):
         end = text.find(b",", start + _AT_ONCE) % (len(text) + 1)
         numbers.fromlist(msgspec.json.decode(b"[%b]" % text[start:end]))
         start = end + 1
-    return np.frombuffer(numbers, np.int64)
+    return np.frombuffer(numbers, np.uint64)
 
 
 def with_edge_array(text: str) -> dict[str, Any] | None:
@@ -39,9 +40,11 @@ def with_edge_array(text: str) -> dict[str, Any] | None:
         if any(b":" in value for key, value in zip(pieces, values, strict=True) if key.endswith("candidates")):
             return None
         ends = _numbers(edges.translate(None, b"[]"))
-        if ends[ends.argmax()] >= states:
+        if not ends[ends.argmax()] < states <= limits.STATES:
             return None
-        return dict(zip(pieces, map(msgspec.json.decode, values), strict=True), edges=ends.reshape(count, 2))
+        return dict(
+            zip(pieces, map(msgspec.json.decode, values), strict=True), edges=ends.view(np.int64).reshape(-1, 2)
+        )
     except (
         msgspec.DecodeError,
         msgspec.ValidationError,

@@ -43,7 +43,8 @@ def _words(device: str, result: Result, scope: Scope) -> Iterator[str]:
         f"{result.cost:.15g}."
     )
     if result.placement:
-        yield f"Place {'it' if result.placed == 1 else 'them'} on {scope.some([state for [state] in result.placement])}."
+        states = scope.some([state for [state] in result.placement])
+        yield f"Place {'it' if result.placed == 1 else 'them'} on {states}."
     if result.certainty == "bounded":
         yield f"Reaching as much costs at least {result.cost_bound:.15g}, and a better set may exist: raise --budget."
     elif result.certainty == "searched":

@@ -50,7 +50,7 @@ function drawNode(svg, node, boxed, colors) {
   const { width, height } = node;
   shape(group, "rect", {
     x: -width / 2, y: -height / 2, width, height, rx: boxed ? 3 : 5, fill: fill ?? "white", stroke,
-    "stroke-width": node.trouble || node.placed ? 1.4 : 0.5,
+    "stroke-width": node.trouble || node.placed ? 1.4 : 0.5, class: fill || node.trouble ? "marked" : "plain",
   });
   const text = shape(group, "text", boxed ? { y: 2.8, "text-anchor": "middle" } : { x: 7, y: 2.8, class: "small" });
   if (boxed && node.placed) shape(text, "tspan", { fill: colors.placed }, `${node.placed} `);
@@ -116,6 +116,7 @@ function buildNetwork(parent, answer, network, colors) {
     box = { x, y, width };
     svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
     svg.classList.toggle("far", width > 1.3 * clientWidth);
+    svg.style.setProperty("--grow", view.boxed ? 1 : Math.max(1, (0.7 * width) / clientWidth).toPrecision(2));
   }
   function showAll() {
     const width = Math.max(view.width + 30, ((view.height + 30) * svg.clientWidth) / svg.clientHeight, svg.clientWidth / 2);
