@@ -38,11 +38,24 @@ def test_numbered_states_are_told_from_other_numbers_by_the_header(listed):
 
 
 @pytest.mark.parametrize(
-    "text", ["a,1\nc,2.5\n", "a;1\nc;2,5\nc;2,50\n", "price,note,state\n1,old,a\n2.5,,c\n", "a 1\nc 2.5"]
+    "text",
+    [
+        "a,1\nc,2.5\n",
+        "a;1\nc;2,5\nc;2,50\n",
+        "price,note,state\n1,old,a\n2.5,,c\n",
+        "a 1\nc 2.5",
+        "May prices,\n,\nstate,cost\na,1\nc,2.5\n",
+        "Details,Values\nstate,cost\na,1\nc,2.5\n",
+    ],
 )
 def test_costs(listed, text):
     system = listed("candidates_file", text)
     assert system.sensor_candidates == system.actuator_candidates == {"a": 1, "c": 2.5}
+
+
+def test_a_cost_without_a_state_is_left_out_with_a_note(listed, notes):
+    assert listed("candidates_file", "state,cost\na,1\n,2\n").sensor_candidates == {"a": 1}
+    assert "name no state are left out: line 3" in notes[-1]
 
 
 def test_a_score_is_no_cost(listed, notes):
@@ -59,6 +72,7 @@ def test_a_score_is_no_cost(listed, notes):
         ("a,1\nb\n", "list.csv:2: the cost of 'b'"),
         ("a,1\nb,nan\n", "list.csv:2: the cost of 'b'"),
         ("a,1\nb,2\na,3\n", "list.csv:3: 'a' has two costs, 1 on line 1 and 3"),
+        ("state,cost\n,1\n,2\n", "list.csv:2: no row names a state"),
         ("state,cost\na,1,5\n", "list.csv:2: .*decimal comma"),
     ],
 )

@@ -8,6 +8,7 @@ import scipy.io
 import scipy.sparse
 
 from structctl import InputError, System
+from structctl.readers.matrices import matlab
 
 A = np.array([[0, 0, 0], [2.0, 0, 0], [0, 1, 0]])
 
@@ -104,6 +105,8 @@ def test_damaged_files_crash_nothing(load, save, tmp_path):
         except InputError:
             refused += 1
     assert refused > 20 and load("x.mat", whole).inputs == [[0, 1, 2, 3]]
+    matlab._helper().kill()  # as a crash after its last reply would
+    assert load("x.mat", whole).inputs == [[0, 1, 2, 3]]
 
 
 @pytest.mark.parametrize(

@@ -264,3 +264,19 @@ def test_a_workbook_cannot_declare_entities(load, tmp_path):
     assert load("plain.xlsx").edges == [("a", "MARK")]
     with pytest.raises(InputError, match="cannot be read as an Excel workbook"):
         load("book.xlsx")
+
+
+@pytest.mark.parametrize("title", ["Export of May\t\t\n\t\t\n", "Details\tValues\n", ""])
+def test_a_header_behind_a_hash_still_counts_below_a_title(load, title):
+    system = load("links.tsv", f"{title}#node1\tnode2\tcombined_score\na\tb\t0.9\nb\tc\t0.5\n")
+    assert sorted(system.edges) == [("a", "b"), ("b", "a"), ("b", "c"), ("c", "b")]
+
+
+def test_a_commented_header_turns_no_edge_above_it_into_a_title(load):
+    assert load("net.csv", "a,b\n# source,target\nb,c\n").edges == [("a", "b"), ("b", "c")]
+    assert load("net.csv", "My net\n#target,source\nb,c\n").edges == [("c", "b")]
+
+
+def test_cytoscapes_edge_table_below_a_title(load):
+    text = "Edges of May,,\n,,\nSUID,interaction,name\n7,pd,a (pd) b\n8,pd,b (pd) c\n"
+    assert load("net.csv", text).edges == [("a", "b"), ("b", "c")]

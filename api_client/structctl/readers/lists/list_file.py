@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from structctl.readers.numbers import is_number
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.rows import Row, filled, is_comment
-from structctl_schema.errors import InputError, brief
+from structctl_schema.errors import InputError, brief, some
 from structctl_schema.labels import Lookup
 
 _NAMES = re.compile(
@@ -63,7 +63,7 @@ def split(lines: list[str], known: Lookup) -> list[Row]:
 
 def _header(rows: list[Row], known: Lookup) -> int | None:
     """The last of the rows at the top that names no state and reads like a header."""
-    found = None
+    found, found_wordy = None, False
     for at, (_, cells) in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
         if cells[:2] == ["", "0"] or (cells == ["0"] and "0" not in known):  # pandas
             return at
@@ -76,7 +76,9 @@ def _header(rows: list[Row], known: Lookup) -> int | None:
             _NAMES.fullmatch(plain(cell)) and not re.search(r"\d\d|[A-Z]\d", cell.replace("V1", "")) for cell in cells
         )
         if not any(map(is_number, cells)) and (wordy or (above_numbers and len(cells) > 1)):
-            found = at if found is None or len(cells) > len(rows[found].cells) or " " in rows[found].cells[0] else found
+            before: list[str] = [] if found is None else rows[found].cells
+            if len(cells) > len(before) or " " in before[0] or wordy > found_wordy:
+                found, found_wordy = at, wordy
     return found
 
 
@@ -140,6 +142,10 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
             f"further columns of the list are left out: {shown}"
             + "; costs go under the header cost" * (priced and cost is None)
         )
+    if nameless := [row.line for k, row in enumerate(body) if not any(columns[c][k] for c in used)]:
+        if len(nameless) == len(body):
+            raise InputError("no row names a state", line=nameless[0])
+        notes.append(f"rows of the list that name no state are left out: line {some(nameless)}")
     entries: dict[object, Entry] = {}
     for k, row in enumerate(body):
         if states := [columns[c][k] for c in used if columns[c][k]]:

@@ -54,22 +54,27 @@ def _dismiss_helper() -> None:
         process.communicate()
 
 
+def _ask(request: Any) -> Any:
+    reply = None
+    try:
+        with suppress(BrokenPipeError):
+            _send(_helper().stdin, request)
+            reply = _receive(_helper().stdout)
+    finally:
+        if reply is None:
+            _dismiss_helper()
+    return reply
+
+
 def read_mat(source: Source) -> Iterator[System]:
     options = {key: getattr(source.options, key) for key in ("matrix", "variable", "undirected", "min_weight")}
+    request = [source.stem, options, source.alone, source.data()]
     with _ONE_AT_A_TIME:
-        reply = None
-        try:
-            _send(_helper().stdin, [source.stem, options, source.alone, source.data()])
-            reply = _receive(_helper().stdout)
-        finally:
-            if reply is None:
-                _dismiss_helper()
-    body, cause, source.record.direction, notes = reply or (
-        None,
-        "cannot be read as a MATLAB file: it is damaged",
-        None,
-        [],
-    )
+        used = _helper.cache_info().currsize  # then an earlier file may have harmed it
+        reply = _ask(request) or (used and _ask(request))
+    if not reply:
+        raise InputError("cannot be read as a MATLAB file: it is damaged")
+    body, cause, source.record.direction, notes = reply
     source.weights.seen = True
     for note in notes:
         source.add(Note(*note))

@@ -4,8 +4,10 @@ import re
 
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.headers import NODE_ID, NODE_LABEL, matching, plain
-from structctl.readers.tables.rows import Row, guess_delimiter, split_rows
+from structctl.readers.tables.rows import Row, filled, guess_delimiter, split_rows
 from structctl_schema.errors import InputError, brief
+
+_MOST_TITLES = 4
 
 
 def rows_of(table: Source) -> list[Row]:
@@ -39,13 +41,22 @@ def declared_nodes(rows: list[Row], named: set[str]) -> dict[str, str | None]:
 
 def with_ends_apart(source: Source, rows: list[Row]) -> list[Row]:
     """Cytoscape names an edge ``source (interaction) target``. Such a table gets two more columns."""
+    for titles in range(min(len(rows) - 1, _MOST_TITLES)):
+        if (found := _split_ends(source, rows[titles:])) is not None:
+            return rows[:titles] + found
+        if filled(rows[titles].cells) >= filled(rows[-1].cells):
+            break
+    return rows
+
+
+def _split_ends(source: Source, rows: list[Row]) -> list[Row] | None:
     names = [plain(cell) for cell in rows[0].cells]
     at = next((names.index(name) for name in ("sharedname", "name") if name in names), None)
     kind = next((names.index(name) for name in ("sharedinteraction", "interaction") if name in names), None)
-    if at is None or {"source", "target"} <= set(names) or source.options.columns or len(rows) < 2:
-        return rows
+    if at is None or {"source", "target"} <= set(names) or source.options.columns:
+        return None
     if kind is None and not re.fullmatch(r".+ \(.+\) .+", "".join(rows[1].cells[at : at + 1])):
-        return rows
+        return None
     found = [Row(rows[0].line, ["source", "target", *rows[0].cells])]
     for line, cells in rows[1:]:
         name, own = "".join(cells[at : at + 1]), "" if kind is None else "".join(cells[kind : kind + 1])

@@ -10,6 +10,7 @@ from structctl.readers.matrices.matrix_table import is_matrix, matrix_of, matrix
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import edge_list
+from structctl.readers.tables.databases import database_of
 from structctl.readers.tables.edge_list import EdgeList
 from structctl.readers.tables.headers import names_ends
 from structctl.readers.tables.layout import Layout, find_layout
@@ -51,6 +52,18 @@ def _names(source: Source, remarks: list[str], delimiter: str) -> list[str] | No
     return names if asked_for or names_columns(names) else None
 
 
+def _header_below_titles(lines: Lines, plain: Lines, delimiter: str) -> int | None:
+    """The line of a header behind ``#`` that comes after rows too short to be data, or after any if it is known."""
+    for number, line in lines[:12]:
+        above = [_cells(title, delimiter) for at, title in plain[:12] if at < number]
+        if above and (number, line) not in plain[:12] and names_columns(cells := _cells(line.lstrip("#% "), delimiter)):
+            titles = database_of(cells) or max(map(filled, above)) < 2
+            return number if titles and not any(map(names_columns, above)) else None
+        if not above and names_columns(_cells(line.lstrip("#% "), delimiter)):
+            break
+    return None
+
+
 def read_table(source: Source) -> Iterator[System]:
     text, delimiter, skipped = source.text(), source.options.delimiter, 0
     if hint := re.match(r'\s*"?sep=([^"\n])"?[;,\t]*\n', text):  # Excel's
@@ -59,6 +72,10 @@ def read_table(source: Source) -> Iterator[System]:
     lines = _numbered(top[:SAMPLE_LINES], skipped)
     plain = [entry for entry in lines if not (source.options.comments and is_comment(entry[1]))]
     delimiter = delimiter or guess_delimiter([line for _, line in (plain or lines)[:200]])
+    if header := _header_below_titles(lines, plain, delimiter):
+        top[header - 1] = top[header - 1].lstrip("#% ")
+        text, lines = "\n".join(top), _numbered(top[:SAMPLE_LINES], skipped)
+        plain = [entry for entry in lines if not is_comment(entry[1])]
     remarks = list(takewhile(is_comment, (line.strip() for _, line in lines))) if source.options.comments else []
     if (
         sizes := find_sizes(source, plain, text)
