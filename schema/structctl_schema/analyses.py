@@ -29,7 +29,10 @@ def _linear(each: float, start: float = 4e-5) -> Callable[[Size], float]:
 
 
 def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
-    return lambda size: _linear(each + 2e-8 * size.steered * (size.steered < size.states), start)(size)
+    def seconds(size: Size) -> float:
+        return start + (each + 2e-8 * size.steered * (size.steered < size.states)) * (size.states + size.edges)
+
+    return seconds
 
 
 @dataclass(frozen=True)

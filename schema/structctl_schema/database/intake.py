@@ -176,7 +176,8 @@ def store_block(
     """
     tx.hold_off_deletes()
     ids = _reserve_ids(tx, len(bases) + sum(3 + len(item.analyses) for item, _ in block))
-    identities = [batch.id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:14] for _, key in block]
+    prefix = batch.id.to_bytes(6, "big")
+    identities = [prefix + hashlib.sha256(key).digest()[:14] for _, key in block]
     entry_ids = dict(tx.rows("select identity, id from entries where identity in :keys", keys=identities))
     had = set(
         map(tuple, tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]))
@@ -187,17 +188,17 @@ def store_block(
     receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids))
 
     entries, tags, jobs, seconds = [], [], [], []
+    batch_id, timed = batch.id, 0.05 if batch.kind == "bench" else 0  # a row's attributes are slow to look up
     for item, identity, label_set in zip(items, identities, _store_labels(tx, items, ids), strict=True):
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
             entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
-            entries.append((entry, batch.id, identity, item.name, structure, label_set, text, item.file))
+            entries.append((entry, batch_id, identity, item.name, structure, label_set, text, item.file))
             tags += _tag_rows(entry, item.tags)
         size = Size(item.states, item.edges, item.steered)
         for analysis in item.analyses:
             if (entry, analysis) not in had:
                 jobs.append((next(ids), entry, structure, analysis, options[analysis], "queued"))
-                timed = 0.05 if batch.kind == "bench" else 0
                 seconds.append(timed + ANALYSES[analysis].seconds(size))
     chunks = [(new_chunk(tx, batch.id, size, large), size) for size, large in grouped(seconds)]
     chunk_of_job = chain.from_iterable(repeat(*chunk) for chunk in chunks)

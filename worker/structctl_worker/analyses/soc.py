@@ -40,20 +40,27 @@ def steer(
     reachable = reach(network.successors, inputs[1])
     cactus, gains = network.largest_input_cactus(inputs, reachable)
     depth = gains.item(gains.argmax())
+    dimension = int(np.count_nonzero(cactus.successor >= 0))
+    verdict = Verdict(holds=True, controllable_dimension=dimension, reachable_outputs=p, dimension_certainty="proved")
+    covered = _outputs_on(cactus.successor, outputs)
+    if depth > 1 and np.count_nonzero(covered.states >= 0) == p:  # nothing to bound: the outputs are the cut
+        every = np.arange(p, dtype=np.int32)
+        return (
+            verdict,
+            "cactus",
+            ControllabilityWitness(Steering(cactus, covered=covered), Cut(every[:0], every[:0], every)),
+        )
+
     drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)
     states, sources, *cut = largest_linking(drivers, n + m, outputs)
-    dimension = int(np.count_nonzero(cactus.successor >= 0))
     most = min(sum(map(len, cut)), dimension)
-    verdict = Verdict(
-        holds=most == p, controllable_dimension=dimension, reachable_outputs=most, dimension_certainty="proved"
-    )
+    verdict.holds, verdict.reachable_outputs = most == p, most
     witness = ControllabilityWitness(Steering(cactus), Cut(*cut))
     if depth <= 1:  # the same as grank [A_r, B] = grank Q(A, B)
         states[sources < 0] = -1
         witness.steering.linking = Linking(states, sources)
         return verdict, "linking", witness
 
-    covered = _outputs_on(cactus.successor, outputs)
     if np.count_nonzero(covered.states >= 0) < most:
         covered = covered_outputs(network, inputs, outputs, reachable)
     if np.count_nonzero(covered.states >= 0) == most:

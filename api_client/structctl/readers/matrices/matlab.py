@@ -1,8 +1,9 @@
-"""MATLAB's .mat. Its readers can crash their process on a damaged file, so a helper process runs them."""
+"""MATLAB's .mat. Its readers can crash or hang their process on a damaged file, so a helper process runs them."""
 
 import atexit
 import io
 import math
+import signal
 import subprocess
 import sys
 import threading
@@ -23,6 +24,7 @@ from structctl_schema.structure import Structure
 from structctl_schema.system import System, assemble, structure_of
 
 _ONE_AT_A_TIME = threading.Lock()
+_SECONDS, _BYTES_A_SECOND = 20, 100_000
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:
@@ -126,12 +128,14 @@ def serve() -> None:
     """The helper's side: until its input closes."""
     while request := _receive(sys.stdin.buffer):
         stem, options, alone, data = request
+        signal.alarm(_SECONDS + len(data) // _BYTES_A_SECOND)  # which ends this process
         source, body, cause = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), alone=alone), None, None
         try:
             with library_errors("a MATLAB file"):
                 body = structure_of(from_variables(source, _variables(data))).encode()
         except InputError as error:
             cause = error.cause
+        signal.alarm(0)
         _send(
             sys.stdout.buffer, [body, cause, source.record.direction, [*source.record.notes, *source.weights.notes()]]
         )

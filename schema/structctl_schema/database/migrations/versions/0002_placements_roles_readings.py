@@ -37,6 +37,8 @@ def upgrade() -> None:
     _lock_out_older_workers()
     connection = op.get_bind()
     postgres = connection.dialect.name == "postgresql"
+    if postgres:  # each job's row changes once, and room on its page spares three indexes a new entry
+        op.execute("alter table jobs set (fillfactor = 45)")
     for name, query in _views(_Postgres() if postgres else _Sqlite()).items():
         # Replacing a view keeps its grants, and the views that users have built on it.
         for statement in [f"drop view if exists {name}"] * (not postgres) + [
