@@ -4,7 +4,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import duration, header, megabytes, random_digraph, row, solved, watched, write_small_systems
+from benchmarks.common import (
+    duration,
+    header,
+    megabytes,
+    random_digraph,
+    row,
+    solved,
+    watched,
+    write_small_systems,
+    write_system,
+)
 from structctl import Client
 
 
@@ -20,19 +30,23 @@ def systems(folder, count=1_000_000):
 
 
 def states(folder, count=10_000_000):
-    path, targets = folder / "edges.txt", folder / "targets.txt"
-    system = random_digraph(count, target_share=0.01)
-    with path.open("w") as file:
-        file.writelines(f"{u} {v}\n" for u, v in system.edges)
-        file.writelines(f"{state}\n" for state in system.states)
+    system, targets = random_digraph(count, target_share=0.01), folder / "targets.txt"
     targets.write_text("".join(f"{state}\n" for state in system.targets))
-    del system
-    run, result, url = solved(path, "sensors", "--targets-file", targets, "--lone-nodes")
-    check = watched(["verify"], url)
-    assert (result.states, result.certainty) == (count, "proved")
-    header("states", "edges", "`run`", "of it, solving", "`verify`", "largest process")
-    times = map(duration, (run.seconds, result.seconds, check.seconds))
-    row(f"{count:,}", f"{result.edges:,}", *times, megabytes(max(run.most_bytes, check.most_bytes)))
+    with (folder / "edges.txt").open("w") as file:
+        file.write(f"{count} {len(edges := system.edges)}\n")
+        file.writelines(f"{u} {v}\n" for u, v in edges)
+    del edges
+    inputs = {
+        "JSON": [write_system(folder / "system.json", system), "sensors"],
+        "edge list": [folder / "edges.txt", "sensors", "--targets-file", targets],
+    }
+    header("file", "states", "`run`", "of it, solving", "`verify`", "largest process")
+    for name, arguments in inputs.items():
+        run, result, url = solved(*arguments)
+        check = watched(["verify"], url)
+        assert (result.states, result.certainty) == (count, "proved")
+        times = map(duration, (run.seconds, result.seconds, check.seconds))
+        row(name, f"{count:,}", *times, megabytes(max(run.most_bytes, check.most_bytes)))
 
 
 if __name__ == "__main__":

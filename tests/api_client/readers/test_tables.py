@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from structctl import InputError
-from structctl.readers.tables import edge_list, table
+from structctl.readers.tables import bulk, edge_list, table
 
 CHAIN = [("a", "b"), ("b", "c")]
 SAME_CHAIN = [
@@ -280,3 +280,23 @@ def test_a_commented_header_turns_no_edge_above_it_into_a_title(load):
 def test_cytoscapes_edge_table_below_a_title(load):
     text = "Edges of May,,\n,,\nSUID,interaction,name\n7,pd,a (pd) b\n8,pd,b (pd) c\n"
     assert load("net.csv", text).edges == [("a", "b"), ("b", "c")]
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_huge_irregular_list_reads_the_same_row_by_row(load, monkeypatch, separator):
+    rows = [f"n{at}{separator}n{at // 2}" for at in range(3000)] + ["", "# a remark", "alone", f'"a b"{separator}n1']
+    text = "\n".join([f"source{separator}target", *rows])
+    whole = load("net.txt", text, lone_nodes=True)
+    monkeypatch.setattr(table, "_TOO_LONG_TO_HOLD", 0)
+    monkeypatch.setattr(table, "from_rows", None)
+    assert load("net.txt", text, lone_nodes=True) == whole and whole.states[-2:] == ["alone", "a b"]
+    with pytest.raises(InputError, match=r"net.txt:3004: 'alone' is half an edge"):
+        load("net.txt", text)
+
+
+def test_long_names_stay_apart_even_if_their_keys_collide(load, monkeypatch):
+    edges = [(f"protein-{at:09}", f"protein-{at // 2:09}") for at in range(3000)]
+    text = "".join(f"{u},{v}\n" for u, v in edges)
+    assert set(load("net.csv", text).edges) == set(edges)
+    monkeypatch.setattr(bulk, "_mixed", lambda key, _: key)
+    assert set(load("net.csv", text).edges) == set(edges)

@@ -1,5 +1,7 @@
 """The quick way through a large and regular edge list: no Python object for each edge."""
 
+from functools import reduce
+
 import numpy as np
 
 from structctl.readers.tables.rows import SPACES
@@ -7,6 +9,13 @@ from structctl_schema.structure import Array
 
 _LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
 _LONGEST_CELL = 64
+
+
+def _mixed(key: Array, word: Array) -> Array:
+    """For one word, no two keys give the same result."""
+    spread = key * np.uint64(0x9E3779B97F4A7C15)
+    mixed: Array = (spread ^ spread >> 29) + word
+    return mixed
 
 
 def _by_first_mention(keys: Array) -> tuple[Array, Array]:
@@ -55,10 +64,10 @@ class Grid:
         if longest > _LONGEST_CELL:
             return None
         words: Array = np.ndarray(len(self._data) - 7, "<u8", self._data, strides=(1,))
-        codes, firsts = _by_first_mention(words[starts] & _LOW_BYTES[np.minimum(lengths, 8)])
-        for offset in range(8, longest, 4):
-            more = words[starts + offset] & _LOW_BYTES[np.clip(lengths - offset, 0, 4)]
-            codes, firsts = _by_first_mention(codes.astype(np.uint64) << 32 | more)
+        parts = [words[starts + at] & _LOW_BYTES[np.clip(lengths - at, 0, 8)] for at in range(0, longest, 8)]
+        codes, firsts = _by_first_mention(reduce(_mixed, parts))
+        if not all(np.array_equal(part[firsts][codes], part) for part in parts[1:]):  # two cells share a key
+            return None
         span = np.arange(longest + 1, dtype=np.int32)
         cells = np.lib.stride_tricks.sliding_window_view(np.frombuffer(self._data, np.uint8), len(span))[starts[firsts]]
         cells[np.arange(len(firsts)), lengths[firsts]] = 10

@@ -22,6 +22,8 @@ from structctl_schema.errors import InputError
 from structctl_schema.system import System
 
 SAMPLE_LINES = 2000
+_TOO_LONG_TO_HOLD = 20_000_000
+"""Characters. As rows, they would take forty times as many bytes."""
 _EDGE_ENDINGS = (".edges", ".edgelist", ".el", ".konect", ".ncol")
 
 Lines = list[tuple[int, str]]
@@ -38,6 +40,13 @@ class Heading(NamedTuple):
 
 def _numbered(lines: list[str], after: int = 0) -> Lines:
     return [(number, line) for number, line in enumerate(lines, 1) if number > after and line.strip()]
+
+
+def _streamed(source: Source, text: str, first: int) -> Iterator[tuple[int, str]]:
+    """The lines that are neither empty nor comments, one at a time."""
+    for number, found in enumerate(re.finditer(r"(?m)^.*$", text), first):
+        if (line := found[0]).strip() and not (source.options.comments and is_comment(line)):
+            yield number, line
 
 
 def _cells(comment: str, delimiter: str) -> list[str]:
@@ -101,7 +110,11 @@ def read_table(source: Source) -> Iterator[System]:
         ):
             layout = find_layout(source, sample, heading.names)
             body = text.split("\n", sample[layout.first].line - 1)[-1]
-            if found := edge_list.from_text(source, body, delimiter, usual_width(sample), layout):
+            found = edge_list.from_text(source, body, delimiter, usual_width(sample), layout)
+            if not found and len(body) > _TOO_LONG_TO_HOLD and not re.search(r"(?m)^[ \t]*[#%]+[^\s#%]", body):
+                rest = split_rows(_streamed(source, body, sample[layout.first].line), delimiter)
+                found = edge_list.from_cells(source, rest, layout, usual_width(sample), delimiter == SPACES)
+            if found:
                 yield _finished(source, found, layout, sample, heading)
                 return
     lines = _without_comments(source, _numbered(text.split("\n"), skipped), delimiter)
