@@ -87,3 +87,9 @@ def test_parts_from_options_and_files(load, tmp_path):
 def test_wrong_options(options):
     with pytest.raises(UsageError):
         structctl.read("anything", **options)
+
+
+def test_a_json_file_may_be_one_long_line(load, monkeypatch):
+    monkeypatch.setattr(limits, "LINE_BYTES", 1000)
+    edges = [[at, at + 1] for at in range(500)]
+    assert len(load("x.json", f'{{"states": 501, "edges": {edges}}}').edges) == 500

@@ -118,7 +118,10 @@ class Source:
         return data.decode("cp1252")
 
     def text(self, tidy: bool = True) -> str:
-        """All of it, with ``\\n`` for every line end. ``tidy`` also gives each letter one spelling."""
+        """All of it, with ``\\n`` for every line end. ``tidy`` also gives each letter one spelling.
+
+        That is for formats of lines. In the others, one line may well be the whole file.
+        """
         text = self._decoded(self.data(), self.encoding()).removeprefix("\ufeff").rstrip("\x1a\0")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -128,7 +131,7 @@ class Source:
             text = "\n" * fenced[1].count("\n") + fenced[2]
         if "\0" in text:
             raise InputError("this is not text, nor a known binary format", line=line_at(text, text.index("\0")))
-        for start in range(0, len(text) - limits.LINE_BYTES, limits.LINE_BYTES // 2):
+        for start in range(0, len(text) - limits.LINE_BYTES, limits.LINE_BYTES // 2) if tidy else ():
             if text.find("\n", start, start + limits.LINE_BYTES) < 0:
                 raise InputError(_TOO_LONG, line=line_at(text, start))
         if not text or text.isspace():
