@@ -19,6 +19,8 @@ from tests.support.cluster import Site, assert_undisturbed, many_systems, write_
 from tests.support.saboteur.sitecustomize import GATED
 from tests.support.servers import Postgres, postgres_programs, until
 
+pytestmark = pytest.mark.slow
+
 SYSTEMS = [*many_systems(30), System(GATED, [(0, 1)], name="gated"), *many_systems(500)[30:]]
 
 
@@ -51,7 +53,6 @@ def test_a_child_is_killed(site, broker):
     assert first["host"] and first["version"] and first["started"] <= first["finished"] < second["started"]
 
 
-@pytest.mark.slow
 def test_the_whole_worker_is_killed(site, broker):
     site.shorten_leases()
     worker, batch, _ = held_mid_batch(site, broker)
@@ -67,7 +68,6 @@ def test_a_killed_supervisor_takes_its_pool_along(local, broker):
     assert until(lambda: not local.processes())
 
 
-@pytest.mark.slow
 def test_a_worker_is_frozen_past_its_lease_and_thawed(site, broker):
     site.shorten_leases()
     frozen, batch, _ = held_mid_batch(site, broker)
@@ -132,7 +132,6 @@ def test_the_client_is_killed_during_submit(site):
 
 
 @pytest.mark.skipif(not postgres_programs(), reason="PostgreSQL's programs are not installed")
-@pytest.mark.slow
 def test_postgresql_crashes_and_restarts(tmp_path, broker):
     with Postgres() as server, closing(Site(tmp_path, server.url)) as site:
         worker, batch, _ = held_mid_batch(site, broker)
@@ -148,7 +147,6 @@ def test_postgresql_crashes_and_restarts(tmp_path, broker):
         assert "secret" not in worker.log.read_text()
 
 
-@pytest.mark.slow
 def test_the_sqlite_file_is_locked(local, broker):
     worker, batch, _ = held_mid_batch(local, broker)
     with closing(sqlite3.connect(local.folder / "test.db", timeout=30)) as connection:

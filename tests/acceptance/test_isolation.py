@@ -9,6 +9,8 @@ from tests.support.cluster import many_systems, write_systems
 from tests.support.saboteur.sitecustomize import GATED, GATED_LARGE, GLUTTON, HANG, KILL_POOL, RAISE, SEGFAULT
 from tests.support.servers import until
 
+pytestmark = pytest.mark.slow
+
 
 def test_bad_jobs_fail_alone_with_their_cause(site):
     site.sabotage()
@@ -39,7 +41,6 @@ def test_bad_jobs_fail_alone_with_their_cause(site):
     assert history[-2:] == [{"error": causes[RAISE]}, {"error": None}]
 
 
-@pytest.mark.slow
 def test_a_job_that_kills_the_pool_fails_alone(local):
     local.sabotage()
     path = write_systems(local.folder / "in.jsonl", [*many_systems(5), System(KILL_POOL, name="killer")])
@@ -89,7 +90,6 @@ def test_large_jobs_do_not_starve_small_ones(site, broker):
     assert large.wait(60).done == 3
 
 
-@pytest.mark.slow
 def test_priority_and_why_jobs_wait(site, broker):
     site.use_broker(broker.url)
     site.sabotage()

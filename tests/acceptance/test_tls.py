@@ -14,6 +14,8 @@ from tests.support.cluster import ROOT, Site
 from tests.support.proxy import Proxy
 from tests.support.servers import Postgres, Redis, postgres_programs, until
 
+pytestmark = pytest.mark.slow
+
 PLANT = ROOT / "examples/networks/plant.json"
 
 
@@ -69,7 +71,6 @@ def test_the_databases_connect_timeout_is_the_urls(local):
     until(lambda: waiting.poll() == 1)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not postgres_programs(), reason="PostgreSQL's programs are not installed")
 def test_sslmode_as_the_docs_give_it(tmp_path, authority):
     server = Postgres()
