@@ -10,11 +10,11 @@ from structctl_schema import __version__
 from structctl_schema.errors import InputError, StructctlError, UnavailableError, UsageError
 
 if TYPE_CHECKING:
-    from structctl.analysis import analyze
-    from structctl.batch import Batch
-    from structctl.client import Client
+    from structctl.api.analysis import analyze
+    from structctl.api.batch import Batch
+    from structctl.api.client import Client
+    from structctl.api.result import Result
     from structctl.readers import read
-    from structctl.result import Result
     from structctl_schema.database.progress import Progress
     from structctl_schema.system import System
     from structctl_schema.witnesses.base import Refuted
@@ -36,13 +36,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Batch": "structctl.batch",
-    "Client": "structctl.client",
+    "Batch": "structctl.api.batch",
+    "Client": "structctl.api.client",
     "Progress": "structctl_schema.database.progress",
     "Refuted": "structctl_schema.witnesses.base",
-    "Result": "structctl.result",
+    "Result": "structctl.api.result",
     "System": "structctl_schema.system",
-    "analyze": "structctl.analysis",
+    "analyze": "structctl.api.analysis",
     "read": "structctl.readers",
 }
 

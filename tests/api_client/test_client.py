@@ -9,7 +9,7 @@ import scipy.sparse
 
 import structctl
 from structctl import System, UsageError
-from structctl import analysis as analysis_module
+from structctl.api import analysis as analysis_module
 from structctl_schema import system as system_module
 from tests.support.cluster import ROOT, assert_undisturbed, many_systems
 

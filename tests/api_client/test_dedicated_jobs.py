@@ -5,9 +5,10 @@ import doctest
 import pytest
 
 import structctl
-from structctl import System, analysis, result
+from structctl import System
+from structctl.api import analysis, result
 from structctl.cli import options
-from structctl.report.analyses import TELLINGS
+from structctl.presentation.analyses import PRESENTERS
 from structctl_schema import system
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.recipes import Recipe, SmallWorld
@@ -21,7 +22,7 @@ FORK = System(edges=[("a", "b"), ("a", "c")], targets=["b", "c"], outputs=[["b"]
 
 
 def test_each_package_declares_the_same_analyses():
-    assert list(ANALYSES) == list(SOLVERS) == list(TELLINGS) == options._ANALYSES.split(", ")
+    assert list(ANALYSES) == list(SOLVERS) == list(PRESENTERS) == options._ANALYSES.split(", ")
 
 
 @pytest.mark.parametrize("module", [system, analysis, result])

@@ -5,11 +5,11 @@ import pytest
 
 import structctl
 from structctl import System
-from structctl.report import drawing, figures
-from structctl.report.analyses import TELLINGS
-from structctl.report.analyses.telling import Scope
-from structctl.report.scene import BOX_HEIGHT, scene_of
-from structctl.report.words import explain
+from structctl.pictures import drawing, figures
+from structctl.pictures.scene import BOX_HEIGHT, scene_of
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Context
+from structctl.presentation.words import explain
 from tests.support.cluster import ROOT, many_systems, write_systems
 from tests.support.systems import FILES, cases, random_system
 
@@ -17,7 +17,7 @@ EVIL = "<script>alert(1)</script>"
 
 
 def marks_of(system, result):
-    return TELLINGS[result.analysis].marks(result, Scope(system, [result]))
+    return PRESENTERS[result.analysis].marks(result, Context(system, [result]))
 
 
 def test_show_and_plot(local):

@@ -11,18 +11,19 @@ import typer
 
 from structctl.cli import common
 from structctl.cli.common import BatchName, Format, open_batch, say
-from structctl.report.tables import WRITERS, csv_lines, printable, write_table
+from structctl.text.tables import WRITERS, csv_lines, printable, write_table
 
 if TYPE_CHECKING:
-    from structctl.service import Service
+    from structctl.queueing.service import Service
 
 _MOST_LISTED = 50
 
 
 def print_results(service: Service, batch: Any, format: Format) -> None:
-    from structctl.parallel import map_pages
-    from structctl.report import rows, summary
-    from structctl.result import COLUMNS
+    from structctl.api.result import COLUMNS
+    from structctl.exports import rows
+    from structctl.presentation import summary
+    from structctl.results.parallel import map_pages
     from structctl_schema.database.records import entry_pages
 
     if format != Format.table:
@@ -103,8 +104,8 @@ def wait(
 
 def verify(name: BatchName = None) -> None:
     """Recheck every stored answer from its input and witness alone."""
-    from structctl import verification
-    from structctl.progress_bar import progress_bar
+    from structctl.results import verification
+    from structctl.text.progress_bar import progress_bar
 
     with open_batch(name) as (service, batch), progress_bar("systems checked", True, seconds_a_line=5) as bar:
         found = verification.verify(service.database, batch, bar)
@@ -122,7 +123,7 @@ def verify(name: BatchName = None) -> None:
 
 def cancel(name: BatchName = None) -> None:
     """Stop a batch's queued and running jobs."""
-    from structctl.batch import Batch
+    from structctl.api.batch import Batch
 
     with open_batch(name) as (service, batch):
         say(f"Batch {batch.name}: jobs cancelled: {Batch(service, batch).cancel():,}.")
@@ -130,7 +131,7 @@ def cancel(name: BatchName = None) -> None:
 
 def retry(name: BatchName = None, time_limit: common.TimeLimit = None, memory_limit: common.MemoryLimit = None) -> None:
     """Queue a batch's failed and cancelled jobs again."""
-    from structctl.batch import Batch
+    from structctl.api.batch import Batch
 
     with open_batch(name) as (service, batch):
         count = Batch(service, batch).retry(time_limit=time_limit, memory_limit=common.as_bytes(memory_limit))
@@ -140,7 +141,7 @@ def retry(name: BatchName = None, time_limit: common.TimeLimit = None, memory_li
 
 def delete(name: Annotated[str, typer.Argument(metavar="BATCH")]) -> None:
     """Delete a batch, and the systems and results that no other batch uses."""
-    from structctl.batch import Batch
+    from structctl.api.batch import Batch
 
     with open_batch(name) as (service, batch):
         say(f"Batch {batch.name} is deleted; stored systems freed: {Batch(service, batch).delete():,}.")

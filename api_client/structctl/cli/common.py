@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from structctl.report.tables import printable
+from structctl.text.tables import printable
 from structctl_schema.errors import UsageError, brief, counted
 
 if TYPE_CHECKING:
-    from structctl.service import Service
+    from structctl.queueing.service import Service
 
 
 class Format(StrEnum):
@@ -50,7 +50,7 @@ def as_bytes(size: str | None) -> int | None:
 
 
 def open_service(workers: int | None = None, eager: bool = False) -> Service:
-    from structctl.service import Service
+    from structctl.queueing.service import Service
 
     return Service(say, workers=workers, eager=eager)
 
@@ -75,7 +75,7 @@ def resumable(hint: str) -> Iterator[None]:
 
 
 def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None:
-    from structctl.progress_bar import progress_bar
+    from structctl.text.progress_bar import progress_bar
     from structctl_worker.graph.cache import USUAL_KERNELS, compiled_so_far
 
     with resumable(f"structctl wait {shlex.quote(batch.name)}"):
@@ -90,7 +90,7 @@ def wait_for(service: Service, batch: Any, timeout: float | None = None) -> None
 
 def leave_queued(service: Service, batch: Any) -> None:
     """Say who will run a batch that nobody waits for."""
-    from structctl.service import NO_WORKER
+    from structctl.queueing.service import NO_WORKER
     from structctl_schema.database.progress import live_workers, open_jobs
 
     with service.database.reading() as tx:
@@ -114,7 +114,7 @@ def announce(batch: Any, receipt: Any) -> None:
 
 def all_done(service: Service, batch: Any, unfinished_is_fine: bool = False) -> bool:
     """Name what keeps a batch from being all done."""
-    from structctl.report.summary import failures
+    from structctl.presentation.summary import failures
 
     with service.database.reading() as tx:
         sql = """select status, count(*) from jobs where status <> 'done'

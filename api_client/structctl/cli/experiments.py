@@ -12,7 +12,7 @@ import typer
 from structctl.cli import common
 from structctl.cli.common import Format, say
 from structctl.cli.output import write_report
-from structctl.report.tables import WRITERS
+from structctl.text.tables import WRITERS
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg or .png.")]
 SuiteFile = Annotated[Path | None, typer.Argument(metavar="[SUITE.toml]", help="The built-in suite by default.")]
@@ -76,7 +76,7 @@ def bench(
     from structctl.experiments.bench import judge_run, start_run
     from structctl.experiments.comparison import FAILING
     from structctl.experiments.suite import load_suite
-    from structctl.report.summary import CASE_COLUMNS, case_rows
+    from structctl.presentation.summary import CASE_COLUMNS, case_rows
     from structctl_schema.database.batches import fresh_name
 
     suite = load_suite(path)

@@ -13,7 +13,7 @@ import typer
 
 from structctl.cli import common
 from structctl.cli.common import BatchName, Format, open_batch, say
-from structctl.report.tables import WRITERS, file_stem, printable
+from structctl.text.tables import WRITERS, file_stem, printable
 from structctl_schema.errors import UsageError
 
 SystemName = Annotated[str, typer.Argument(metavar="NAME", help="A system's name, its file's path, or id:SYSTEM_ID.")]
@@ -40,7 +40,7 @@ def query(sql: Annotated[str, typer.Argument(metavar="SQL")], format: common.For
 
 def _select(service: Any, text: str, batch_name: str | None, only_one: bool = False) -> Any:
     """Several matches are listed. Where only one will do, that is an error."""
-    from structctl.selection import choices, select
+    from structctl.results.selection import choices, select
     from structctl_schema.database.batches import find_batch
 
     with service.database.reading() as tx:
@@ -59,8 +59,8 @@ def show(
     everything: Annotated[bool, typer.Option("--all", help="List every device and state.")] = False,
 ) -> None:
     """Explain one system's answers in plain words."""
-    from structctl.report.words import explain
-    from structctl.stored import answered
+    from structctl.presentation.words import explain
+    from structctl.results.stored import answered
     from structctl_schema.database.readings import reading_of
 
     with common.open_service() as service:
@@ -86,8 +86,8 @@ def plot(
     max_states: Annotated[int, typer.Option(min=1, max=500, help="Of a larger network, draw only the answer.")] = 40,
 ) -> None:
     """Draw one system with its answers."""
-    from structctl.report import drawing, figures
-    from structctl.stored import answered
+    from structctl.pictures import drawing, figures
+    from structctl.results.stored import answered
     from structctl_schema.analyses import ANALYSES
     from structctl_schema.request import checked_analyses
 
@@ -113,7 +113,8 @@ def _warnings_as_notes() -> Iterator[None]:
 
 
 def write_report(service: Any, batch: Any, path: Path, entries: Any = None) -> None:
-    from structctl.report import charts, figures, page
+    from structctl.pictures import charts, figures
+    from structctl.report import page
 
     if path.suffix.lower() not in (".svg", ".png"):
         path.write_text(page.report_page(service.database, batch, entries), "utf-8")
@@ -144,7 +145,7 @@ def export(
     force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier export.")] = False,
 ) -> None:
     """Write a batch's inputs, results, placements, states and witnesses to a folder."""
-    from structctl.report import export as files
+    from structctl.exports import folder as files
     from structctl_schema.database.records import entry_pages, in_pages
 
     with open_batch(name) as (service, batch):

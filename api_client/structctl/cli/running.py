@@ -29,7 +29,7 @@ def worker(
     check: Annotated[bool, typer.Option("--check", help="Only test that this host has a live worker.")] = False,
 ) -> None:
     """Run jobs from STRUCTCTL_BROKER. SIGTERM or Ctrl-C drains it; a second one stops it at once."""
-    from structctl.service import broker_url
+    from structctl.queueing.service import broker_url
     from structctl_schema.database.progress import live_workers
     from structctl_worker.graph.cache import COMPILING, is_compiled
     from structctl_worker.jobs.processes import Processes

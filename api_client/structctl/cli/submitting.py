@@ -9,7 +9,7 @@ from structctl.cli import common, options
 from structctl.cli.batches import print_results
 from structctl.cli.common import Format, say
 from structctl.cli.options import Paths, with_options
-from structctl.report.tables import printable
+from structctl.text.tables import printable
 
 _FIRST_EDGES = 5
 _MOST_SYSTEMS = 3
@@ -30,8 +30,8 @@ def submit(paths: Paths, **given: Any) -> None:
 def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format: Format | None) -> None:
     """It waits if there is a format to print in."""
     with common.open_service(workers, eager=bool(format)) as service:
+        from structctl.queueing.submission import entries_of
         from structctl.readers import read
-        from structctl.submission import entries_of
         from structctl_schema.database.batches import Settings, fresh_name
         from structctl_schema.request import Request, options_key
 
@@ -64,10 +64,10 @@ def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format
 @with_options(options.listing, options.reading)
 def inspect(paths: Paths, **given: Any) -> None:
     """Show how files are read: format, direction, sizes, first edges, and all that is guessed or left out."""
+    from structctl.presentation.words import first_edges, how_read, sizes
     from structctl.readers import Reading
     from structctl.readers.options import ReadOptions
     from structctl.readers.record import Notes, Record
-    from structctl.report.words import first_edges, how_read, sizes
     from structctl_schema.errors import InputError
 
     lines: list[str] = []

@@ -6,7 +6,7 @@ from typing import Any
 from celery import Celery, beat
 
 from structctl.experiments import schedules
-from structctl.service import Service
+from structctl.queueing.service import Service
 from structctl_schema.errors import UnavailableError
 
 log = logging.getLogger(__name__)

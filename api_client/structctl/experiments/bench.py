@@ -10,8 +10,8 @@ import msgspec
 
 from structctl.experiments.comparison import FAILING, Judgement, compare, spread
 from structctl.experiments.suite import Suite
-from structctl.service import Service
-from structctl.verification import verify
+from structctl.queueing.service import Service
+from structctl.results.verification import verify
 from structctl_schema.database import tables
 from structctl_schema.database.batches import Settings
 from structctl_schema.database.connection import Database, Transaction

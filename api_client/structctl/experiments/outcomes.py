@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from structctl.experiments.study import ORIGINAL
-from structctl.report.analyses import TELLINGS
-from structctl.report.analyses.telling import Figures, Outcome
-from structctl.report.summary import figure_rows
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Figures, Outcome
+from structctl.presentation.summary import figure_rows
 from structctl_schema.database.connection import Database
 
-OUTCOMES = {outcome.name: outcome for telling in TELLINGS.values() for outcome in telling.outcomes}
+OUTCOMES = {outcome.name: outcome for presenter in PRESENTERS.values() for outcome in presenter.outcomes}
 _Z = 1.959964
 _MOST_KEPT = 10_000
 
@@ -86,7 +86,7 @@ def estimates(database: Database, batch: Any) -> list[Estimate]:
         for figures in figure_rows(tx, batch):
             tags = msgspec.json.decode(figures.tags or "{}")
             tags.pop("replicate", None)
-            for outcome in TELLINGS[figures.analysis].outcomes:
+            for outcome in PRESENTERS[figures.analysis].outcomes:
                 value = _value(outcome, figures)
                 if tags.get("model") == ORIGINAL:
                     original |= {} if isinstance(value, str) else {outcome.name: value}

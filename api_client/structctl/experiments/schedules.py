@@ -10,7 +10,7 @@ from cronsim import CronSim, CronSimError
 
 from structctl.experiments.bench import judge_run, start_run
 from structctl.experiments.suite import Suite
-from structctl.service import Service
+from structctl.queueing.service import Service
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.progress import open_jobs
 from structctl_schema.errors import StructctlError, UsageError, brief, suggestion

@@ -1,1 +1,1 @@
-"""Answers for people: tables, plain words, plots, the HTML report, and exports."""
+"""The HTML report."""

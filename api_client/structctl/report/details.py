@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from structctl.report import layouts
-from structctl.report.analyses import TELLINGS
-from structctl.report.analyses.telling import Marks, Scope
-from structctl.report.scene import scene_of
-from structctl.report.states import state_table
-from structctl.report.thinning import edges_among
-from structctl.report.words import how_read, sentences, sizes
-from structctl.result import Result
-from structctl.stored import Answered
+from structctl.api.result import Result
+from structctl.pictures import layouts
+from structctl.pictures.scene import scene_of
+from structctl.pictures.subgraph import edges_among
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Context, Marks
+from structctl.presentation.states import state_table
+from structctl.presentation.words import how_read, sentences, sizes
+from structctl.results.stored import Answered
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.system import structure_of
 
@@ -31,7 +31,7 @@ def table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
 
 def _tables(own: Answered, result: Result, marks: Marks) -> list[dict[str, Any]]:
     labels, columns = own.system.states, state_table(own.system, [result])
-    known = [name for name in TELLINGS[result.analysis].state_columns if name.startswith("in_best")]
+    known = [name for name in PRESENTERS[result.analysis].state_columns if name.startswith("in_best")]
     costs = [f"{marks.device}_cost"] * (result.cost is not None)
     devices = (
         [number, str(labels[state]), *(columns[name][state] for name in ("target", *costs, *known))]
@@ -72,10 +72,10 @@ def _network(own: Answered) -> dict[str, Any] | None:
     }
 
 
-def _answer(own: Answered, result: Result, scope: Scope, whole: bool) -> dict[str, Any]:
-    answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, scope)}
+def _answer(own: Answered, result: Result, context: Context, whole: bool) -> dict[str, Any]:
+    answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, context)}
     if result.status == "done":
-        marks = TELLINGS[result.analysis].marks(result, scope)
+        marks = PRESENTERS[result.analysis].marks(result, context)
         scene = scene_of(own.system, marks, _DRAWN_WHOLE)
         answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
         if whole:
@@ -90,9 +90,9 @@ def _answer(own: Answered, result: Result, scope: Scope, whole: bool) -> dict[st
 
 
 def detail(own: Answered, reading: StoredReading | None, solving: bool) -> dict[str, Any]:
-    scope, network = Scope(own.system, own.results, solving=solving), _network(own)
+    context, network = Context(own.system, own.results, solving=solving), _network(own)
     return {
         "about": [sizes(own.system), *(how_read(reading) if reading else ())],
-        "answers": [_answer(own, result, scope, bool(network)) for result in own.results],
+        "answers": [_answer(own, result, context, bool(network)) for result in own.results],
         "network": network,
     }

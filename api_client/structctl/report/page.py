@@ -11,11 +11,12 @@ from typing import Any
 import jinja2
 
 from structctl.experiments.outcomes import estimates, outcome_table
-from structctl.report import scene, summary
-from structctl.report.charts import charts_of
+from structctl.pictures import scene
+from structctl.pictures.charts import charts_of
+from structctl.pictures.figures import rendered
+from structctl.presentation import summary
 from structctl.report.details import detail, table
-from structctl.report.figures import rendered
-from structctl.stored import answered
+from structctl.results.stored import answered
 from structctl_schema import __version__
 from structctl_schema.database import records
 from structctl_schema.database.connection import Database

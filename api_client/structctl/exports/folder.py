@@ -1,0 +1,128 @@
+"""A batch as files: its results, its witnesses, and its inputs in a form that reads back the same."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from operator import add
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from structctl.api.result import COLUMNS
+from structctl.exports import rows
+from structctl.exports.workbook import Workbook
+from structctl.presentation.states import state_columns, state_table
+from structctl.results.parallel import map_pages
+from structctl.results.stored import Answered, Page, answered
+from structctl.text.tables import csv_cell, csv_lines, file_stem
+from structctl_schema.database.connection import Database
+from structctl_schema.errors import UsageError
+from structctl_schema.labels import texts_of
+
+FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
+WORKBOOK, GRAPHS = "results.xlsx", "graphml"
+_SYSTEM = ("batch", "name", "system_id")
+
+
+class Plan(NamedTuple):
+    batch: str
+    folder: Path
+    state_columns: list[str]
+    graphml: bool
+    xlsx: bool
+
+    def headers(self) -> dict[str, tuple[str, ...]]:
+        placements, states = (*_SYSTEM, "analysis", "device", "state"), (*_SYSTEM, "state", *self.state_columns)
+        return {"results": COLUMNS, "placements": placements, "states": states}
+
+
+def _placements(batch: str, own: Answered) -> Iterator[tuple[Any, ...]]:
+    for result in own.results:
+        for device, states in enumerate(result.placement or ()):
+            for state in states:
+                yield batch, own.entry.name, own.entry.id, result.analysis, device, state
+
+
+def _states(plan: Plan, own: Answered) -> list[Any]:
+    table = state_table(own.system, own.results)
+    return [own.system.states, *(table.get(name) or [None] * own.entry.states for name in plan.state_columns)]
+
+
+class _Endings(dict[tuple[Any, ...], str]):
+    """The rest of a line after the state, of which a batch has few different ones."""
+
+    def __missing__(self, values: tuple[Any, ...]) -> str:
+        self[values] = text = "," + ",".join(map(csv_cell, values)) + "\r\n"
+        return text
+
+
+def _state_lines(plan: Plan, own: Answered, endings: _Endings) -> str:
+    system = ",".join(map(csv_cell, (plan.batch, own.entry.name, own.entry.id, None)))
+    labels, *columns = _states(plan, own)
+    cells = texts_of(labels) if isinstance(labels, range) else map(csv_cell, labels)
+    return system + system.join(map(add, cells, map(endings.__getitem__, zip(*columns, strict=True))))
+
+
+def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict[str, list[Any]]]:
+    """What it adds to each of ``FILES``, and to each sheet. Its graphs are written here."""
+    found, results = answered(database, plan.batch, page), list(rows.result_rows(database, plan.batch, page))
+    placements, lines = (
+        [row for own in found for row in _placements(plan.batch, own)],
+        msgspec.json.Encoder().encode_lines,
+    )
+    witnesses = (
+        {"batch": plan.batch, "name": r.name, "analysis": r.analysis, "witness": r.witness, "system_id": r.system_id}
+        for own in found
+        for r in own.results
+        if r.status == "done"
+    )
+    endings = _Endings()
+    texts = [
+        lines(own.system.to_dict() for own in found),
+        rows.as_text(results, "jsonl").encode(),
+        rows.as_text(results, "csv").encode(),
+        lines(witnesses),
+        csv_lines(placements).encode(),
+        "".join([_state_lines(plan, own, endings) for own in found]).encode(),
+    ]
+    if plan.graphml:
+        from structctl.exports.graphs import write_graphml
+
+        for entry, system, own_results in found:
+            write_graphml(system, own_results, plan.folder / GRAPHS / f"{file_stem(entry.name)}-{entry.id}.graphml")
+    if not plan.xlsx:
+        return texts, {}
+    states = [
+        (plan.batch, own.entry.name, own.entry.id, *row)
+        for own in found
+        for row in zip(*_states(plan, own), strict=True)
+    ]
+    return texts, {"results": [row for row, _ in results], "placements": placements, "states": states}
+
+
+def export(
+    database: Database, batch: Any, pages: Iterable[Page], folder: Path, *, overwrite: bool, graphml: bool, xlsx: bool
+) -> list[str]:
+    """Returns what it wrote."""
+    written = [*FILES, *[WORKBOOK] * xlsx, *[GRAPHS] * graphml]
+    for file in written:
+        if (folder / file).exists() and not overwrite:
+            raise UsageError(f"{folder / file} exists; choose another --output, or use --force")
+    (folder / GRAPHS if graphml else folder).mkdir(parents=True, exist_ok=True)
+    with database.reading() as tx:
+        sql = "select distinct j.analysis from entries e join jobs j on j.entry_id = e.id where e.batch_id = :batch"
+        plan = Plan(batch.name, folder, state_columns(tx.column(sql, batch=batch.id)), graphml, xlsx)
+    with ExitStack() as stack:
+        files = {name: stack.enter_context((folder / name).open("wb")) for name in FILES}
+        for name, header in plan.headers().items():
+            files[f"{name}.csv"].write(csv_lines([header]).encode())
+        workbook = Workbook(plan.headers()) if xlsx else None
+        for texts, sheets in map_pages(database, partial(_page, plan), pages):
+            for out, text in zip(files.values(), texts, strict=True):
+                out.write(text)
+            if workbook:
+                workbook.extend(sheets)
+        if workbook:
+            workbook.save(folder / WORKBOOK)
+    return written

@@ -1,0 +1,177 @@
+"""The charts of a report: for a batch of systems, a sweep, and a benchmark's history."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
+
+from structctl.experiments.comparison import FAILING
+from structctl.experiments.outcomes import Estimate, estimates
+from structctl.pictures.figures import BLUE, GREY, ORANGE, PURPLE, RED, panels
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.summary import analysis_rows
+from structctl.text.tables import printable
+from structctl_schema.database.connection import Database
+
+_MOST_NAMED_LINES = 12
+_MOST_NIGHTS = 365
+_FEWEST_FOR_A_CHART = 10
+
+
+def charts_of(database: Database, batch: Any) -> Callable[[], Figure] | None:
+    """None where no chart would say more than the tables."""
+    if batch.kind == "sweep":
+        found = [estimate for estimate in estimates(database, batch) if estimate.sample.count]
+        if any(estimate.original is not None for estimate in found) and not found[0].point:
+            return partial(_against_rewirings, found)
+        if found and found[0].point:
+            return partial(_sweep, found)
+    if batch.kind == "bench":
+        with database.reading() as tx:
+            history = tx.rows(
+                f"""select * from bench_history where relative_time is not null and batch in (
+                        select batch from bench_records
+                        where suite = (select suite from bench_records where batch = :name)
+                        order by id desc limit {_MOST_NIGHTS}) order by started""",
+                name=batch.name,
+            )
+        if history:
+            return partial(_trend, history)
+    rows, shares = _totals(database, batch)
+    rows = rows if any(row.yes and row.jobs > row.yes for row in rows) else []
+    shares = {name: values for name, values in shares.items() if len(values) >= _FEWEST_FOR_A_CHART and np.ptp(values)}
+    return partial(_overview, rows, shares) if shares or (rows and rows[0].jobs >= _FEWEST_FOR_A_CHART) else None
+
+
+def overview_of(database: Database, batch: Any) -> Callable[[], Figure]:
+    """For whoever asks for a picture of a batch that has little to show."""
+    return partial(_overview, *_totals(database, batch))
+
+
+def _totals(database: Database, batch: Any) -> tuple[list[Any], dict[str, list[float]]]:
+    """The counts of the analyses that say yes or no, and each placement's devices per state."""
+    sql = "select analysis, 1.0 * placed / states from results where batch = :name and placed is not null"
+    shares = defaultdict(list)
+    with database.reading() as tx:
+        for analysis, share in tx.stream(sql, name=batch.name):
+            shares[analysis].append(float(share))
+        rows = [row for row in analysis_rows(tx, batch) if PRESENTERS[row.analysis].outcomes[0].share]
+    return rows, {name: shares[name] for name in PRESENTERS if name in shares}
+
+
+def _histogram(axes: Any, values: Sequence[float], color: str) -> None:
+    """Bins that hold equally many of the possible values."""
+    distinct = np.unique(values)
+    step = np.diff(distinct).min() if len(distinct) > 1 else 0.05
+    step *= max(1, np.ceil(np.ptp(distinct) / 30 / step))
+    axes.hist(values, np.arange(distinct[0] - step / 2.01, distinct[-1] + step, step), color=color, rwidth=0.9)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def _overview(rows: Sequence[Any], shares: dict[str, list[float]]) -> Figure:
+    figure, axes = panels(max(bool(rows) + len(shares), 1), (4.2, 2.8), 3)
+    counts = np.array([[r.yes, r.no, r.failed, r.jobs - r.yes - r.no - r.failed] for r in rows]).reshape(-1, 4)
+    for at, (label, color) in enumerate({"yes": BLUE, "no": ORANGE, "failed": RED, "open": GREY}.items()):
+        if counts[:, at].any():
+            axes[0].barh(
+                [row.analysis for row in rows], counts[:, at], 0.6, counts[:, :at].sum(1), color=color, label=label
+            )
+    if rows:
+        axes[0].set(title="Verdicts", xlabel="systems")
+        axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes[0].invert_yaxis()
+        axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, columnspacing=1, borderaxespad=0)
+    for own, (analysis, values) in zip(axes[bool(rows) :], shares.items(), strict=False):
+        _histogram(own, values, PURPLE)
+        own.set(
+            title=f"Fewest {analysis.replace('_', ' ')}", xlabel=PRESENTERS[analysis].outcomes[0].name, ylabel="systems"
+        )
+    return figure
+
+
+def _against_rewirings(found: list[Estimate]) -> Figure:
+    """The original's value in each distribution. An outcome that no rewiring changes is left out."""
+    found = [e for e in found if len({*e.sample.values, e.original} - {None}) > 1] or found
+    figure, axes = panels(len(found), (3.6, 2.3), 3)
+    for own, estimate in zip(axes, found, strict=True):
+        values = np.array(estimate.sample.values)
+        _histogram(own, estimate.sample.values, GREY)
+        own.set(xlabel=estimate.outcome, ylabel="rewirings")
+        if estimate.original is not None:
+            own.axvline(estimate.original, color=RED, lw=1.6)
+            place = f"above {np.mean(values < estimate.original):.0%}, below {np.mean(values > estimate.original):.0%}"
+            own.set_title(f"original: {estimate.original:.3g} ({place})", fontsize=8, color=RED)
+    return figure
+
+
+def _colors(count: int) -> Any:
+    return matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def _sweep(found: list[Estimate]) -> Figure:
+    """Each outcome against each parameter, with a line for each setting of the others."""
+    keys, outcomes = list(found[0].point), list(dict.fromkeys(estimate.outcome for estimate in found))
+    axis_keys = [key for key in keys if all(type(estimate.point[key]) in (int, float) for estimate in found)] or keys
+    figure, axes = panels(len(outcomes) * len(axis_keys), (5.8, 3.7), min(max(len(axis_keys), 2), 3))
+    for own, (outcome, key) in zip(axes, ((o, k) for o in outcomes for k in axis_keys), strict=True):
+        lines, others = defaultdict(list), [other for other in keys if other != key]
+        for estimate in found:
+            if estimate.outcome == outcome:
+                lines[", ".join(str(estimate.point[other]).removesuffix(".0") for other in others)].append(estimate)
+        for color, (label, line) in zip(_colors(len(lines)), lines.items(), strict=True):
+            xs = [x if type(x := e.point[key]) in (int, float) else str(x) for e in line]
+            bars = np.array([[e.mean - e.low, e.high - e.mean] for e in line]).T
+            own.errorbar(
+                xs, [e.mean for e in line], bars, color=color, marker="o", ms=3, lw=1.2, capsize=2, label=label
+            )
+            if key == "target_share" and xs[-1] == 1:
+                own.axhline(line[-1].mean, color=color, ls="--", lw=0.8)
+        bounded = sum(estimate.sample.bounded for line in lines.values() for estimate in line)
+        notes = ["95% intervals"] + ["dashed: all states"] * (key == "target_share" and xs[-1] == 1)
+        if missing := sum(estimate.sample.left_out.total() for line in lines.values() for estimate in line):
+            notes.append(f"{missing:,} instances left out")
+        if line[0].original is not None:
+            own.axhline(line[0].original, color=RED, lw=1)
+            notes.append("red: the original")
+        own.set(xlabel=key, ylabel=outcome)
+        own.set_title(
+            "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)), fontsize=8, color="#555"
+        )
+        if others and len(lines) <= _MOST_NAMED_LINES:
+            own.legend(title=", ".join(others), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+    return figure
+
+
+def _trend(history: Sequence[Any]) -> Figure:
+    """Each case's calibrated time, relative to its first run."""
+    nights = {row.batch: str(row.started)[:16] for row in history}
+    place = {batch: at for at, batch in enumerate(nights)}
+    cases: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for row in history:
+        cases[row.analysis][row.name].append(row)
+    names = sorted({row.name for row in history})
+    colors = dict(zip(names, _colors(len(names)), strict=True))
+    figure, axes = panels(len(cases), (4.2, 3.0), 3)
+    handles = {}
+    for own, (analysis, lines) in zip(axes, cases.items(), strict=True):
+        for name, rows in lines.items():
+            xs, ys = ([place[row.batch] for row in rows], [row.relative_time / rows[0].relative_time for row in rows])
+            [handles[printable(name)[:90]]] = own.plot(xs, ys, marker="o", ms=3, lw=1, color=colors[name])
+            for x, y, row in zip(xs, ys, rows, strict=True):
+                if row.outcome in FAILING:
+                    [handles["alarm"]] = own.plot(x, y, "x", color=RED, ms=9, mew=2)
+        own.set(title=analysis, ylabel="time, first run = 1")
+        own.set_yscale("log", base=2)
+        own.set_ylim(min(own.get_ylim()[0], 0.5), max(own.get_ylim()[1], 2))
+        own.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
+        step = -(-len(nights) // 4)
+        own.set_xticks(range(len(nights))[::step], [night.replace(" ", "\n") for night in nights.values()][::step])
+    if len(names) <= _MOST_NAMED_LINES:
+        figure.legend(handles.values(), handles, loc="outside lower center", fontsize=8)
+    return figure

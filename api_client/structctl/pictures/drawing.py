@@ -1,0 +1,146 @@
+"""A system's answers as one figure, a panel for each. A unit of its axes is a point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Arc, FancyArrowPatch, FancyBboxPatch
+
+from structctl.api.result import Result
+from structctl.pictures import layouts
+from structctl.pictures.figures import Picture, fonts_for
+from structctl.pictures.scene import (
+    BOX_HEIGHT,
+    EDGE_COLORS,
+    FILLS,
+    FONT_SIZE,
+    GIVEN,
+    PLACED,
+    TROUBLE,
+    Arrow,
+    Box,
+    Scene,
+    badge_width,
+    scene_of,
+    text_width,
+)
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Context
+from structctl.text.tables import printable
+from structctl_schema.system import System
+
+_MARGIN, _HEADING, _LEGEND = 12, 30, 24
+
+
+def _box(axes: Any, box: Box, font: list[str]) -> Any:
+    border, left = TROUBLE if box.trouble else PLACED if box.placed else "#555", box.x - box.width / 2
+    look: Any = {"fc": FILLS.get(box.fill, "white"), "ec": border, "lw": 1.4 if box.trouble or box.placed else 0.5}
+    patch = FancyBboxPatch(
+        (left, box.y - BOX_HEIGHT / 2), box.width, BOX_HEIGHT, "round,pad=0,rounding_size=3", zorder=3, **look
+    )
+    axes.add_artist(patch)
+    for badge, color in ((box.placed, PLACED), (box.given, GIVEN)):
+        if badge:
+            axes.text(left + 3, box.y + 2.8, badge, color=color, size=FONT_SIZE, zorder=4)
+            left += badge_width(badge)
+    axes.text(
+        (left + box.x + box.width / 2) / 2, box.y + 2.8, box.label, ha="center", size=FONT_SIZE, family=font, zorder=4
+    )
+    return patch
+
+
+def _arrow(axes: Any, arrow: Arrow, tail: Box, head: Box, **route: Any) -> None:
+    color, width = EDGE_COLORS[arrow.kind], 1.5 if arrow.kind not in ("", "path") else 0.7
+    if tail is head:
+        axes.add_artist(Arc((tail.x, tail.y - BOX_HEIGHT / 2 - 2), 13, 15, color=color, lw=width, zorder=2))
+        return
+    start, end = route.pop("ends", ((tail.x, tail.y), (head.x, head.y)))
+    look: Any = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 7,
+        "shrinkA": 0,
+        "shrinkB": 1,
+        "zorder": width,
+        "color": color,
+        "lw": width,
+    }
+    axes.add_artist(FancyArrowPatch(start, end, ls="--" if arrow.skipped else "-", **look, **route))
+    if arrow.skipped:
+        axes.text((start[0] + end[0]) / 2, (start[1] + end[1]) / 2 - 3, f"+{arrow.skipped:,}", size=6, ha="center")
+
+
+def _legend(scene: Scene) -> dict[str, Box | Arrow]:
+    plain, found = Box(0, "", 0, 0, 18, "", "", "", ""), dict[str, Box | Arrow]()
+    for box in scene.boxes:
+        if box.placed:
+            found[scene.device + " (a number joins its links)" * (len(box.placed) > 1)] = plain._replace(
+                placed=box.placed[0]
+            )
+        if box.given:
+            found[f"given {scene.device}"] = plain._replace(given=box.given[0])
+    if len([name for name in found if name.startswith(scene.device)]) > 1:
+        del found[scene.device]
+    found |= {fill: plain._replace(fill=fill) for fill in FILLS if any(box.fill == fill for box in scene.boxes)}
+    found |= {box.trouble: plain._replace(trouble=box.trouble) for box in scene.boxes if box.trouble}
+    return found | {arrow.kind: arrow._replace(skipped=0) for arrow in scene.arrows if arrow.kind not in ("", "path")}
+
+
+def _legend_places(scene: Scene) -> list[float]:
+    places: list[float] = np.cumsum([0, *(text_width(name) + 28 for name in _legend(scene))]).tolist()
+    return places
+
+
+def _panel(axes: Any, scene: Scene, left: float, top: float, font: list[str]) -> None:
+    axes.text(left, top + 9, scene.title, size=9.5, weight="bold")
+    axes.text(left, top + 21, scene.remark, size=7.5, color=GIVEN)
+    boxes = {box.state: box._replace(x=box.x + left, y=box.y + top + _HEADING) for box in scene.boxes}
+    patches, pairs = (
+        {state: _box(axes, box, font) for state, box in boxes.items()},
+        {arrow[:2] for arrow in scene.arrows},
+    )
+    for arrow in scene.arrows:
+        tail, head = boxes[arrow.tail], boxes[arrow.head]
+        if scene.layered:
+            _arrow(axes, arrow, tail, head, ends=((tail.x + tail.width / 2, tail.y), (head.x - head.width / 2, head.y)))
+        else:
+            bend = f"arc3,rad={0.18 * ((arrow.head, arrow.tail) in pairs)}"
+            _arrow(
+                axes, arrow, tail, head, patchA=patches[arrow.tail], patchB=patches[arrow.head], connectionstyle=bend
+            )
+    y = top + _HEADING + scene.height + _LEGEND - 8
+    for x, (name, sample) in zip(_legend_places(scene), _legend(scene).items(), strict=False):
+        if isinstance(sample, Box):
+            _box(axes, sample._replace(x=left + x + 9, y=y), font)
+        else:
+            _arrow(axes, sample, *(Box(at, "", left + x + 18 * at, y, 0, "", "", "", "") for at in (0, 1)))
+        axes.text(left + x + 22, y + 2.8, name, size=7.5)
+
+
+def draw_results(system: System, results: Sequence[Result], most: int) -> Figure:
+    """Sized to fit, with the panels side by side."""
+    context = Context(system, results)
+    scenes = [scene_of(system, PRESENTERS[result.analysis].marks(result, context), most) for result in results]
+    title = printable(system.name)[:100]
+    font = fonts_for(title + "".join(box.label for scene in scenes for box in scene.boxes))
+    widths = [max(s.width, text_width(s.title) * 1.25, text_width(s.remark), _legend_places(s)[-1]) for s in scenes]
+    across = max(
+        *widths,
+        min(
+            2.2 * max(widths),
+            1.25 * sum(w * (s.height + 70) for w, s in zip(widths, scenes, strict=True)) ** 0.5 + max(widths) / 2,
+        ),
+    )
+    corners, x, y, bottom = [], 0.0, 24.0, 0.0
+    for scene, width in zip(scenes, widths, strict=True):
+        x, y = (0, bottom + 18) if x and x + width > across else (x, y)
+        corners.append((x, y))
+        x, bottom = x + width + 2 * layouts.ROW, max(bottom, y + _HEADING + scene.height + _LEGEND)
+    right = max(text_width(title) * 1.7, *(x + width for (x, _), width in zip(corners, widths, strict=True)))
+    figure = Picture(figsize=((right + 2 * _MARGIN) / 72, (bottom + 2 * _MARGIN) / 72))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, right + _MARGIN), ylim=(bottom + _MARGIN, -_MARGIN))
+    axes.set_axis_off()
+    axes.text(0, 10, title, size=12, weight="bold", family=font)
+    for scene, corner in zip(scenes, corners, strict=True):
+        _panel(axes, scene, *corner, font)
+    return figure

@@ -1,0 +1,122 @@
+"""Presenting a dedicated placement."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from structctl.api.result import Result, options_of, verdict_of
+from structctl.presentation.analyses.placement import placed_flags, wanted_name, wanted_states
+from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.presenter import (
+    Context,
+    Figures,
+    Marks,
+    Outcome,
+    Presenter,
+)
+from structctl_schema.errors import counted
+from structctl_schema.labels import Lookup
+from structctl_schema.structure import row_lists
+
+_CLASSES = {
+    "always": "In every best placement: {}.",
+    "sometimes": "In some best placements: {}.",
+    "undecided": "Not classed within the budget: {}.",
+}
+
+
+def _given(device: str, result: Result, context: Context) -> list[list[int]]:
+    structure = context.posed(result)
+    return row_lists(structure.given_outputs() if device == "sensor" else structure.given_inputs())
+
+
+def _words(device: str, result: Result, context: Context) -> Iterator[str]:
+    options, given = options_of(result), len(_given(device, result, context))
+    wanted = counted(result.wanted, "target") if device == "sensor" else context.steered(result)
+    share = f"all {wanted}" if result.holds and result.wanted != 1 else f"{result.reached:,} of {wanted}"
+    limits = f" within {counted(options.steps, 'step')}" if getattr(options, "steps", None) is not None else ""
+    limits += f", for at most {options.max_cost:g}" if options.max_cost is not None else ""
+    beside = f", beside the {given:,} given," if given else ""
+    verb, placed = "see" if device == "sensor" else "steer", counted(result.placed, f"dedicated {device}")
+    yield (
+        f"Add {placed} ({counted(result.links, 'link')}){beside} to {verb} {share}{limits}. The cost is "
+        f"{result.cost:.15g}."
+    )
+    if result.placement:
+        states = context.some([state for [state] in result.placement])
+        yield f"Place {'it' if result.placed == 1 else 'them'} on {states}."
+    if result.certainty == "bounded":
+        yield f"Reaching as much costs at least {result.cost_bound:.15g}, and a better set may exist: raise --budget."
+    elif result.certainty == "searched":
+        yield f"A full search found no better set. The witness shows that none costs under {result.cost_bound:.15g}."
+    if not result.holds:
+        kind = "outputs " * ("served_outputs" in (verdict_of(result).sets or ()))
+        yield f"Served{' together' * (device == 'actuator')}: {kind}{context.some(result.served or ['none'])}."
+        yield f"Not served: {kind}{context.some(result.unserved or ())}."
+    if device == "actuator":
+        yield from context.steering_choice(result)
+    for name, sentence in _CLASSES.items():
+        if states := getattr(result, name):
+            yield sentence.format(context.some(states))
+    if result.placed and not options.alternatives:
+        yield "Other placements may be as good: --alternatives finds the states that all of them share."
+
+
+def _marks(device: str, result: Result, context: Context) -> Marks:
+    verdict, structure = verdict_of(result), context.posed(result)
+    sets, outputs = verdict.sets or {}, structure.steered_outputs()
+    unserved = sets.get("unserved") or [
+        s for k in sets.get("unserved_outputs", ()) for s in outputs[1][outputs[0][k] : outputs[0][k + 1]].tolist()
+    ]
+    served = f"{result.reached:,} of {result.wanted:,} served"
+    return Marks(
+        f"Dedicated {device}s: {result.placed:,}, at a cost of {result.cost:g}; {served} ({result.certainty})",
+        edges=witness_edges(result.witness, Lookup(context.system.states)),
+        trouble=dict.fromkeys(unserved, "not served"),
+        devices=verdict.placement or [],
+        given=_given(device, result, context),
+        device=device,
+        wanted=wanted_name(structure, device),
+        targets=wanted_states(structure, device),
+    )
+
+
+def _brief(figures: Figures) -> Any:
+    remarks = [f"cost {figures.cost:g}"] * (figures.cost != figures.placed)
+    remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
+    remarks += [str(figures.certainty)] * (figures.certainty != "proved")
+    remarks += [f"cost at least {figures.cost_bound:g}"] * (figures.certainty == "bounded")
+    return f"{figures.placed} ({', '.join(remarks)})" if remarks else figures.placed
+
+
+def _state_values(result: Result) -> list[list[Any]]:
+    sets = verdict_of(result).sets or {}
+    served: list[Any] = [None] * result.states
+    classes: list[Any] = ["never" if "always" in sets else None] * result.states
+    for name, states in sets.items():
+        for state in states:
+            if name in _CLASSES:
+                classes[state] = name
+            elif name in ("served", "unserved"):
+                served[state] = name == "served"
+    return [placed_flags(result), served, classes]
+
+
+def presenter(device: str) -> Presenter:
+    name = f"dedicated_{device}s"
+    return Presenter(
+        words=partial(_words, device),
+        marks=partial(_marks, device),
+        column=name,
+        brief=_brief,
+        outcomes=(
+            Outcome(f"dedicated {device}s per state", lambda own: (own.placed or 0) / own.states),
+            Outcome(f"cost of dedicated {device}s", lambda own: own.cost or 0),
+            Outcome(
+                f"share served by dedicated {device}s",
+                lambda own: (own.reached or 0) / own.wanted if own.wanted else "without targets",
+            ),
+        ),
+        state_columns=(f"placed_{name}", f"served_by_{name}", f"in_best_{name}"),
+        state_values=_state_values,
+    )

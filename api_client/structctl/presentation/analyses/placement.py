@@ -1,0 +1,102 @@
+"""Presenting the fewest sensors or actuators, where a device may have many links."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from structctl.api.result import Result, verdict_of
+from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.presenter import (
+    Context,
+    Figures,
+    Marks,
+    Outcome,
+    Presenter,
+    flags,
+)
+from structctl_schema.errors import counted
+from structctl_schema.labels import Lookup
+from structctl_schema.structure import Structure
+
+VERBS = {"sensor": "measures", "actuator": "drives"}
+
+
+def wanted_states(structure: Structure, device: str) -> list[int]:
+    """None where all states are meant."""
+    given = structure.outputs[1] if device == "actuator" and structure.outputs else structure.targets
+    return [] if given is None else sorted(set(given.tolist()))
+
+
+def wanted_name(structure: Structure, device: str) -> str:
+    return "to steer" if device == "actuator" and structure.outputs else "target"
+
+
+def placed_flags(result: Result) -> list[Any]:
+    return flags((state for device in verdict_of(result).placement or () for state in device), result.states)
+
+
+def _words(device: str, result: Result, context: Context) -> Iterator[str]:
+    if result.placement is None:
+        yield "No actuators can steer these outputs: they depend on each other. Drop or change one."
+        yield from context.steering_choice(result)
+        return
+    goal, links = (
+        "SFO" if device == "sensor" else f"SOC of the {context.steered(result)}",
+        counted(result.links, "link"),
+    )
+    if result.certainty == "bounded":
+        least = f"at least {result.lower_bound:,} are needed: raise --budget"
+        yield f"{counted(result.placed, device)} with {links} will do for {goal}, and {least}."
+    else:
+        yield f"The fewest {device}s for {goal}, placed from scratch: {result.placed:,}, with {links}."
+    for number, states in enumerate(result.placement[: context.most]):
+        yield f"{device.capitalize()} {number} {VERBS[device]} {context.some(states)}."
+    if context.most and len(result.placement) > context.most:
+        yield f"And {len(result.placement) - context.most:,} more."
+    if device == "actuator":
+        yield from context.steering_choice(result)
+    if result.links != result.placed:
+        yield f"For {device}s of one state each, use --dedicated."
+    if result.placed:
+        yield "Other placements may be as good: --alternatives finds the states that all best dedicated ones share."
+
+
+def _marks(device: str, result: Result, context: Context) -> Marks:
+    count = "none can do it" if result.placed is None else f"{result.placed:,}, with {counted(result.links, 'link')}"
+    return Marks(
+        f"Fewest {device}s: {count} ({result.certainty})",
+        edges=witness_edges(result.witness, Lookup(context.system.states)),
+        devices=verdict_of(result).placement or [],
+        device=device,
+        wanted=wanted_name(context.posed(result), device),
+        targets=wanted_states(context.posed(result), device),
+    )
+
+
+def _brief(figures: Figures) -> Any:
+    if figures.placed is None:
+        return "impossible"
+    if figures.certainty == "bounded":
+        return f"{figures.lower_bound} to {figures.placed}"
+    return figures.placed if figures.certainty == "proved" else f"{figures.placed} ({figures.certainty})"
+
+
+def _per_state(figures: Figures) -> float | str:
+    return (
+        "with dependent outputs, which no actuators can steer"
+        if figures.placed is None
+        else figures.placed / figures.states
+    )
+
+
+def presenter(device: str) -> Presenter:
+    return Presenter(
+        words=partial(_words, device),
+        marks=partial(_marks, device),
+        column=f"{device}s",
+        brief=_brief,
+        outcomes=(Outcome(f"{device}s per state", _per_state),),
+        state_columns=(f"placed_{device}s",),
+        state_values=lambda result: [placed_flags(result)],
+        has_links=True,
+    )

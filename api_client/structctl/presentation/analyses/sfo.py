@@ -1,0 +1,60 @@
+"""Presenting whether the outputs determine the targets."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from structctl.api.result import Result, verdict_of
+from structctl.presentation.analyses.augmentation import how_to_mend
+from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.presenter import (
+    Context,
+    Marks,
+    Presenter,
+    flags,
+    share_that_holds,
+    yes_or_no,
+)
+from structctl_schema.errors import counted
+from structctl_schema.labels import Lookup
+from structctl_schema.structure import row_lists
+from structctl_schema.verdict import DILATION, MASKED, UNREACHED
+
+_REASONS = {
+    UNREACHED: "No path leads to an output from {}.",
+    DILATION: "In a dilation, which drives too few states and outputs to tell its members apart: {}.",
+    MASKED: "The signal of {} arrives only mixed with that of an unobservable state.",
+}
+
+
+def _words(result: Result, context: Context) -> Iterator[str]:
+    hidden, targets = result.unobservable_targets or {}, len(context.posed(result).functional_states())
+    if result.holds:
+        yield "The outputs determine every target (SFO)."
+    else:
+        yield f"The outputs miss {len(hidden):,} of {counted(targets, 'target')} (not SFO)."
+        for reason, sentence in _REASONS.items():
+            if states := [state for state, why in hidden.items() if why == reason]:
+                yield sentence.format(context.some(states))
+        if dilation := result.witness["dilation"]:
+            yield f"One minimal dilation is {context.some(dilation)}."
+        yield how_to_mend(result, context, "sensor")
+    yield f"Functionally observable: {len(result.observable or ()):,} of {counted(result.states, 'state')}."
+
+
+def _marks(result: Result, context: Context) -> Marks:
+    witness, lookup, structure = result.witness, Lookup(context.system.states), context.posed(result)
+    trouble = dict.fromkeys(lookup.positions(result.unobservable_targets or (), "the targets"), "unobservable")
+    return Marks(
+        f"The sensors see the targets (SFO): {yes_or_no(result)}",
+        edges=witness_edges(witness, lookup),
+        trouble=trouble | dict.fromkeys(lookup.positions(witness["dilation"], "the witness"), "dilation"),
+        given=row_lists(structure.given_outputs()),
+        targets=[] if structure.targets is None else structure.targets.tolist(),
+    )
+
+
+def _observable(result: Result) -> list[list[Any]]:
+    return [flags(verdict_of(result).observable or (), result.states)]
+
+
+PRESENTER = Presenter(_words, _marks, "sfo", yes_or_no, (share_that_holds("share SFO"),), ("observable",), _observable)

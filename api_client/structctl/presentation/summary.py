@@ -1,0 +1,85 @@
+"""A batch at a glance: a row for each system, or one for each analysis."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Figures
+from structctl_schema.analyses import ANALYSES
+from structctl_schema.database.connection import Transaction
+
+_LINKED = [name for name, presenter in PRESENTERS.items() if presenter.has_links]
+SYSTEM_COLUMNS = (
+    "name",
+    "states",
+    "edges",
+    *(presenter.column for presenter in PRESENTERS.values()),
+    *(f"{name}_links" for name in _LINKED),
+    "file",
+    "system_id",
+)
+CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
+_LINKS = "length(a.placement) - length(replace(a.placement, ',', '')) + case when a.placed > 0 then 1 else 0 end"
+_FROM = """from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
+           left join answers a on a.id = j.answer_id where e.batch_id = :batch"""
+
+
+def figure_rows(tx: Transaction, batch: Any) -> Iterator[Figures]:
+    answer = ", ".join(f"a.{name}" for name in Figures._fields[8:-1]) + ", " + _LINKS
+    sql = (
+        f"select e.id, e.name, e.file, e.tags, s.states, s.edges, j.analysis, j.status, {answer} {_FROM} order by e.id"
+    )
+    return map(Figures._make, tx.stream(sql, batch=batch.id))
+
+
+def system_rows(tx: Transaction, batch: Any) -> Iterator[list[Any]]:
+    for _, group in groupby(figure_rows(tx, batch), lambda figures: figures.system_id):
+        first, *_ = jobs = list(group)
+        answers = {j.analysis: PRESENTERS[j.analysis].brief(j) if j.status == "done" else j.status for j in jobs}
+        links = {job.analysis: job.links for job in jobs}
+        yield [
+            first.name,
+            first.states,
+            first.edges,
+            *map(answers.get, PRESENTERS),
+            *map(links.get, _LINKED),
+            first.file,
+            first.system_id,
+        ]
+
+
+def says_nothing_new(column: str, rows: list[list[Any]]) -> bool:
+    """Whether this is a column of links, and every device has just one."""
+    at, count = (SYSTEM_COLUMNS.index(name) for name in (column, column.removesuffix("_links")))
+    return at != count and all(row[at] == row[count] for row in rows)
+
+
+def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
+    rows = tx.rows(
+        """select analysis, count(*) as jobs, count(case when holds then 1 end) as yes,
+                  count(case when not holds then 1 end) as no,
+                  count(case when certainty = 'probable' then 1 end) as probable,
+                  count(case when certainty = 'bounded' then 1 end) as bounded,
+                  count(case when status = 'failed' then 1 end) as failed,
+                  count(case when status not in ('done', 'failed') then 1 end) as unfinished,
+                  min(placed) as fewest, round(avg(placed), 2) as mean, max(placed) as most,
+                  count(case when certainty = 'searched' then 1 end) as searched,
+                  round(avg(links), 2) as mean_links
+           from results where batch = :name group by analysis""",
+        name=batch.name,
+    )
+    return sorted(rows, key=lambda row: list(ANALYSES).index(row.analysis))
+
+
+def case_rows(tx: Transaction, batch: Any) -> list[Any]:
+    """Those of a benchmark run; any other batch has none."""
+    sql = f"select {', '.join(CASE_COLUMNS)} from bench_history where batch = :name order by 1, 2"
+    return list(tx.rows(sql, name=batch.name))
+
+
+def failures(tx: Transaction, batch: Any, most: int) -> list[Any]:
+    sql = (
+        "select name, analysis, error from results where batch = :name and status = 'failed' order by 1, 2 limit :most"
+    )
+    return list(tx.rows(sql, name=batch.name, most=most))

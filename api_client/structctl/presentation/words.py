@@ -1,0 +1,63 @@
+"""One system's answers in plain words: what holds, why not, and what to add."""
+
+from collections.abc import Iterator, Sequence
+
+from structctl.api.result import Result
+from structctl.presentation.analyses import PRESENTERS
+from structctl.presentation.presenter import Context
+from structctl_schema.database.readings import StoredReading
+from structctl_schema.errors import counted
+from structctl_schema.system import System, structure_of
+
+
+def sizes(system: System) -> str:
+    structure = structure_of(system)
+    counts = {"state": structure.states, "edge": structure.edges}
+    counts |= {
+        noun: len(rows[0]) - 1 for noun, rows in (("input", structure.inputs), ("output", structure.outputs)) if rows
+    }
+    for noun, part in {
+        "target": structure.targets,
+        "sensor candidate": structure.sensor_candidates and structure.sensor_candidates.states,
+        "actuator candidate": structure.actuator_candidates and structure.actuator_candidates.states,
+        "excluded state": structure.excluded,
+        "preferred state": structure.preferred,
+    }.items():
+        if part is not None:
+            counts[noun] = len(part)
+    unlabelled = "; the states have no labels, and count from 0" * isinstance(system.states, range)
+    return ", ".join(counted(count, noun) for noun, count in counts.items()) + unlabelled
+
+
+def first_edges(system: System, most: int) -> str:
+    starts, heads = structure_of(system).successors
+    tails = starts.searchsorted(range(min(most, len(heads))), "right") - 1
+    pairs = zip(tails.tolist(), heads[:most].tolist(), strict=True)
+    return ", ".join(f"{system.states[tail]} → {system.states[head]}" for tail, head in pairs) or "none"
+
+
+def how_read(reading: StoredReading) -> Iterator[str]:
+    facts = [reading.encoding, reading.direction, reading.used_columns and f"columns {reading.used_columns}"]
+    yield f"Read from {reading.file} as {'; '.join(filter(None, [reading.format, *facts]))}."
+    for heading, notes in (("Left out", reading.left_out), ("Note", reading.guesses)):
+        yield from (f"{heading}: {note}" for note in (notes or "").splitlines())
+
+
+def sentences(result: Result, context: Context) -> list[str]:
+    """The first is the answer, with its certainty."""
+    if result.status != "done":
+        return [f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"]
+    first, *rest = PRESENTERS[result.analysis].words(result, context)
+    chance = ", wrong with a chance under 2^-40" if result.certainty == "probable" else ""
+    return [f"{first} [{result.certainty}{chance}]", *rest]
+
+
+def explain(
+    system: System, results: Sequence[Result], most: int | None = 10, reading: StoredReading | None = None
+) -> Iterator[str]:
+    where = f" (batch {results[0].batch}, id:{results[0].system_id})" if results[0].batch else ""
+    yield f"{system.name}{where}: {sizes(system)}"
+    yield from (f"  {line}" for line in (how_read(reading) if reading else ()))
+    for result in results:
+        first, *rest = sentences(result, Context(system, results, most))
+        yield from ("", first, *(f"  {sentence}" for sentence in rest))

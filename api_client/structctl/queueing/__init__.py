@@ -1,0 +1,1 @@
+"""Storing submissions, and getting their jobs run."""

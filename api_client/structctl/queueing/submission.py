@@ -1,0 +1,148 @@
+"""Streaming items into a batch, in blocks, with memory that does not grow."""
+
+import sqlite3
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from structctl.readers import Reading
+from structctl.readers.objects import as_system, is_one_system
+from structctl.readers.record import Record
+from structctl_schema.analyses import ANALYSES
+from structctl_schema.database import batches
+from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.database.intake import Item, Receipt, store_block
+from structctl_schema.database.readings import StoredReading, record_readings
+from structctl_schema.errors import InputError
+from structctl_schema.labels import as_text
+from structctl_schema.request import Request
+from structctl_schema.system import System, structure_of
+
+_BLOCK_ITEMS = 500
+_BLOCK_BYTES = 8 * 2**20
+_BLOCK_SECONDS = 1.0
+
+Entry = Item | InputError | StoredReading | str
+"""A string names a file that is being read, whose earlier rejections no longer count."""
+
+
+def _events(systems: Any) -> Iterator[System | InputError | Record | str]:
+    """A ``Reading`` goes on after an error. Any other iterator is spent by one, so that error is raised."""
+    if isinstance(systems, Reading):
+        yield from systems.events()
+        return
+    single = is_one_system(systems) or not isinstance(systems, Iterable) or isinstance(systems, str)
+    for number, value in enumerate([systems] if single else systems, 1):
+        yield f"item {number}"
+        try:
+            system = as_system(value)
+        except InputError as error:
+            yield InputError(error.cause, file=f"item {number}")
+        else:
+            yield system.replace(name=f"system-{number}") if system.name == "system" and not single else system
+
+
+def _steers_one_of_two(system: System, item: Item) -> bool:
+    structure = structure_of(system)
+    both = structure.outputs is not None and structure.targets is not None
+    return both and any("steer" in ANALYSES[name].options.__struct_fields__ for name in item.analyses)
+
+
+def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -> Iterator[Entry]:
+    place, from_files, said = "", isinstance(systems, Reading), "steer" in request.given
+    for event in _events(systems):
+        if isinstance(event, System):
+            try:
+                item = Item.of_system(event, request, place if from_files else None)
+            except InputError as error:
+                yield InputError(f"{event.name}: {error.cause}", file=place)
+                continue
+            if not said and (said := _steers_one_of_two(event, item)):
+                on_note(
+                    f"note: where a system has both outputs and targets, as {event.name} has, actuators steer the "
+                    "outputs; --steer targets steers the targets"
+                )
+            yield item
+        else:
+            place = as_text(event) if isinstance(event, str) else place
+            yield event.stored() if isinstance(event, Record) else event
+
+
+@dataclass
+class _Block:
+    items: list[Item] = field(default_factory=list)
+    rejected: list[InputError] = field(default_factory=list)
+    readings: list[StoredReading] = field(default_factory=list)
+    files: set[str] = field(default_factory=set)
+    size: int = 0
+    opened: float = field(default_factory=time.monotonic)
+
+    def full(self) -> bool:
+        large = len(self.items) + len(self.rejected) >= _BLOCK_ITEMS or self.size > _BLOCK_BYTES
+        return large or time.monotonic() - self.opened > _BLOCK_SECONDS
+
+
+def _blocks(entries: Iterable[Entry], on_rejection: Callable[[InputError], None]) -> Iterator[_Block]:
+    block = _Block()
+    for entry in entries:
+        if isinstance(entry, Item):
+            block.items.append(entry)
+            block.size += len(entry.body or b"")
+        elif isinstance(entry, str):
+            block.files.add(entry)
+        elif isinstance(entry, InputError):
+            on_rejection(entry)
+            block.rejected.append(entry)
+        else:
+            block.readings.append(entry)
+        if block.full():
+            yield block
+            block = _Block()
+    yield block
+
+
+def _numbered(seen: sqlite3.Connection, items: list[Item]) -> list[tuple[Item, bytes]]:
+    """Identical items are numbered, so that all are kept and a repeated submit still finds each one.
+
+    This also serves submits to PostgreSQL, so it asks nothing of SQLite that an old one lacks.
+    """
+    prints, keyed = [item.fingerprint() for item in items], []
+    times = dict(seen.execute(f"select * from seen where fingerprint in ({','.join('?' * len(prints))})", prints))
+    for item, fingerprint in zip(items, prints, strict=True):
+        times[fingerprint] = times.get(fingerprint, 0) + 1
+        keyed.append((item, b"%b%d" % (fingerprint, times[fingerprint])))
+    seen.executemany("insert or replace into seen values (?, ?)", times.items())
+    return keyed
+
+
+def submit(
+    database: Database,
+    batch: Any,
+    entries: Iterable[Entry],
+    options: dict[str, str],
+    bases: Sequence[Item],
+    on_rejection: Callable[[InputError], None],
+    on_jobs: Callable[[], None],
+) -> Receipt:
+    total = Receipt()
+    with closing(sqlite3.connect("")) as seen:  # a temporary file
+        seen.execute("create table seen (fingerprint blob primary key, times integer) without rowid")
+        for block in _blocks(entries, on_rejection):
+            keyed = _numbered(seen, block.items)
+
+            def store(tx: Transaction, block: _Block = block, keyed: Any = keyed) -> Receipt:
+                batches.record_rejections(tx, batch.id, block.rejected, block.files)
+                receipt = store_block(tx, batch, keyed, options, bases) if keyed else Receipt()
+                record_readings(tx, batch.id, block.readings)
+                return receipt
+
+            receipt = database.write(store)
+            receipt.rejected = len(block.rejected)
+            for name, count in vars(receipt).items():
+                setattr(total, name, getattr(total, name) + count)
+            if receipt.jobs > receipt.reused or receipt.repeated:
+                on_jobs()
+    database.write(lambda tx: batches.close_batch(tx, batch.id))
+    return total

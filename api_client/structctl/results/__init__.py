@@ -1,0 +1,1 @@
+"""A result's data, and reading it back from the database. Nothing here words or draws it."""

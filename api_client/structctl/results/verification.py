@@ -1,0 +1,81 @@
+"""Rechecking a batch's stored answers from the stored inputs and witnesses alone."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import msgspec
+
+from structctl.results.parallel import map_pages
+from structctl_schema.answer import check, decode_witness
+from structctl_schema.database import records
+from structctl_schema.database.connection import Database
+from structctl_schema.database.records import Entry, StoredStructure
+from structctl_schema.errors import UsageError
+from structctl_schema.request import decode_options
+from structctl_schema.structure import Structure, digest
+from structctl_schema.witnesses.base import Refuted, require
+from structctl_worker.generators import load
+
+
+class Failure(NamedTuple):
+    name: str
+    analysis: str
+    reason: str
+
+
+@dataclass
+class Verification:
+    proved: int = 0
+    probable: int = 0
+    bounded: int = 0
+    unanswered: int = 0
+    """Jobs without a result to check."""
+    failures: list[Failure] = field(default_factory=list)
+    searched: int = 0
+
+
+def _intact(entry: Entry, stored: StoredStructure) -> Structure:
+    require(digest(stored.body or (stored.recipe or "").encode()) == stored.digest, "the stored input is damaged")
+    if stored.base is not None:
+        require(digest(stored.base).hex() in (stored.recipe or ""), "the stored input that was rewired is damaged")
+    structure = load(stored.body, stored.recipe, stored.base)
+    require((entry.states, stored.edges) == (structure.states, structure.edges), "states or edges are miscounted")
+    return structure
+
+
+def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counter[str], list[Failure]]:
+    counts, failures, entries = Counter[str](), [], {entry.id: entry for entry in page}
+    with database.reading() as tx:
+        jobs = records.stored_jobs(tx, list(entries), witnesses=True)
+        stored = records.stored_structures(tx, (entry.structure_id for entry in page))
+    for entry_id, own in groupby(jobs, lambda job: job.entry_id):
+        entry, structure = entries[entry_id], None
+        for job in own:
+            if job.status != "done" and job.answer_id is None:
+                counts["unanswered"] += 1
+                continue
+            try:
+                require(job.answer_id is not None, "the result is missing")
+                structure = structure or _intact(entry, stored[entry.structure_id])
+                verdict, options = job.verdict(), decode_options(job.analysis, job.options)
+                check(structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
+                counts[verdict.certainty] += 1
+            except (Refuted, UsageError, msgspec.DecodeError, msgspec.ValidationError) as error:
+                failures.append(Failure(entry.name, job.analysis, str(error)))
+    return len(page), counts, failures
+
+
+def verify(database: Database, batch: Any, on_progress: Callable[[int, int], None] | None = None) -> Verification:
+    """``on_progress`` gets the number of systems checked, and of all."""
+    counts, failures, done = Counter[str](), [], 0
+    with database.reading() as tx:
+        total = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)
+    for systems, own, refuted in map_pages(database, _verify_page, records.entry_pages(database, batch.id)):
+        counts, done = counts + own, done + systems
+        failures += refuted
+        if on_progress:
+            on_progress(done, total)
+    return Verification(**counts, failures=failures)
