@@ -62,6 +62,11 @@ def test_the_sql_guide(site):
         assert re.findall(r"`(\w+)`", columns) == header.strip().split(",")
 
 
+def test_the_examples_of_the_analyses(local):
+    assert len(blocks("docs/analyses.md", "python")) > 6
+    run_python(local, "docs/analyses.md")
+
+
 def test_the_python_page(local):
     shutil.copytree(ROOT / "examples", local.folder / "examples")
     run_python(local, "docs/python.md")
