@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from structctl_schema import options
+from structctl_schema.role_codes import RolesVerdict
+from structctl_schema.verdict import PlacementVerdict, Verdict
 from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.base import Witness
-from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, DedicatedSensorWitness
-from structctl_schema.witnesses.diagonalizability import DiagonalizabilityWitness
-from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, DedicatedSensorWitness, DedicatedVerdict
+from structctl_schema.witnesses.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
+from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_schema.witnesses.roles import RolesWitness
 from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
-from structctl_schema.witnesses.steering import ControllabilityWitness
+from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness
 
 ALGORITHM_VERSION = 1
 """Stored results are reused only within one version. Raise it when an analysis answers differently."""
@@ -38,6 +40,8 @@ def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
 @dataclass(frozen=True)
 class Analysis:
     options: type[options.Options]
+    verdict: type[Verdict]
+    """The record of its figures."""
     witnesses: tuple[type[Witness], ...]
     called_by: tuple[str, ...]
     """Unless analyses are named, it runs where any of these parts of a system, options or switches is given."""
@@ -47,22 +51,50 @@ class Analysis:
     """What it places."""
     stored_bytes: Callable[[Size], float] = lambda size: 44 * size.states
     """At most, for an answer with its witness."""
+    mended_by: str | None = None
+    """The analysis that finds what to add after a no."""
 
 
 _DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives")
 
 ANALYSES = {
     "diagonalizability": Analysis(
-        options.DiagonalizabilityOptions, (DiagonalizabilityWitness,), ("edges",), _linear(5e-8)
+        options.DiagonalizabilityOptions,
+        DiagonalizabilityVerdict,
+        (DiagonalizabilityWitness,),
+        ("edges",),
+        _linear(5e-8),
     ),
-    "sfo": Analysis(options.Options, (ObservabilityWitness,), ("outputs",), _linear(2e-7)),
-    "soc": Analysis(options.SteeringOptions, (ControllabilityWitness,), ("inputs",), _with_ranks(2e-7)),
-    "sensors": Analysis(options.SensorOptions, (SensorMatching, SensorCactus), ("edges",), _linear(2e-7), "sensor"),
+    "sfo": Analysis(
+        options.Options,
+        ObservabilityVerdict,
+        (ObservabilityWitness,),
+        ("outputs",),
+        _linear(2e-7),
+        mended_by="dedicated_sensors",
+    ),
+    "soc": Analysis(
+        options.SteeringOptions,
+        ControllabilityVerdict,
+        (ControllabilityWitness,),
+        ("inputs",),
+        _with_ranks(2e-7),
+        mended_by="dedicated_actuators",
+    ),
+    "sensors": Analysis(
+        options.SensorOptions, PlacementVerdict, (SensorMatching, SensorCactus), ("edges",), _linear(2e-7), "sensor"
+    ),
     "actuators": Analysis(
-        options.SteeringOptions, (ActuatorWitness, DependentOutputs), ("edges",), _with_ranks(2e-7), "actuator"
+        options.SteeringOptions,
+        PlacementVerdict,
+        (ActuatorWitness, DependentOutputs),
+        ("edges",),
+        _with_ranks(2e-7),
+        "actuator",
     ),
     "dedicated_sensors": Analysis(
         options.DedicatedSensorOptions,
+        DedicatedVerdict,
         (DedicatedSensorWitness,),
         (*_DEDICATED, "sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
@@ -71,6 +103,7 @@ ANALYSES = {
     ),
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
+        DedicatedVerdict,
         (DedicatedActuatorWitness,),
         (*_DEDICATED, "actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
@@ -79,6 +112,7 @@ ANALYSES = {
     ),
     "roles": Analysis(
         options.BudgetOptions,
+        RolesVerdict,
         (RolesWitness,),
         ("roles",),
         _linear(6e-7, 2e-4),

@@ -61,10 +61,11 @@ def check(
     declared = ANALYSES[analysis]
     require(type(witness) in declared.witnesses, f"the witness is not one for {analysis}")
     options = options or declared.options()
-    proved = witness.proves(options.posed(structure), verdict.placement, options)
+    proved = witness.proves(options.posed(structure), getattr(verdict, "placement", None), options)
     if proved == verdict:
         return
-    for field in Verdict.__struct_fields__:
+    require(type(proved) is type(verdict), "the witness is for another question")
+    for field in proved.__struct_fields__:
         claimed, shown = getattr(verdict, field), getattr(proved, field)
         close = isinstance(claimed, float) and isinstance(shown, float) and math.isclose(claimed, shown)
         if not close and claimed != shown:

@@ -1,18 +1,29 @@
 """Roles as they are stored: one whole number for each state and each edge, which SQL can take apart again."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from structctl_schema.labels import Label, Labels
 from structctl_schema.structure import Array, Structure, row_numbers
-from structctl_schema.verdict import Verdict
+from structctl_schema.verdict import Labelled, Verdict
 
 DEVICE_ROLES = ("critical", "intermittent", "redundant")
 EDGE_ROLES = ("critical", "ordinary", "redundant")
 REMOVALS = ("dispensable", "neutral", "indispensable", None)
 UNKNOWN_REMOVAL = 3
+
+
+_PACKED = Labelled({}, lambda *_: {})  # a Result unpacks these only when it is asked for them
+
+
+class RolesVerdict(Verdict, kw_only=True):
+    generic_rank: int
+    counts: Annotated[dict[str, int], Labelled({"role_counts": dict}, lambda counts, _: {"role_counts": dict(counts)})]
+    """The control profile, and how many states and edges have each role."""
+    state_roles: Annotated[list[int], _PACKED]
+    edge_roles: Annotated[list[int], _PACKED]
 
 
 class StateRoles(NamedTuple):
@@ -62,7 +73,7 @@ def labelled_edges(packed: list[int], labels: Labels) -> Iterator[tuple[Label, L
     return ((labels[tail], labels[head], EDGE_ROLES[role]) for tail, head, role in zip(*parts, strict=True))
 
 
-def roles_verdict(structure: Structure, rank: int, states: StateRoles, edges: Array) -> Verdict:
+def roles_verdict(structure: Structure, rank: int, states: StateRoles, edges: Array) -> RolesVerdict:
     """With the control profile and the count of each role. Where the budget left a gap, it is ``bounded``."""
     n, counts = structure.states, dict[str, int]()
     for noun, names, roles in (
@@ -80,7 +91,7 @@ def roles_verdict(structure: Structure, rank: int, states: StateRoles, edges: Ar
         np.sum((states.control_centrality == 0) | (states.observation_centrality == 0))
     )
     codes = (row_numbers(structure.successors).astype(np.int64) * n + structure.successors[1]) * 3 + edges
-    return Verdict(
+    return RolesVerdict(
         holds=True,
         certainty="bounded" if counts["unknown_removals"] or counts["unknown_centralities"] else "proved",
         generic_rank=rank,

@@ -1,8 +1,16 @@
-"""What an analysis claims, with states by position. Every field can be checked against a witness."""
+"""What an analysis claims, with states by position. Each analysis extends ``Verdict`` beside its witness.
 
-from typing import Literal, TypeAlias
+A field of a verdict is a *figure*. A number or a word becomes a column and an attribute of a ``Result`` as it is.
+A list or a dict is stored as JSON, and says with ``Labelled`` how a ``Result`` gives it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
+
+from structctl_schema.labels import Labels
 
 Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded"]
 
@@ -17,32 +25,46 @@ ERROR_LIMIT = 2.0**-40
 class Verdict(msgspec.Struct, kw_only=True, gc=False):
     holds: bool | None
     certainty: Certainty = "proved"
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """How a figure turns into attributes of a ``Result``, in the user's labels."""
+
+    attributes: Mapping[str, type]
+    values: Callable[[Any, Labels], dict[str, Any]]
+    in_rows: bool = False
+    """Whether they are in a ``jsonl`` row too."""
+
+
+def labels_at(states: list[int], labels: Labels) -> list[Any]:
+    return list(states) if isinstance(labels, range) else [labels[state] for state in states]
+
+
+def _placement(devices: list[list[int]], labels: Labels) -> dict[str, Any]:
+    return {"placement": [labels_at(device, labels) for device in devices], "links": sum(map(len, devices))}
+
+
+def _sets(sets: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
+    return {
+        name.removesuffix("_outputs"): list(own) if name.endswith("_outputs") else labels_at(own, labels)
+        for name, own in sets.items()
+    }
+
+
+PlacedStates: TypeAlias = Annotated[
+    list[list[int]] | None, Labelled({"placement": list, "links": int}, _placement, in_rows=True)
+]
+"""The states of each device."""
+StateSets: TypeAlias = Annotated[
+    dict[str, list[int]] | None,
+    Labelled(dict.fromkeys(("served", "unserved", "always", "sometimes", "undecided"), list), _sets, in_rows=True),
+]
+"""Lists of states by name. Outputs go by their numbers, under names that end in ``_outputs``."""
+
+
+class PlacementVerdict(Verdict, kw_only=True):
     placed: int | None = None
     lower_bound: int | None = None
-    placement: list[list[int]] | None = None
-    generic_rank: int | None = None
-    cycle_cover: int | None = None
-    observable_dimension: int | None = None
-    observable: list[int] | None = None
-    targets: dict[str, list[int]] | None = None
-    """The targets under their verdicts: ``OBSERVABLE``, or one of the three reasons against."""
-    controllable_dimension: int | None = None
-    reachable_outputs: int | None = None
-    dimension_certainty: Certainty | None = None
-    """Of ``reachable_outputs``, which can be less certain than a no that a cut proves."""
+    placement: PlacedStates = None
     error_bound: float | None = None
-    cost: float | None = None
-    cost_bound: float | None = None
-    """No placement that reaches as much costs less."""
-    reached: int | None = None
-    wanted: int | None = None
-    sets: dict[str, list[int]] | None = None
-    """Of a dedicated placement: what is ``served`` and ``unserved``, and the classes of ``--alternatives``.
-
-    Outputs go by their numbers, under ``served_outputs`` and ``unserved_outputs``.
-    """
-    counts: dict[str, int] | None = None
-    """Of roles: the control profile, and how many states and edges have each role."""
-    state_roles: list[int] | None = None
-    edge_roles: list[int] | None = None
-    """Both as ``role_codes`` packs them."""

@@ -9,6 +9,7 @@ from structctl import System
 from structctl.api import analysis, result
 from structctl.cli import options
 from structctl.presentation.analyses import PRESENTERS
+from structctl.results import data
 from structctl_schema import system
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.recipes import Recipe, SmallWorld
@@ -25,7 +26,7 @@ def test_each_package_declares_the_same_analyses():
     assert list(ANALYSES) == list(SOLVERS) == list(PRESENTERS) == options._ANALYSES.split(", ")
 
 
-@pytest.mark.parametrize("module", [system, analysis, result])
+@pytest.mark.parametrize("module", [system, analysis, result, data])
 def test_the_examples_in_the_docstrings(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed

@@ -13,7 +13,6 @@ import structctl
 from structctl.experiments.suite import Suite
 from structctl_schema.database import tables
 from structctl_schema.database.upgrade import REVISIONS, open_database
-from structctl_schema.verdict import Verdict
 from tests.support.cluster import ROOT, STRUCTCTL
 
 
@@ -21,7 +20,6 @@ def test_the_migrations_build_the_declared_tables(database_url):
     with closing(open_database(database_url)) as database, database.reading() as tx:
         context = MigrationContext.configure(tx.connection, opts={"version_table": "structctl_version"})
         assert compare_metadata(context, tables.metadata) == []
-    assert tuple(tables.answers.columns.keys())[-len(Verdict.__struct_fields__) - 1 : -1] == Verdict.__struct_fields__
 
 
 def test_every_migration_is_listed():

@@ -12,7 +12,7 @@ from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.system import structure_of
 from structctl_schema.witnesses.base import Refuted
 from tests.schema.test_witnesses import corruptions, fields
-from tests.support.solving import solve
+from tests.support.solving import placement_of, solve
 from tests.support.systems import cases, priced_system
 from tests.worker.test_dedicated import exhaustive, random_options
 
@@ -71,7 +71,7 @@ def test_each_part_of_each_witness_is_checked():
                 setattr(part, name, corrupt)
                 try:
                     stored = decode_witness(encode_witness(witness))
-                    shown = stored.proves(chosen.posed(structure_of(system)), verdict.placement, chosen)
+                    shown = stored.proves(chosen.posed(structure_of(system)), placement_of(verdict), chosen)
                     assert_true(analysis, shown, verdict, scores)  # whatever a witness is taken to prove is so
                     check(structure_of(system), analysis, verdict, stored, chosen)
                 except Refuted:
@@ -113,7 +113,7 @@ def test_a_witness_proves_nothing_false_under_other_costs_or_options():
             own = rng.choice([options, random_options(rng, analysis)])
             chosen = ANALYSES[analysis].options(**own)
             try:
-                shown = witness.proves(chosen.posed(structure_of(other)), verdict.placement, chosen)
+                shown = witness.proves(chosen.posed(structure_of(other)), placement_of(verdict), chosen)
                 assert_true(analysis, shown, verdict, exhaustive(other, analysis, own))
                 outcomes["true"] += 1
             except Refuted:

@@ -11,10 +11,9 @@ import pytest
 from structctl import System
 from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.system import structure_of
-from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.base import Part, Refuted
 from tests.support.reference import Reference
-from tests.support.solving import solve
+from tests.support.solving import placement_of, solve
 from tests.support.systems import cases, random_system
 
 QUESTIONS = [
@@ -95,7 +94,7 @@ def test_each_part_of_each_witness_is_checked():
                 setattr(part, name, corrupt)
                 try:
                     shown = decode_witness(encode_witness(witness)).proves(
-                        structure_of(system), verdict.placement, None
+                        structure_of(system), placement_of(verdict), None
                     )
                     assert_true(system, analysis, shown)  # whatever a witness is taken to prove is so
                     check(structure_of(system), analysis, verdict, witness)
@@ -125,7 +124,7 @@ def test_a_witness_proves_nothing_false_of_a_neighboring_system():
                 items.append([0] if items is form[part] and part != "targets" else rng.randrange(n))
             other = System(**form)
             try:
-                assert_true(other, analysis, witness.proves(structure_of(other), verdict.placement, None))
+                assert_true(other, analysis, witness.proves(structure_of(other), placement_of(verdict), None))
                 outcomes["true"] += 1
             except Refuted:
                 outcomes["refused"] += 1
@@ -147,7 +146,7 @@ def test_no_field_of_a_verdict_can_be_changed():
         return [value | {"other": [0]}] if isinstance(value, dict) else [value + 1, value / 2 - 1]
 
     for system, analysis, verdict, witness in answers():
-        for name in Verdict.__struct_fields__:
+        for name in verdict.__struct_fields__:
             for wrong in changes(getattr(verdict, name)):
                 with pytest.raises(Refuted):
                     check(structure_of(system), analysis, msgspec.structs.replace(verdict, **{name: wrong}), witness)
@@ -156,7 +155,7 @@ def test_no_field_of_a_verdict_can_be_changed():
 def test_a_moved_link_passes_only_if_the_placement_still_works():
     rng, refused = random.Random(3), 0
     for system, analysis, verdict, witness in answers():
-        for _ in range(5 * bool(verdict.placement)):
+        for _ in range(5 * bool(placement_of(verdict))):
             moved = [list(device) for device in verdict.placement]
             rng.choice(moved)[0] = rng.randrange(len(system.states) + 1)
             try:
@@ -174,7 +173,7 @@ def test_damaged_bytes_are_refused_or_harmless():
         for damaged in (bytes(data), bytes(data[: rng.randrange(len(data))])):
             try:
                 assert_true(
-                    system, analysis, decode_witness(damaged).proves(structure_of(system), verdict.placement, None)
+                    system, analysis, decode_witness(damaged).proves(structure_of(system), placement_of(verdict), None)
                 )
             except Refuted:
                 refused += 1

@@ -11,3 +11,7 @@ def solve(system, analysis, **options):
     answer = SOLVERS[analysis](Network(structure), chosen)
     check(structure, analysis, answer.verdict, decode_witness(encode_witness(answer.witness)), chosen)
     return answer
+
+
+def placement_of(verdict):
+    return getattr(verdict, "placement", None)

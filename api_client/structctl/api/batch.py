@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from structctl.api.result import PUBLIC_FIELDS, Result, pandas
+from structctl.api.result import Result
+from structctl.exports.frames import result_frame
 from structctl.queueing.service import Service
 from structctl.results import stored
 from structctl.results.verification import Verification, verify
@@ -40,7 +41,7 @@ class Batch:
 
     def __iter__(self) -> Iterator[Result]:
         """The results in the order of submission, without holding them all."""
-        return stored.results(self._database, self._row)
+        return stored.results(Result, self._database, self._row)
 
     def results(self) -> list[Result]:
         """One for each system and analysis, finished or not."""
@@ -48,10 +49,7 @@ class Batch:
 
     def to_pandas(self) -> Any:
         """The results as a DataFrame, with nullable columns."""
-        kinds = {"int": "Int64", "bool": "boolean", "float": "Float64"}
-        columns = {f.name: kinds.get(str(f.type).split()[0]) for f in PUBLIC_FIELDS}
-        frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in self], columns=[*columns])
-        return frame.astype({name: kind for name, kind in columns.items() if kind})
+        return result_frame(self)
 
     def systems(self) -> Iterator[System]:
         """The stored inputs."""

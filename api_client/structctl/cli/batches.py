@@ -20,9 +20,9 @@ _MOST_LISTED = 50
 
 
 def print_results(service: Service, batch: Any, format: Format) -> None:
-    from structctl.api.result import COLUMNS
     from structctl.exports import rows
     from structctl.presentation import summary
+    from structctl.results.data import COLUMNS
     from structctl.results.parallel import map_pages
     from structctl_schema.database.records import entry_pages
 

@@ -9,7 +9,7 @@ import msgspec
 
 from structctl.experiments.study import ORIGINAL
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.presenter import Figures, Outcome
+from structctl.presentation.presenter import Outcome, Summary
 from structctl.presentation.summary import figure_rows
 from structctl_schema.database.connection import Database
 
@@ -74,7 +74,7 @@ def outcome_table(found: list[Estimate]) -> tuple[list[str], list[list[Any]]]:
     return [*columns, "left_out", "why", *["original"] * compared], rows
 
 
-def _value(outcome: Outcome, figures: Figures) -> float | str:
+def _value(outcome: Outcome, figures: Summary) -> float | str:
     """Or why there is none."""
     return outcome.value(figures) if figures.status == "done" else figures.status
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from structctl.api.result import COLUMNS
 from structctl.exports import rows
 from structctl.exports.workbook import Workbook
 from structctl.presentation.states import state_columns, state_table
+from structctl.results.data import COLUMNS
 from structctl.results.parallel import map_pages
 from structctl.results.stored import Answered, Page, answered
 from structctl.text.tables import csv_cell, csv_lines, file_stem

@@ -7,10 +7,10 @@ from typing import Any
 
 import networkx as nx
 
-from structctl.api.result import Result
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context
 from structctl.presentation.states import state_table
+from structctl.results.data import ResultData
 from structctl_schema.system import System
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -21,7 +21,7 @@ def for_xml(text: str) -> str:
     return _NOT_XML.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def marked_graph(system: System, results: Sequence[Result]) -> Any:
+def marked_graph(system: System, results: Sequence[ResultData]) -> Any:
     """What is unknown is no attribute. An edge of a witness says what it is there, under the analysis's name."""
     graph, table, labels = nx.DiGraph(name=system.name), state_table(system, results), system.states
     for label, *values in zip(labels, *table.values(), strict=True):
@@ -38,7 +38,7 @@ def marked_graph(system: System, results: Sequence[Result]) -> Any:
     return graph
 
 
-def write_graphml(system: System, results: Sequence[Result], path: Path) -> None:
+def write_graphml(system: System, results: Sequence[ResultData], path: Path) -> None:
     """Cytoscape shows a node's ``name``, and Gephi its ``label``."""
     graph = nx.relabel_nodes(marked_graph(system, results), lambda label: for_xml(str(label)))
     graph.name = for_xml(graph.name)

@@ -1,62 +1,52 @@
 """The rows of ``results``, a page at a time, and as text."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import msgspec
 
-from structctl.api.result import COLUMNS, labelled_sets
+from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_lines
 from structctl_schema.database.connection import Database
+from structctl_schema.figures import FIGURES, SCALARS
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
+_SCALARS = [name for name in COLUMNS if name in SCALARS]
+_LISTS = {name: own for name, figure in FIGURES.items() if (own := figure.labelled) and own.in_rows}
+_OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified")
+_NAMES = (*_OF_THE_JOB, *_SCALARS)
+_IN_ORDER = itemgetter(*COLUMNS)
 _TRUTH = {0: False, 1: True}
+_SQL = f"""select j.analysis, case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
+                  a.method, a.seconds, j.error, a.verified, {", ".join(f"a.{name}" for name in (*_SCALARS, *_LISTS))},
+                  j.entry_id, j.id
+           from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
+           where j.entry_id in :ids"""
 
 
 def result_rows(database: Database, batch: str, page: Page) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
-    """Under ``COLUMNS``, each with the sets of a dedicated placement. This leaves the verdicts' long lists alone."""
-    entries = {entry.id: entry for entry in page}
+    """Under ``COLUMNS``, each with what else its ``jsonl`` row has. This leaves the verdicts' long lists alone."""
     with database.reading() as tx:
-        labels = labels_of(tx, page)
-        rows = tx.by_ids(
-            """select j.entry_id, j.analysis,
-                      case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
-                      a.holds, a.placed, a.lower_bound, a.certainty, a.method, a.seconds, j.error,
-                      a.cost, a.cost_bound, a.reached, a.wanted, a.placement, a.sets, a.verified, j.id
-               from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
-               where j.entry_id in :ids""",
-            list(entries),
-        )
-    for row in sorted(rows, key=itemgetter(0, -1)):
-        entry, own, (placement, sets, verified), links = entries[row[0]], labels[row[0]], row[14:17], None
-        try:
-            if placement is not None:
-                placement = msgspec.json.decode(placement)
-                links = sum(map(len, placement))
-                placement = (
-                    placement if isinstance(own, range) else [[own[at] for at in device] for device in placement]
-                )
-            sets = labelled_sets(msgspec.json.decode(sets), own) if sets else {}
-        except (ValueError, IndexError, TypeError):
-            raise damaged(entry, row[1]) from None
-        system = batch, entry.name, entry.states, entry.edges
-        yield (
-            (
-                *system,
-                *row[1:3],
-                _TRUTH.get(row[3]),
-                *row[4:10],
-                placement,
-                links,
-                *row[10:14],
-                entry.file,
-                entry.id,
-                _TRUTH.get(verified),
-            ),
-            sets,
-        )
+        labels, rows = labels_of(tx, page), tx.by_ids(_SQL, [entry.id for entry in page])
+    entries = {entry.id: entry for entry in page}
+    for entry_id, own in groupby(sorted(rows, key=itemgetter(-2, -1)), itemgetter(-2)):
+        entry = entries[entry_id]
+        system: dict[str, Any] = dict.fromkeys(COLUMNS) | {"batch": batch, "name": entry.name, "file": entry.file}
+        system |= {"states": entry.states, "edges": entry.edges, "system_id": entry_id}
+        for row in own:
+            cells = system.copy()
+            cells.update(zip(_NAMES, row, strict=False))
+            cells["holds"], cells["verified"] = _TRUTH.get(cells["holds"]), _TRUTH.get(cells["verified"])
+            try:
+                for labelled, text in zip(_LISTS.values(), row[len(_NAMES) :], strict=False):
+                    if text is not None:
+                        cells |= labelled.values(msgspec.json.decode(text), labels[entry_id])
+            except (ValueError, IndexError, TypeError, AttributeError):
+                raise damaged(entry, row[0]) from None
+            yield _IN_ORDER(cells), dict(list(cells.items())[len(COLUMNS) :]) if len(cells) > len(COLUMNS) else {}
 
 
 def as_text(rows: list[tuple[tuple[Any, ...], dict[str, Any]]], format: str) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, FancyArrowPatch, FancyBboxPatch
 
-from structctl.api.result import Result
 from structctl.pictures import layouts
 from structctl.pictures.figures import Picture, fonts_for
 from structctl.pictures.scene import (
@@ -27,6 +26,7 @@ from structctl.pictures.scene import (
 )
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context
+from structctl.results.data import ResultData
 from structctl.text.tables import printable
 from structctl_schema.system import System
 
@@ -117,7 +117,7 @@ def _panel(axes: Any, scene: Scene, left: float, top: float, font: list[str]) ->
         axes.text(left + x + 22, y + 2.8, name, size=7.5)
 
 
-def draw_results(system: System, results: Sequence[Result], most: int) -> Figure:
+def draw_results(system: System, results: Sequence[ResultData], most: int) -> Figure:
     """Sized to fit, with the panels side by side."""
     context = Context(system, results)
     scenes = [scene_of(system, PRESENTERS[result.analysis].marks(result, context), most) for result in results]

@@ -1,18 +1,18 @@
 """What an analysis declares so that people can read it."""
 
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from structctl.api.result import Result, options_of
+from structctl.results.data import ResultData, options_of
 from structctl_schema.errors import counted, some
 from structctl_schema.structure import Structure
 from structctl_schema.system import System, structure_of
 
 
-class Figures(NamedTuple):
-    """The few columns of a job that tables of many systems need."""
+class Summary(Protocol):
+    """A job as tables of many systems need it: these, every figure that is a number or a word, and ``counts``."""
 
     system_id: int
     name: str
@@ -22,23 +22,15 @@ class Figures(NamedTuple):
     edges: int | None
     analysis: str
     status: str
-    holds: bool | None
-    placed: int | None
-    lower_bound: int | None
-    certainty: str | None
-    cost: float | None
-    cost_bound: float | None
-    reached: int | None
-    wanted: int | None
-    counts: str | None
-    links: int | None
+
+    def __getattr__(self, name: str) -> Any: ...
 
 
 class Outcome(NamedTuple):
     """What a sweep averages."""
 
     name: str
-    value: Callable[[Figures], float | str]
+    value: Callable[[Summary], float | str]
     """A text says why this instance has none."""
     share: bool = False
     """Whether it is 0 or 1."""
@@ -49,32 +41,32 @@ class Context:
     """A system, all its results that are being told, and how much to say."""
 
     system: System
-    results: Sequence[Result]
+    results: Sequence[ResultData]
     most: int | None = 10
     """Items in a list."""
-    solving: bool = True
-    """Whether a small further problem may be solved on the spot."""
+    augmentations: Mapping[str, ResultData] = field(default_factory=dict)
+    """By the analysis that said no, the placement that mends it."""
 
     def some(self, items: Sequence[Any]) -> str:
         return some(items, self.most)
 
-    def posed(self, result: Result) -> Structure:
+    def posed(self, result: ResultData) -> Structure:
         structure: Structure = options_of(result).posed(structure_of(self.system))
         return structure
 
-    def steered(self, result: Result) -> str:
+    def steered(self, result: ResultData) -> str:
         """Such as "112 targets"."""
         structure = self.posed(result)
         noun = "output" if structure.outputs is not None else "state" if structure.targets is None else "target"
         return counted(len(structure.steered_outputs()[0]) - 1, noun)
 
-    def steering_choice(self, result: Result) -> Iterator[str]:
+    def steering_choice(self, result: ResultData) -> Iterator[str]:
         given = structure_of(self.system)
         if given.outputs is not None and given.targets is not None:
             own, other = ("targets", "outputs") if self.posed(result).outputs is None else ("outputs", "targets")
             yield f"This is about the {own}, not the {other}: for those, use --steer {other}."
 
-    def repeated_with(self, result: Result, option: str) -> str:
+    def repeated_with(self, result: ResultData, option: str) -> str:
         command = f"`structctl run {shlex.quote(result.file) if result.file else 'FILE'} {option}`"
         return f"{command} with the same options" if result.batch else f"`analyze(system, {option})`"
 
@@ -101,14 +93,14 @@ class Marks:
 
 @dataclass(frozen=True)
 class Presenter:
-    words: Callable[[Result, Context], Iterator[str]]
-    marks: Callable[[Result, Context], Marks]
+    words: Callable[[ResultData, Context], Iterator[str]]
+    marks: Callable[[ResultData, Context], Marks]
     column: str
-    brief: Callable[[Figures], Any]
+    brief: Callable[[Summary], Any]
     """The answer in one cell of that column."""
     outcomes: tuple[Outcome, ...]
     state_columns: tuple[str, ...] = ()
-    state_values: Callable[[Result], Sequence[list[Any]]] = lambda _: ()
+    state_values: Callable[[ResultData], Sequence[list[Any]]] = lambda _: ()
     has_links: bool = False
     """Whether its links can outnumber its devices, and so need a column of their own."""
 
@@ -120,10 +112,11 @@ def flags(states: Iterable[int], count: int) -> list[Any]:
     return values
 
 
-def yes_or_no(figures: Figures | Result) -> str:
+def yes_or_no(figures: Summary | ResultData) -> str:
     if figures.holds is None:
         return "undecided"
-    return ("yes" if figures.holds else "no") + f" ({figures.certainty})" * (figures.certainty != "proved")
+    word = "yes" if figures.holds else "no"
+    return word if figures.certainty == "proved" else f"{word} ({figures.certainty})"
 
 
 def share_that_holds(name: str) -> Outcome:

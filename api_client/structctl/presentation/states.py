@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from structctl.api.result import Result
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import flags
+from structctl.results.data import ResultData
 from structctl_schema.system import System, structure_of
 
 _GIVEN = (
@@ -27,7 +27,7 @@ def state_columns(analyses: Collection[str]) -> list[str]:
     ]
 
 
-def state_table(system: System, results: Sequence[Result]) -> dict[str, list[Any]]:
+def state_table(system: System, results: Sequence[ResultData]) -> dict[str, list[Any]]:
     """By column. Without a list of targets, every state is one."""
     structure = structure_of(system)
     n, devices = structure.states, (structure.inputs, structure.outputs)

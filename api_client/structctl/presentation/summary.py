@@ -1,13 +1,16 @@
 """A batch at a glance: a row for each system, or one for each analysis."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import Any
 
+import msgspec
+
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.presenter import Figures
+from structctl.presentation.presenter import Summary
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.database.connection import Transaction
+from structctl_schema.figures import SCALARS
 
 _LINKED = [name for name, presenter in PRESENTERS.items() if presenter.has_links]
 SYSTEM_COLUMNS = (
@@ -25,12 +28,16 @@ _FROM = """from entries e join structures s on s.id = e.structure_id join jobs j
            left join answers a on a.id = j.answer_id where e.batch_id = :batch"""
 
 
-def figure_rows(tx: Transaction, batch: Any) -> Iterator[Figures]:
-    answer = ", ".join(f"a.{name}" for name in Figures._fields[8:-1]) + ", " + _LINKS
+_JOB = ("system_id", "name", "file", "tags", "states", "edges", "analysis", "status")
+_Summary: Any = msgspec.defstruct("_Summary", [*_JOB, *SCALARS, "counts", "links"])
+
+
+def figure_rows(tx: Transaction, batch: Any) -> Iterator[Summary]:
+    answer = ", ".join(f"a.{name}" for name in (*SCALARS, "counts")) + ", " + _LINKS
     sql = (
         f"select e.id, e.name, e.file, e.tags, s.states, s.edges, j.analysis, j.status, {answer} {_FROM} order by e.id"
     )
-    return map(Figures._make, tx.stream(sql, batch=batch.id))
+    return starmap(_Summary, tx.stream(sql, batch=batch.id))
 
 
 def system_rows(tx: Transaction, batch: Any) -> Iterator[list[Any]]:

@@ -1,10 +1,10 @@
 """One system's answers in plain words: what holds, why not, and what to add."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from structctl.api.result import Result
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context
+from structctl.results.data import ResultData
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.errors import counted
 from structctl_schema.system import System, structure_of
@@ -43,7 +43,7 @@ def how_read(reading: StoredReading) -> Iterator[str]:
         yield from (f"{heading}: {note}" for note in (notes or "").splitlines())
 
 
-def sentences(result: Result, context: Context) -> list[str]:
+def sentences(result: ResultData, context: Context) -> list[str]:
     """The first is the answer, with its certainty."""
     if result.status != "done":
         return [f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"]
@@ -53,11 +53,15 @@ def sentences(result: Result, context: Context) -> list[str]:
 
 
 def explain(
-    system: System, results: Sequence[Result], most: int | None = 10, reading: StoredReading | None = None
+    system: System,
+    results: Sequence[ResultData],
+    most: int | None = 10,
+    reading: StoredReading | None = None,
+    augmentations: Mapping[str, ResultData] | None = None,
 ) -> Iterator[str]:
     where = f" (batch {results[0].batch}, id:{results[0].system_id})" if results[0].batch else ""
     yield f"{system.name}{where}: {sizes(system)}"
     yield from (f"  {line}" for line in (how_read(reading) if reading else ()))
     for result in results:
-        first, *rest = sentences(result, Context(system, results, most))
+        first, *rest = sentences(result, Context(system, results, most, augmentations or {}))
         yield from ("", first, *(f"  {sentence}" for sentence in rest))

@@ -1,8 +1,8 @@
 """What the report's view of one system holds."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from structctl.api.result import Result
 from structctl.pictures import layouts
 from structctl.pictures.scene import scene_of
 from structctl.pictures.subgraph import edges_among
@@ -10,6 +10,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context, Marks
 from structctl.presentation.states import state_table
 from structctl.presentation.words import how_read, sentences, sizes
+from structctl.results.data import ResultData
 from structctl.results.stored import Answered
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.system import structure_of
@@ -29,7 +30,7 @@ def table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
     return {"title": title, "columns": list(columns), "rows": [list(map(plain, row)) for row in rows]}
 
 
-def _tables(own: Answered, result: Result, marks: Marks) -> list[dict[str, Any]]:
+def _tables(own: Answered, result: ResultData, marks: Marks) -> list[dict[str, Any]]:
     labels, columns = own.system.states, state_table(own.system, [result])
     known = [name for name in PRESENTERS[result.analysis].state_columns if name.startswith("in_best")]
     costs = [f"{marks.device}_cost"] * (result.cost is not None)
@@ -72,7 +73,7 @@ def _network(own: Answered) -> dict[str, Any] | None:
     }
 
 
-def _answer(own: Answered, result: Result, context: Context, whole: bool) -> dict[str, Any]:
+def _answer(own: Answered, result: ResultData, context: Context, whole: bool) -> dict[str, Any]:
     answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, context)}
     if result.status == "done":
         marks = PRESENTERS[result.analysis].marks(result, context)
@@ -89,8 +90,8 @@ def _answer(own: Answered, result: Result, context: Context, whole: bool) -> dic
     return answer
 
 
-def detail(own: Answered, reading: StoredReading | None, solving: bool) -> dict[str, Any]:
-    context, network = Context(own.system, own.results, solving=solving), _network(own)
+def detail(own: Answered, reading: StoredReading | None, augmentations: Mapping[str, ResultData]) -> dict[str, Any]:
+    context, network = Context(own.system, own.results, augmentations=augmentations), _network(own)
     return {
         "about": [sizes(own.system), *(how_read(reading) if reading else ())],
         "answers": [_answer(own, result, context, bool(network)) for result in own.results],

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import islice
 from typing import Any
@@ -16,6 +16,7 @@ from structctl.pictures.charts import charts_of
 from structctl.pictures.figures import rendered
 from structctl.presentation import summary
 from structctl.report.details import detail, table
+from structctl.results.data import ResultData
 from structctl.results.stored import answered
 from structctl_schema import __version__
 from structctl_schema.database import records
@@ -23,6 +24,7 @@ from structctl_schema.database.connection import Database
 from structctl_schema.database.progress import progress
 from structctl_schema.database.readings import reading_of
 from structctl_schema.database.records import Entry
+from structctl_schema.system import System
 
 MOST_SYSTEMS = 100_000
 MOST_DETAILS = 200
@@ -30,6 +32,11 @@ _MOST_DETAILED = 100_000
 """States and edges, over all systems that open in full."""
 _MOST_FAILURES = 1000
 _SCRIPTS = ("tables.js", "network.js", "page.js")
+_FEW_SYSTEMS = 20
+"""For more, the report does not wait for a placement that mends each no."""
+
+Augment = Callable[[System, Sequence[ResultData], bool], Mapping[str, ResultData]]
+"""What mends a system's results, and whether that may take time."""
 
 
 def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
@@ -59,16 +66,17 @@ def _within_cap(entries: Sequence[Entry]) -> Iterator[Entry]:
             yield entry
 
 
-def _details(database: Database, batch: Any, entries: Sequence[Entry]) -> dict[int, Any]:
+def _details(database: Database, batch: Any, entries: Sequence[Entry], augment: Augment) -> dict[int, Any]:
     found = {}
     for own in answered(database, batch.name, entries):
         with database.reading() as tx:
             reading = reading_of(tx, batch.id, own.entry.id, own.entry.file)
-        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, solving=len(entries) < 20)}
+        augmentations = augment(own.system, own.results, len(entries) < _FEW_SYSTEMS)
+        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, augmentations)}
     return found
 
 
-def report_page(database: Database, batch: Any, only: Sequence[Entry] | None = None) -> str:
+def report_page(database: Database, batch: Any, augment: Augment, only: Sequence[Entry] | None = None) -> str:
     """Of a batch, or of ``only`` one of its systems."""
     assets = files("structctl.report") / "assets"
     script = "".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
@@ -76,7 +84,7 @@ def report_page(database: Database, batch: Any, only: Sequence[Entry] | None = N
         counts, state = (tx.row("select * from batches where batch = :name", name=batch.name), progress(tx, batch))
         entries = only or records.entries(tx, "batch_id = :batch", MOST_DETAILS, batch=batch.id)
     details, charts = (
-        _details(database, batch, list(_within_cap(entries))),
+        _details(database, batch, list(_within_cap(entries)), augment),
         None if only else charts_of(database, batch),
     )
     data = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from structctl.api.result import Result, fill_in
+from structctl.results.data import AnyResult, ResultData, fill_in
 from structctl_schema.answer import decode_witness
 from structctl_schema.database import records
 from structctl_schema.database.connection import Database, Transaction
@@ -26,7 +26,7 @@ class Answered(NamedTuple):
 
     entry: Entry
     system: System
-    results: list[Result]
+    results: list[ResultData]
 
 
 def labels_of(tx: Transaction, page: Page) -> dict[int, Labels]:
@@ -66,8 +66,8 @@ def damaged(entry: Entry, analysis: str) -> StructctlError:
     return StructctlError(f"the stored {analysis} of {entry.name} is damaged; run verify")
 
 
-def _result(batch: str, entry: Entry, job: StoredJob, labels: Labels) -> Result:
-    result = Result(
+def _result(kind: type[AnyResult], batch: str, entry: Entry, job: StoredJob, labels: Labels) -> AnyResult:
+    result = kind(
         batch=batch,
         name=entry.name,
         states=entry.states,
@@ -88,14 +88,14 @@ def _result(batch: str, entry: Entry, job: StoredJob, labels: Labels) -> Result:
         raise damaged(entry, job.analysis) from None
 
 
-def results(database: Database, batch: Any) -> Iterator[Result]:
+def results(kind: type[AnyResult], database: Database, batch: Any) -> Iterator[AnyResult]:
     """Each fetches its system and its witness when they are asked for."""
     for page in records.entry_pages(database, batch.id):
         entries = {entry.id: entry for entry in page}
         with database.reading() as tx:
             labels, jobs = labels_of(tx, page), records.stored_jobs(tx, list(entries))
         for job in jobs:
-            result = _result(batch.name, entries[job.entry_id], job, labels[job.entry_id])
+            result = _result(kind, batch.name, entries[job.entry_id], job, labels[job.entry_id])
             if job.answer_id is not None:
                 result._evidence = partial(_fetched, database, entries[job.entry_id], job.answer_id)
             yield result
@@ -111,7 +111,7 @@ def answered(database: Database, batch: str, page: Page) -> list[Answered]:
         jobs = records.stored_jobs(tx, list(found), witnesses=True)
     for job in jobs:
         entry, system, own = found[job.entry_id]
-        own.append(_result(batch, entry, job, system.states))
+        own.append(_result(ResultData, batch, entry, job, system.states))
         if job.witness is not None:
             own[-1]._evidence = partial(_at_hand, system, job.witness)
     return list(found.values())

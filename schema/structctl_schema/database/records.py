@@ -7,15 +7,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.figures import FIGURES, from_columns
 from structctl_schema.labels import Label
 from structctl_schema.verdict import Verdict
 
-_FIELDS = Verdict.__struct_fields__
-_AS_JSON = [
-    _FIELDS.index(field)
-    for field in ("placement", "observable", "targets", "sets", "counts", "state_roles", "edge_roles")
-]
-_IN_ORDER = msgspec.defstruct("_IN_ORDER", list(Verdict.__annotations__.items()), array_like=True)
 _PAGE_ENTRIES = 500
 _PAGE_SIZE = 2_000_000  # states and edges
 
@@ -57,20 +52,7 @@ class StoredJob(NamedTuple):
 
     def verdict(self) -> Verdict:
         """Raises ``ValueError`` where the columns are damaged."""
-        values = list(self.columns)
-        for at in _AS_JSON:
-            if values[at] is not None:
-                values[at] = msgspec.json.decode(values[at])
-        values[0] = {0: False, 1: True}.get(values[0], values[0])
-        return msgspec.convert(msgspec.convert(values, _IN_ORDER), Verdict, from_attributes=True)
-
-
-def verdict_columns(verdict: Verdict) -> list[Any]:
-    values = list(msgspec.structs.astuple(verdict))
-    for at in _AS_JSON:
-        if values[at] is not None:
-            values[at] = msgspec.json.encode(values[at]).decode()
-    return values
+        return from_columns(self.analysis, self.columns)
 
 
 def stored_structures(tx: Transaction, ids: Iterable[int]) -> dict[int, StoredStructure]:
@@ -130,7 +112,7 @@ def stored_jobs(tx: Transaction, entry_ids: Sequence[int], witnesses: bool = Fal
         f"""select j.entry_id, j.analysis, j.options,
                    case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                    j.error, a.id, a.method, a.seconds, a.verified, {"a.witness" if witnesses else "null"},
-                   {", ".join(f"a.{field}" for field in _FIELDS)}, j.id
+                   {", ".join(f"a.{field}" for field in FIGURES)}, j.id
             from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
             where j.entry_id in :ids""",
         entry_ids,

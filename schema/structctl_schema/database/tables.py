@@ -20,9 +20,12 @@ from sqlalchemy import (
     Text,
 )
 
+from structctl_schema.figures import FIGURES
+
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")
 LABELS_PER_PAGE = 128
+_KINDS: dict[type, Any] = {bool: Boolean, int: Integer, float: Double, str: Text}
 
 
 def _needed(name: str, kind: Any, *rest: Any, **options: Any) -> Column[Any]:
@@ -175,25 +178,7 @@ answers = Table(
     Column("cpu_seconds", Double),
     Column("calibration_seconds", Double),
     Column("verified", Boolean),
-    Column("holds", Boolean),
-    _needed("certainty", Text),
-    Column("placed", Integer),
-    Column("lower_bound", Integer),
-    Column("placement", Text),
-    Column("generic_rank", Integer),
-    Column("cycle_cover", Integer),
-    Column("observable_dimension", Integer),
-    Column("observable", Text),
-    Column("targets", Text),
-    Column("controllable_dimension", Integer),
-    Column("reachable_outputs", Integer),
-    Column("dimension_certainty", Text),
-    Column("error_bound", Double),
-    Column("cost", Double),
-    Column("cost_bound", Double),
-    Column("reached", Integer),
-    Column("wanted", Integer),
-    *(Column(name, Text) for name in ("sets", "counts", "state_roles", "edge_roles")),
+    *(Column(name, _KINDS[figure.kind], nullable=name != "certainty") for name, figure in FIGURES.items()),
     _needed("witness", LargeBinary),
 )
 bench_runs = _counted(

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
-from structctl_schema.verdict import ERROR_LIMIT, Verdict
+from structctl_schema.verdict import ERROR_LIMIT, PlacementVerdict
 from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, placed_devices, require
 from structctl_schema.witnesses.linking import Cut, output_edges
 from structctl_schema.witnesses.matching import Cover
@@ -18,10 +18,10 @@ class DependentOutputs(Witness, tag="dependent-outputs"):
 
     cover: Cover
 
-    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> PlacementVerdict:
         outputs = output_edges(structure.states, structure.steered_outputs())
         require(self.cover.size(outputs) < outputs.size - outputs.states, "the cover of C is too large")
-        return Verdict(holds=False)
+        return PlacementVerdict(holds=False)
 
     def show(self, labels: Labels) -> Shown:
         return {"cover": self.cover.show(labels, "output")}
@@ -43,13 +43,13 @@ class ActuatorWitness(Witness, tag="actuators"):
     """Bounds grank CA, and each actuator adds at most one to that (Theorem 6)."""
     shortfall: Shortfall | None = None
 
-    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> PlacementVerdict:
         inputs = placed_devices(placement, structure.states)
         plant, placed = Plant(replace(structure, inputs=inputs)), len(inputs[0]) - 1
         p = plant.p
         require(self.steering.shown(plant, p) == p, "the placement is not shown to steer every output")
         least = max(min(p, 1), p - self.cut.size(plant.upstream, plant.outputs))
-        verdict = Verdict(holds=True, placed=placed, lower_bound=least, placement=placement)
+        verdict = PlacementVerdict(holds=True, placed=placed, lower_bound=least, placement=placement)
         if self.shortfall:
             few, ranks, stuck = self.shortfall.actuators, self.shortfall.ranks, self.shortfall.stuck
             require(least <= few < min(placed, p), "the shortfall is for a wrong number of actuators")

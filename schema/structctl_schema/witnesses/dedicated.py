@@ -9,11 +9,21 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, Options
 from structctl_schema.programs.problem import Goal, Problem
 from structctl_schema.structure import Array, Ints, Mask, Structure, rows_where
-from structctl_schema.verdict import OBSERVABLE, Certainty, Verdict
+from structctl_schema.verdict import OBSERVABLE, Certainty, PlacementVerdict, StateSets
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
 from structctl_schema.witnesses.bounds import Multipliers, Packing
 from structctl_schema.witnesses.observability import ObservabilityWitness
 from structctl_schema.witnesses.steering import ControllabilityWitness, Plant, Steering
+
+
+class DedicatedVerdict(PlacementVerdict, kw_only=True):
+    cost: float
+    cost_bound: float
+    """No placement that reaches as much costs less."""
+    reached: int
+    wanted: int
+    sets: StateSets
+    """What is ``served`` and ``unserved``, and the classes of ``--alternatives``."""
 
 
 class _Ceiling(NamedTuple):
@@ -58,7 +68,7 @@ class Optimality(Part):
 
     def verdict(
         self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
-    ) -> Verdict:
+    ) -> DedicatedVerdict:
         price, cap = problem.price(chosen), problem.cap(options.max_cost)
         require(cap is None or price <= cap, "the placement costs more than allowed")
         if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
@@ -72,7 +82,7 @@ class Optimality(Part):
         if self.preferred:
             favoured = min(favoured, -self.preferred.least(problem, Goal("preferred", reached, price)))
         require((self.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
-        verdict = Verdict(
+        verdict = DedicatedVerdict(
             holds=reached == problem.wanted,
             certainty=self.certainty,
             placed=len(chosen),
@@ -100,7 +110,7 @@ class Optimality(Part):
         return {name: part.show(labels) for name, part in parts.items() if part}
 
 
-def _with_served(verdict: Verdict, items: Array, served: Mask, ending: str = "") -> Verdict:
+def _with_served(verdict: DedicatedVerdict, items: Array, served: Mask, ending: str = "") -> DedicatedVerdict:
     assert verdict.sets is not None
     verdict.sets |= {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()}
     return verdict
@@ -113,12 +123,12 @@ class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
     """For the given sensors and one on every candidate."""
     optimality: Optimality
 
-    def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
         problem, targets = Problem(structure, "sensor"), structure.functional_states()
 
         def seen(witness: ObservabilityWitness, states: Ints) -> Mask:
             shown = witness.proves(replace(structure, outputs=problem.with_own(states)), None, Options())
-            return np.isin(targets, (shown.targets or {}).get(OBSERVABLE, []))
+            return np.isin(targets, shown.targets.get(OBSERVABLE, []))
 
         chosen = _chosen(problem, placement)
         served = seen(self.placed, chosen)
@@ -141,7 +151,7 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
     """For all outputs, with the given actuators and one on every candidate."""
     optimality: Optimality
 
-    def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
         problem = Problem(structure, "actuator", options.steps)
         chosen, served = _chosen(problem, placement), members(self.served, problem.p)
         plant = Plant(replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served)))

@@ -21,6 +21,11 @@ from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching
 
 
+class DiagonalizabilityVerdict(Verdict, kw_only=True):
+    generic_rank: int
+    cycle_cover: int | None = None
+
+
 def _require_obstruction(edges: Edges, matching: Matching, violator: Ints) -> None:
     """Check that no maximum matching is made of cycles.
 
@@ -55,9 +60,9 @@ class DiagonalizabilityWitness(Witness, tag="diagonalizability"):
     cycle_cover: Cactus | None = None
     core: Core | None = None
 
-    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> DiagonalizabilityVerdict:
         edges = Edges.of(structure)
-        verdict = Verdict(holds=not len(self.violator), generic_rank=self.matching.rank(edges))
+        verdict = DiagonalizabilityVerdict(holds=not len(self.violator), generic_rank=self.matching.rank(edges))
         if verdict.holds:
             self.matching.require_cycles(edges)
         else:

@@ -1,11 +1,13 @@
 """The witness for structural functional observability, state by state (Theorem 2, Lemma 6)."""
 
+from typing import Annotated, Any
+
 import numpy as np
 
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
-from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Verdict
+from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Labelled, Verdict, labels_at
 from structctl_schema.witnesses.base import (
     Edges,
     Placement,
@@ -20,6 +22,20 @@ from structctl_schema.witnesses.base import (
 )
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Matching, matched_pairs, show_pairs
+
+
+def _unobservable(targets: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
+    hidden = {labels[state]: why for why, states in targets.items() if why != OBSERVABLE for state in states}
+    return {"unobservable_targets": hidden}
+
+
+class ObservabilityVerdict(Verdict, kw_only=True):
+    observable_dimension: int
+    observable: Annotated[
+        list[int], Labelled({"observable": list}, lambda states, labels: {"observable": labels_at(states, labels)})
+    ]
+    targets: Annotated[dict[str, list[int]], Labelled({"unobservable_targets": dict}, _unobservable)]
+    """The targets under ``OBSERVABLE``, or under one of the three reasons against."""
 
 
 class ObservabilityWitness(Witness, tag="sfo"):
@@ -47,7 +63,7 @@ class ObservabilityWitness(Witness, tag="sfo"):
             require(minimal and np.count_nonzero(shown[targets]), "the dilation is not a minimal one with a target")
         return loose
 
-    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> ObservabilityVerdict:
         whole, targets = Edges.of(structure), structure.functional_states()
         edges, inside = whole.with_devices(structure.given_outputs()).observed()
         loose = self._in_dilations(edges, inside, targets)
@@ -61,7 +77,7 @@ class ObservabilityWitness(Witness, tag="sfo"):
         else:
             raise Refuted("either cycles or a cactus are needed")
         groups = {OBSERVABLE: observable, UNREACHED: ~inside, DILATION: loose, MASKED: inside & ~loose & ~observable}
-        return Verdict(
+        return ObservabilityVerdict(
             holds=bool(every(observable[targets])),
             observable_dimension=int(np.count_nonzero(covered >= 0)),
             observable=where(observable).tolist(),

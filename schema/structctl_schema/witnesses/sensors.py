@@ -5,7 +5,7 @@ import numpy as np
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Array, Structure, rows_of_one
-from structctl_schema.verdict import Verdict
+from structctl_schema.verdict import PlacementVerdict
 from structctl_schema.witnesses.base import (
     Edges,
     Placement,
@@ -21,7 +21,7 @@ from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
 
 
-def _verdict(structure: Structure, placement: Placement, ends: Array) -> Verdict:
+def _verdict(structure: Structure, placement: Placement, ends: Array) -> PlacementVerdict:
     """Check that sensor k measures ``ends[k]``, that only targets are measured, and that all are seen."""
     n, targets = structure.states, structure.functional_states()
     sensors = placed_devices(placement, n)
@@ -31,7 +31,7 @@ def _verdict(structure: Structure, placement: Placement, ends: Array) -> Verdict
     edges = Edges.of(structure).with_devices(sensors)
     edges.require_all(ends, n + np.arange(len(ends)))
     require(edges.observed()[1][targets].all(), "a target reaches no sensor")
-    return Verdict(holds=True, placed=least, lower_bound=least, placement=placement)
+    return PlacementVerdict(holds=True, placed=least, lower_bound=least, placement=placement)
 
 
 class SensorMatching(Witness, tag="sensor-matching"):
@@ -43,7 +43,7 @@ class SensorMatching(Witness, tag="sensor-matching"):
     cycles: Matching | None = None
     """Not needed where every state is a target."""
 
-    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> PlacementVerdict:
         edges = Edges.of(structure)
         target = members(structure.functional_states(), edges.states)
         self.matching.rank(edges)
@@ -69,7 +69,7 @@ class SensorCactus(Witness, tag="sensor-cactus"):
 
     cactus: Cactus
 
-    def proves(self, structure: Structure, placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, placement: Placement, _options: Options) -> PlacementVerdict:
         own_outputs = rows_of_one(structure.functional_states())
         edges, inside = Edges.of(structure).with_devices(own_outputs).observed()
         self.cactus.gains(edges, inside, state_cost=2, stem_cost=1)

@@ -5,7 +5,7 @@ import numpy as np
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
-from structctl_schema.verdict import ERROR_LIMIT, Verdict
+from structctl_schema.verdict import ERROR_LIMIT, Certainty, Verdict
 from structctl_schema.witnesses.base import (
     Edges,
     Part,
@@ -22,6 +22,14 @@ from structctl_schema.witnesses.cactus import Cactus, covered_states
 from structctl_schema.witnesses.linking import Cut, Linking, output_edges, served
 from structctl_schema.witnesses.matching import show_walks
 from structctl_schema.witnesses.ranks import Ranks
+
+
+class ControllabilityVerdict(Verdict, kw_only=True):
+    controllable_dimension: int
+    reachable_outputs: int | None = None
+    dimension_certainty: Certainty = "proved"
+    """Of ``reachable_outputs``, which can be less certain than a no that a cut proves."""
+    error_bound: float | None = None
 
 
 class Plant:
@@ -107,14 +115,16 @@ class ControllabilityWitness(Witness, tag="soc"):
     steering: Steering
     cut: Cut
 
-    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> Verdict:
+    def proves(self, structure: Structure, _placement: Placement, _options: Options) -> ControllabilityVerdict:
         plant, cactus, ranks = Plant(structure), self.steering.cactus, self.steering.ranks
         if cactus is None:
             raise Refuted("the input cactus is missing")
         dimension = int(np.count_nonzero(cactus.successor >= 0))
         most = min(self.cut.size(plant.drivers, plant.outputs), dimension, plant.p)
         least = self.steering.shown(plant, most)
-        verdict = Verdict(holds=least == plant.p, controllable_dimension=dimension, reachable_outputs=least)
+        verdict = ControllabilityVerdict(
+            holds=least == plant.p, controllable_dimension=dimension, reachable_outputs=least
+        )
         if least == most:
             verdict.dimension_certainty = "proved"
         elif ranks:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from structctl_schema.answer import Answer
 from structctl_schema.options import SteeringOptions
 from structctl_schema.structure import Ints, Structure, rows_from_lists, rows_of_one
-from structctl_schema.verdict import Verdict
+from structctl_schema.verdict import PlacementVerdict
 from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.matching import Cover
@@ -39,11 +39,11 @@ def actuators(network: Network, options: SteeringOptions) -> Answer:
         states, sources, *parts = largest_linking(network.predecessors, n, outputs)
         if np.count_nonzero(states < 0):
             _, tails, heads = certified_matching(transpose(outputs, n), outputs)
-            return Answer(Verdict(holds=False), "matching", DependentOutputs(Cover(tails, heads + n)))
+            return Answer(PlacementVerdict(holds=False), "matching", DependentOutputs(Cover(tails, heads + n)))
         cut, method = Cut(*parts), "algorithm4" if network.cycles else "cactus"
         placement, steering = algorithm4(network, states, sources) if network.cycles else _fewest_stems(network, states)
     least = max(min(p, 1), p - len(cut.sources) - len(cut.states) - len(cut.outputs))
-    verdict = Verdict(holds=True, placed=len(placement), lower_bound=least, placement=placement)
+    verdict = PlacementVerdict(holds=True, placed=len(placement), lower_bound=least, placement=placement)
     witness = ActuatorWitness(steering, cut)
     if len(placement) > least:
         with suppress(Undecided):
@@ -85,7 +85,7 @@ def _on_cactus(network: Network, before: Ints, states: Ints, firsts: Ints) -> Pl
 
 
 def _improve_by_ranks(
-    network: Network, structure: Structure, budget: Budget, verdict: Verdict, witness: ActuatorWitness
+    network: Network, structure: Structure, budget: Budget, verdict: PlacementVerdict, witness: ActuatorWitness
 ) -> None:
     """Raise the lower bound to the true minimum, then lower the placement to it. Each step stands alone."""
     assert verdict.lower_bound is not None and verdict.placed is not None

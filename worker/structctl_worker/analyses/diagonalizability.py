@@ -5,9 +5,8 @@ import numpy as np
 from structctl_schema.answer import Answer
 from structctl_schema.options import DiagonalizabilityOptions
 from structctl_schema.structure import Ints, Structure, row_numbers, rows_from_pairs
-from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.diagonalizability import Core, DiagonalizabilityWitness
+from structctl_schema.witnesses.diagonalizability import Core, DiagonalizabilityVerdict, DiagonalizabilityWitness
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import strong_components
@@ -18,7 +17,9 @@ from structctl_worker.graph.cycles import shortest_augmenting_path
 def diagonalizability(network: Network, options: DiagonalizabilityOptions) -> Answer:
     """It is when a maximum matching is made of cycles (Theorem 1): two unweighted matchings decide that."""
     matching, violator = network.cycle_test
-    verdict = Verdict(holds=not len(violator), generic_rank=len(matching.cover.tails) + len(matching.cover.heads))
+    verdict = DiagonalizabilityVerdict(
+        holds=not len(violator), generic_rank=len(matching.cover.tails) + len(matching.cover.heads)
+    )
     witness = DiagonalizabilityWitness(matching, violator)
     wants_core = options.core and not verdict.holds
     if options.cycle_cover or wants_core:

@@ -9,7 +9,7 @@ from structctl_schema.answer import Answer
 from structctl_schema.errors import UsageError
 from structctl_schema.options import SensorOptions
 from structctl_schema.structure import Ints, Rows, rows_of_one
-from structctl_schema.verdict import Verdict
+from structctl_schema.verdict import PlacementVerdict
 from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.matching import Cover, Matching
@@ -32,7 +32,7 @@ def sensors(network: Network, options: SensorOptions) -> Answer:
         raise UsageError(f"{method} needs a diagonalizable A or all states as targets; use algorithm3")
     placement, witness = _METHODS[method](network, targets)
     count = len(placement)
-    return Answer(Verdict(holds=True, placed=count, lower_bound=count, placement=placement), method, witness)
+    return Answer(PlacementVerdict(holds=True, placed=count, lower_bound=count, placement=placement), method, witness)
 
 
 def _placed_on(network: Network, ends: Ints, targets: Ints) -> list[list[int]]:

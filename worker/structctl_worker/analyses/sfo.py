@@ -5,9 +5,9 @@ import numpy as np
 from structctl_schema.answer import Answer
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Rows
-from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Verdict
+from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
 from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_worker.analyses.network import Network
 from structctl_worker.graph.cactus import cheapest_cactus, dilations, observed_matching
 from structctl_worker.graph.components import reach
@@ -18,7 +18,7 @@ def sfo(network: Network, _options: Options) -> Answer:
     return Answer(*observe(network, structure.given_outputs(), structure.functional_states()))
 
 
-def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[Verdict, str, ObservabilityWitness]:
+def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[ObservabilityVerdict, str, ObservabilityWitness]:
     """Find every functionally observable state.
 
     For a diagonalizable A these reach an output and lie in no minimal dilation (Theorem 2). In general
@@ -39,7 +39,7 @@ def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[Verdict, st
     for target, seen, dilated, reaches in zip(targets.tolist(), *facts, strict=True):
         why = OBSERVABLE if seen else DILATION if dilated else MASKED if reaches else UNREACHED
         groups.setdefault(why, []).append(target)
-    verdict = Verdict(
+    verdict = ObservabilityVerdict(
         holds=groups.keys() <= {OBSERVABLE},
         observable_dimension=int(np.count_nonzero(covered >= 0)),
         observable=observable.nonzero()[0].tolist(),

@@ -7,10 +7,9 @@ import numpy as np
 from structctl_schema.answer import Answer
 from structctl_schema.options import SteeringOptions
 from structctl_schema.structure import Ints, Mask, Rows, Structure
-from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.ranks import Ranks
-from structctl_schema.witnesses.steering import ControllabilityWitness, CoveredOutputs, Steering
+from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness, CoveredOutputs, Steering
 from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.realization import Realization, drawn_trials, trials_needed
@@ -28,7 +27,7 @@ def soc(network: Network, options: SteeringOptions) -> Answer:
 
 def steer(
     network: Network, structure: Structure, budget: Budget, at_least: int = 0
-) -> tuple[Verdict, str, ControllabilityWitness]:
+) -> tuple[ControllabilityVerdict, str, ControllabilityWitness]:
     """Find grank C·Q(A, B) for the inputs and outputs of ``structure``, by the cheapest test that does.
 
     The largest linking and the largest cactus bound it from above. The linking is exact under the paper's
@@ -41,7 +40,9 @@ def steer(
     cactus, gains = network.largest_input_cactus(inputs, reachable)
     depth = gains.item(gains.argmax())
     dimension = int(np.count_nonzero(cactus.successor >= 0))
-    verdict = Verdict(holds=True, controllable_dimension=dimension, reachable_outputs=p, dimension_certainty="proved")
+    verdict = ControllabilityVerdict(
+        holds=True, controllable_dimension=dimension, reachable_outputs=p, dimension_certainty="proved"
+    )
     covered = _outputs_on(cactus.successor, outputs)
     if depth > 1 and np.count_nonzero(covered.states >= 0) == p:  # nothing to bound: the outputs are the cut
         every = np.arange(p, dtype=np.int32)

@@ -8,8 +8,9 @@ from typing import Any
 from structctl_schema import limits
 from structctl_schema.analyses import ALGORITHM_VERSION
 from structctl_schema.answer import check, decode_witness, encode_witness
-from structctl_schema.database.records import StoredStructure, verdict_columns
+from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
+from structctl_schema.figures import to_columns
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network
@@ -35,7 +36,7 @@ def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confineme
     packed = encode_witness(witness)
     if claim.verify:
         check(network.structure, job.analysis, verdict, decode_witness(packed), options)
-    columns, size = verdict_columns(verdict), len(packed)
+    columns, size = to_columns(verdict), len(packed)
     if size > 10_000:
         size += sum(len(value) for value in columns if isinstance(value, str))
         limits.require_within(size, limits.STORED_BYTES, "bytes to store for the answer")

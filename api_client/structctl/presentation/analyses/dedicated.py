@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from structctl.api.result import Result, options_of, verdict_of
 from structctl.presentation.analyses.placement import placed_flags, wanted_name, wanted_states
 from structctl.presentation.analyses.walks import witness_edges
 from structctl.presentation.presenter import (
     Context,
-    Figures,
     Marks,
     Outcome,
     Presenter,
+    Summary,
 )
+from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
 from structctl_schema.structure import row_lists
@@ -25,12 +25,12 @@ _CLASSES = {
 }
 
 
-def _given(device: str, result: Result, context: Context) -> list[list[int]]:
+def _given(device: str, result: ResultData, context: Context) -> list[list[int]]:
     structure = context.posed(result)
     return row_lists(structure.given_outputs() if device == "sensor" else structure.given_inputs())
 
 
-def _words(device: str, result: Result, context: Context) -> Iterator[str]:
+def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     options, given = options_of(result), len(_given(device, result, context))
     wanted = counted(result.wanted, "target") if device == "sensor" else context.steered(result)
     share = f"all {wanted}" if result.holds and result.wanted != 1 else f"{result.reached:,} of {wanted}"
@@ -62,7 +62,7 @@ def _words(device: str, result: Result, context: Context) -> Iterator[str]:
         yield "Other placements may be as good: --alternatives finds the states that all of them share."
 
 
-def _marks(device: str, result: Result, context: Context) -> Marks:
+def _marks(device: str, result: ResultData, context: Context) -> Marks:
     verdict, structure = verdict_of(result), context.posed(result)
     sets, outputs = verdict.sets or {}, structure.steered_outputs()
     unserved = sets.get("unserved") or [
@@ -81,7 +81,7 @@ def _marks(device: str, result: Result, context: Context) -> Marks:
     )
 
 
-def _brief(figures: Figures) -> Any:
+def _brief(figures: Summary) -> Any:
     remarks = [f"cost {figures.cost:g}"] * (figures.cost != figures.placed)
     remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
     remarks += [str(figures.certainty)] * (figures.certainty != "proved")
@@ -89,7 +89,7 @@ def _brief(figures: Figures) -> Any:
     return f"{figures.placed} ({', '.join(remarks)})" if remarks else figures.placed
 
 
-def _state_values(result: Result) -> list[list[Any]]:
+def _state_values(result: ResultData) -> list[list[Any]]:
     sets = verdict_of(result).sets or {}
     served: list[Any] = [None] * result.states
     classes: list[Any] = ["never" if "always" in sets else None] * result.states

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from structctl.api.result import Result
 from structctl.presentation.analyses.walks import witness_edges
 from structctl.presentation.presenter import (
     Context,
@@ -11,11 +10,12 @@ from structctl.presentation.presenter import (
     share_that_holds,
     yes_or_no,
 )
+from structctl.results.data import ResultData
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
 
 
-def _words(result: Result, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Iterator[str]:
     witness, rank = result.witness, f"{result.generic_rank:,}"
     if result.holds:
         yield "A is generically diagonalizable."
@@ -30,7 +30,7 @@ def _words(result: Result, context: Context) -> Iterator[str]:
         yield f"The part made of {context.some(witness['core']['states'])} is already not diagonalizable."
 
 
-def _marks(result: Result, context: Context) -> Marks:
+def _marks(result: ResultData, context: Context) -> Marks:
     witness, lookup = result.witness, Lookup(context.system.states)
     trouble = dict.fromkeys(lookup.positions(witness.get("hall_violator", ()), "the witness"), "cannot close a cycle")
     return Marks(f"Diagonalizable: {yes_or_no(result)}", witness_edges(witness, lookup), trouble)

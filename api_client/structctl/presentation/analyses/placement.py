@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from structctl.api.result import Result, verdict_of
 from structctl.presentation.analyses.walks import witness_edges
 from structctl.presentation.presenter import (
     Context,
-    Figures,
     Marks,
     Outcome,
     Presenter,
+    Summary,
     flags,
 )
+from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
 from structctl_schema.structure import Structure
@@ -31,11 +31,11 @@ def wanted_name(structure: Structure, device: str) -> str:
     return "to steer" if device == "actuator" and structure.outputs else "target"
 
 
-def placed_flags(result: Result) -> list[Any]:
+def placed_flags(result: ResultData) -> list[Any]:
     return flags((state for device in verdict_of(result).placement or () for state in device), result.states)
 
 
-def _words(device: str, result: Result, context: Context) -> Iterator[str]:
+def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if result.placement is None:
         yield "No actuators can steer these outputs: they depend on each other. Drop or change one."
         yield from context.steering_choice(result)
@@ -61,7 +61,7 @@ def _words(device: str, result: Result, context: Context) -> Iterator[str]:
         yield "Other placements may be as good: --alternatives finds the states that all best dedicated ones share."
 
 
-def _marks(device: str, result: Result, context: Context) -> Marks:
+def _marks(device: str, result: ResultData, context: Context) -> Marks:
     count = "none can do it" if result.placed is None else f"{result.placed:,}, with {counted(result.links, 'link')}"
     return Marks(
         f"Fewest {device}s: {count} ({result.certainty})",
@@ -73,7 +73,7 @@ def _marks(device: str, result: Result, context: Context) -> Marks:
     )
 
 
-def _brief(figures: Figures) -> Any:
+def _brief(figures: Summary) -> Any:
     if figures.placed is None:
         return "impossible"
     if figures.certainty == "bounded":
@@ -81,7 +81,7 @@ def _brief(figures: Figures) -> Any:
     return figures.placed if figures.certainty == "proved" else f"{figures.placed} ({figures.certainty})"
 
 
-def _per_state(figures: Figures) -> float | str:
+def _per_state(figures: Summary) -> float | str:
     return (
         "with dependent outputs, which no actuators can steer"
         if figures.placed is None

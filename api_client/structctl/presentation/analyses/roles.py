@@ -7,14 +7,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from structctl.api.result import Result, verdict_of
 from structctl.presentation.presenter import (
     Context,
-    Figures,
     Marks,
     Outcome,
     Presenter,
+    Summary,
 )
+from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.role_codes import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, labelled_states, unpacked_edges
 
@@ -23,7 +23,7 @@ _PROFILE = ("sources", "external_dilations", "internal_dilations")
 _TOP = 5
 
 
-def _words(result: Result, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Iterator[str]:
     counts, labels = result.role_counts or {}, context.system.states
     roles = StateRoles.unpacked(verdict_of(result).state_roles or [])
 
@@ -59,7 +59,7 @@ def _words(result: Result, context: Context) -> Iterator[str]:
         yield f"The budget did not cover {gaps}. They are null: raise --budget."
 
 
-def _marks(result: Result, _scope: Context) -> Marks:
+def _marks(result: ResultData, _scope: Context) -> Marks:
     verdict = verdict_of(result)
     roles = StateRoles.unpacked(verdict.state_roles or [])
     tails, heads, classes = unpacked_edges(verdict.edge_roles or [], result.states)
@@ -74,7 +74,7 @@ def _marks(result: Result, _scope: Context) -> Marks:
     )
 
 
-def _share(name: str, among: tuple[str, ...], figures: Figures) -> float | str:
+def _share(name: str, among: tuple[str, ...], figures: Summary) -> float | str:
     counts = msgspec.json.decode(figures.counts or "{}")
     if name.endswith("_states") and counts["unknown_removals"]:
         return "beyond the budget"
@@ -89,12 +89,12 @@ def _outcomes() -> Iterator[Outcome]:
     yield from (Outcome(f"profile: {name.replace('_', ' ')}", partial(_share, name, _PROFILE)) for name in _PROFILE)
 
 
-def _brief(figures: Figures) -> str:
+def _brief(figures: Summary) -> str:
     critical = msgspec.json.decode(figures.counts or "{}")["critical_drivers"]
-    return counted(critical, "critical driver") + " (partly null)" * (figures.certainty == "bounded")
+    return counted(critical, "critical driver") + (" (partly null)" if figures.certainty == "bounded" else "")
 
 
-def _state_values(result: Result) -> list[list[Any]]:
+def _state_values(result: ResultData) -> list[list[Any]]:
     return list(labelled_states(verdict_of(result).state_roles or []).values())
 
 

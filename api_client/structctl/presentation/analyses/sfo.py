@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from structctl.api.result import Result, verdict_of
 from structctl.presentation.analyses.augmentation import how_to_mend
 from structctl.presentation.analyses.walks import witness_edges
 from structctl.presentation.presenter import (
@@ -14,6 +13,7 @@ from structctl.presentation.presenter import (
     share_that_holds,
     yes_or_no,
 )
+from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
 from structctl_schema.structure import row_lists
@@ -26,7 +26,7 @@ _REASONS = {
 }
 
 
-def _words(result: Result, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Iterator[str]:
     hidden, targets = result.unobservable_targets or {}, len(context.posed(result).functional_states())
     if result.holds:
         yield "The outputs determine every target (SFO)."
@@ -41,7 +41,7 @@ def _words(result: Result, context: Context) -> Iterator[str]:
     yield f"Functionally observable: {len(result.observable or ()):,} of {counted(result.states, 'state')}."
 
 
-def _marks(result: Result, context: Context) -> Marks:
+def _marks(result: ResultData, context: Context) -> Marks:
     witness, lookup, structure = result.witness, Lookup(context.system.states), context.posed(result)
     trouble = dict.fromkeys(lookup.positions(result.unobservable_targets or (), "the targets"), "unobservable")
     return Marks(
@@ -53,7 +53,7 @@ def _marks(result: Result, context: Context) -> Marks:
     )
 
 
-def _observable(result: Result) -> list[list[Any]]:
+def _observable(result: ResultData) -> list[list[Any]]:
     return [flags(verdict_of(result).observable or (), result.states)]
 
 

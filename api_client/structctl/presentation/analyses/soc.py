@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from structctl.api.result import Result
 from structctl.presentation.analyses.augmentation import how_to_mend
 from structctl.presentation.analyses.placement import wanted_name, wanted_states
 from structctl.presentation.analyses.walks import witness_edges
@@ -13,12 +12,13 @@ from structctl.presentation.presenter import (
     share_that_holds,
     yes_or_no,
 )
+from structctl.results.data import ResultData
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
 from structctl_schema.structure import row_lists
 
 
-def _words(result: Result, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Iterator[str]:
     if result.holds is None:
         yield f"Whether the inputs steer the {context.steered(result)} (SOC) is undecided: raise --budget."
     elif result.holds:
@@ -37,7 +37,7 @@ def _words(result: Result, context: Context) -> Iterator[str]:
     yield f"The controllable subspace has dimension {result.controllable_dimension:,} of {result.states:,}."
 
 
-def _marks(result: Result, context: Context) -> Marks:
+def _marks(result: ResultData, context: Context) -> Marks:
     witness, lookup, structure = result.witness, Lookup(context.system.states), context.posed(result)
     narrow = witness["cut"]["states"] + [state for state in witness["cut"]["sources"] if not isinstance(state, dict)]
     explained = result.holds is False and result.method != "ranks"

@@ -6,7 +6,6 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from structctl.readers.draft import from_bare_matrix
-from structctl.readers.matrices.matrix_table import is_matrix, matrix_of, matrix_rows
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import edge_list
@@ -14,6 +13,7 @@ from structctl.readers.tables.databases import database_of
 from structctl.readers.tables.edge_list import EdgeList
 from structctl.readers.tables.headers import names_ends
 from structctl.readers.tables.layout import Layout, find_layout
+from structctl.readers.tables.matrix_table import is_matrix, matrix_of, matrix_rows
 from structctl.readers.tables.node_tables import rows_of, with_ends_apart
 from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns
 from structctl.readers.tables.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from structctl.readers.matrices.arrays import from_variables, library_errors
-from structctl.readers.matrices.matrix_table import matrix_of
 from structctl.readers.opening.source import Source, tidied
+from structctl.readers.tables.matrix_table import matrix_of
 from structctl.readers.tables.rows import UNUSABLE, Row
 from structctl.readers.tables.table import Heading, from_rows
 from structctl.readers.tables.totals import without_totals

@@ -9,8 +9,8 @@ import numpy as np
 from structctl_schema.answer import Answer
 from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
 from structctl_schema.programs.problem import Goal
-from structctl_schema.verdict import Certainty, Verdict
-from structctl_schema.witnesses.dedicated import Optimality
+from structctl_schema.verdict import Certainty
+from structctl_schema.witnesses.dedicated import DedicatedVerdict, Optimality
 from structctl_worker.analyses.dedicated.actuators import Actuators
 from structctl_worker.analyses.dedicated.alternatives import classes
 from structctl_worker.analyses.dedicated.search import Search
@@ -63,7 +63,7 @@ def _place(side: Side, options: DedicatedOptions) -> Answer:
     by_number = problem.device == "actuator" and problem.structure.outputs is not None
     items = np.arange(problem.wanted) if by_number else problem.structure.functional_states()
     ending = "_outputs" * by_number
-    verdict = Verdict(
+    verdict = DedicatedVerdict(
         holds=need == problem.wanted,
         certainty=certainty,
         placed=len(chosen),

@@ -33,7 +33,7 @@ class Sensors(Side):
 
     def _observed(self, states: Ints) -> tuple[Mask, ObservabilityWitness]:
         verdict, _, witness = observe(self.network, self.problem.with_own(states), self._targets)
-        seen = np.array((verdict.targets or {}).get(OBSERVABLE, ()), np.int32)
+        seen = np.array(verdict.targets.get(OBSERVABLE, ()), np.int32)
         return marked(seen, self.network.n)[self._targets], witness
 
     def _test(self, states: Ints, at_least: int, budget: Budget) -> int:

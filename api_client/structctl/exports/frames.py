@@ -1,0 +1,33 @@
+"""Results as pandas DataFrames."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from structctl.results.data import COLUMNS, ResultData
+from structctl_schema.errors import StructctlError
+from structctl_schema.figures import ATTRIBUTES
+
+_RELEASED_ORDER = (
+    *COLUMNS[:14],
+    *("generic_rank", "cycle_cover", "observable_dimension", "observable", "unobservable_targets"),
+    *("controllable_dimension", "reachable_outputs", "dimension_certainty", "error_bound"),
+    *COLUMNS[14:22],
+    *("served", "unserved", "always", "sometimes", "undecided", "role_counts"),
+)
+"""Scripts may go by position, so any further figure comes after these."""
+_KINDS = ATTRIBUTES | {"states": int, "edges": int, "seconds": float, "system_id": int, "verified": bool}
+_NULLABLE: dict[type, str] = {int: "Int64", bool: "boolean", float: "Float64"}
+
+
+def pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise StructctlError("DataFrames need pandas: install structctl with its pandas extra") from None
+    return pandas
+
+
+def result_frame(results: Iterable[ResultData]) -> Any:
+    columns = list(dict.fromkeys([*_RELEASED_ORDER, *ATTRIBUTES]))
+    frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in results], columns=columns)
+    return frame.astype({name: _NULLABLE[kind] for name, kind in _KINDS.items() if kind in _NULLABLE})

@@ -1,0 +1,131 @@
+"""One analysis of one system as data, in the user's labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, make_dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from structctl_schema.errors import UsageError
+from structctl_schema.figures import ATTRIBUTES, FIGURES, attributes_of
+from structctl_schema.labels import Label, Labels
+from structctl_schema.options import Options
+from structctl_schema.role_codes import RolesVerdict, labelled_edges, labelled_states
+from structctl_schema.system import System
+from structctl_schema.verdict import Verdict
+from structctl_schema.witnesses.base import Witness
+
+COLUMNS = (
+    *("batch", "name", "states", "edges", "analysis", "status", "holds", "placed", "lower_bound"),
+    *("certainty", "method", "seconds", "error", "placement"),
+    *("links", "cost", "cost_bound", "reached", "wanted", "file", "system_id", "verified"),
+)
+"""Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
+LISTED = tuple(
+    attribute
+    for figure in FIGURES.values()
+    if figure.labelled and figure.labelled.in_rows
+    for attribute in figure.labelled.attributes
+    if attribute not in COLUMNS
+)
+"""What a ``jsonl`` row has beside them, where the analysis gives it."""
+
+
+@dataclass(slots=True, kw_only=True, repr=False)
+class _Job:
+    batch: str | None
+    name: str
+    states: int
+    edges: int | None
+    analysis: str
+    status: str
+    method: str | None = None
+    seconds: float | None = None
+    error: str | None = None
+    file: str | None = field(default=None, compare=False)
+    system_id: int | None = field(default=None, compare=False)
+    verified: bool | None = field(default=None, compare=False)
+    _verdict: Verdict | None = field(default=None, compare=False)
+    _labels: Labels = field(default=(), compare=False)
+    _options: Options = field(default=Options(), compare=False)
+    _evidence: Callable[[], tuple[System, Witness]] | None = field(default=None, compare=False)
+
+
+if TYPE_CHECKING:
+
+    class _Figures(_Job):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _Figures = make_dataclass(
+        "_Figures",
+        [(name, kind | None, None) for name, kind in ATTRIBUTES.items()],
+        bases=(_Job,),
+        slots=True,
+        kw_only=True,
+        repr=False,
+    )
+
+
+class ResultData(_Figures):
+    """A job, and an attribute for every figure of every analysis. Those of other analyses are None."""
+
+    __slots__ = ()
+
+    @property
+    def witness(self) -> dict[str, Any]:
+        """The proof, with states by their labels. That of a stored result is fetched when asked for."""
+        system, witness = evidence_of(self)
+        return witness.show(system.states)
+
+    @property
+    def state_roles(self) -> dict[Label, dict[str, Any]] | None:
+        """Of ``roles``: for each state, the columns of the view ``state_roles``.
+
+        >>> from structctl import System, analyze
+        >>> analyze(System(edges=[("a", "b"), ("a", "c")]), "roles").state_roles["b"]["driver_role"]
+        'intermittent'
+        """
+        if not isinstance(self._verdict, RolesVerdict):
+            return None
+        columns = labelled_states(self._verdict.state_roles)
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        return dict(zip(self._labels, rows, strict=True))
+
+    @property
+    def edge_roles(self) -> dict[tuple[Label, Label], str] | None:
+        """Of ``roles``: ``critical``, ``ordinary`` or ``redundant`` for each edge."""
+        if not isinstance(self._verdict, RolesVerdict):
+            return None
+        return {(tail, head): role for tail, head, role in labelled_edges(self._verdict.edge_roles, self._labels)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The ``jsonl`` row."""
+        listed = {name: value for name in LISTED if (value := getattr(self, name)) is not None}
+        return {name: getattr(self, name) for name in COLUMNS} | listed
+
+
+AnyResult = TypeVar("AnyResult", bound=ResultData)
+
+
+def verdict_of(result: ResultData) -> Any:
+    """The analysis's own record, with states by position."""
+    assert result._verdict is not None
+    return result._verdict
+
+
+def options_of(result: ResultData) -> Any:
+    return result._options
+
+
+def evidence_of(result: ResultData) -> tuple[System, Witness]:
+    if result._evidence is None:
+        raise UsageError(f"{result.analysis} of {result.name} is {result.status}, so it has no witness")
+    return result._evidence()
+
+
+def fill_in(result: AnyResult, verdict: Verdict, labels: Labels) -> AnyResult:
+    result._verdict, result._labels = verdict, labels
+    for name, value in attributes_of(verdict, labels).items():
+        setattr(result, name, value)
+    return result

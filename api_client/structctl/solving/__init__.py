@@ -1,0 +1,1 @@
+"""Solving in this process, with no queue and no database."""

@@ -1,0 +1,42 @@
+"""One analysis in this process."""
+
+import time
+from functools import cache
+from typing import Any
+
+from structctl.results.data import AnyResult, fill_in
+from structctl_schema.options import Options
+from structctl_schema.request import decode_options, encode_options
+from structctl_schema.system import System, structure_of
+from structctl_worker.analyses import SOLVERS, Network
+from structctl_worker.warmup import compile_if_needed
+
+
+def _checked(analysis: str, given: dict[str, Any]) -> Options:
+    options = decode_options(analysis, encode_options([analysis], given)[analysis])
+    compile_if_needed()
+    return options
+
+
+@cache
+def _defaults(analysis: str) -> Options:
+    return _checked(analysis, {})
+
+
+def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str, Any]) -> AnyResult:
+    chosen = _checked(analysis, options) if options else _defaults(analysis)
+    structure, start = structure_of(given), time.perf_counter()
+    verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
+    result = kind(
+        batch=None,
+        name=given.name,
+        states=structure.states,
+        edges=structure.edges,
+        analysis=analysis,
+        status="done",
+        method=method,
+        seconds=time.perf_counter() - start,
+        _options=chosen,
+        _evidence=lambda: (given, witness),
+    )
+    return fill_in(result, verdict, given.states)
