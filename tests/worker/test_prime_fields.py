@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from structctl_schema.witnesses import prime_field
-from structctl_worker.analyses.budget import Budget
 from structctl_worker.analyses.span import Field, Span
+from structctl_worker.budget import Budget
 from structctl_worker.graph.modular import is_prime
 
 PRIMES = [2**30 + 3, 2**31 - 1]

@@ -13,10 +13,10 @@ from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutpu
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.matching import Cover
 from structctl_schema.witnesses.steering import CoveredOutputs, Steering
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.input_search import InputSearch
 from structctl_worker.analyses.network import Network, place
 from structctl_worker.analyses.soc import steer
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import inverse, marked, transpose, where

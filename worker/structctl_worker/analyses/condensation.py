@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_pairs
-from structctl_worker.analyses.budget import Budget, Undecided
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.closure import sweep
 from structctl_worker.graph.components import reach
 from structctl_worker.graph.csr import transpose, where

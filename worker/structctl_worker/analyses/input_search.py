@@ -13,11 +13,11 @@ from structctl_schema.structure import Ints, Structure, rows_from_lists
 from structctl_schema.witnesses.actuators import Shortfall
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_worker.analyses.bisection import minimal_subset
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.analyses.realization import Realization, Trial, drawn_trials, trials_needed
 from structctl_worker.analyses.span import Span
 from structctl_worker.analyses.sparsification import Chain, sparse_inputs
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import beside, transpose, where
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows, Structure, digest
 from structctl_schema.verdict import ERROR_LIMIT
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.span import BLOCK, Field, Span
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.csr import inverse, select, where
 from structctl_worker.graph.modular import is_prime, multiply, multiply_back, noise
 

@@ -8,9 +8,9 @@ from structctl_schema.role_codes import UNKNOWN_REMOVAL, StateRoles, roles_verdi
 from structctl_schema.structure import Array, Mask, Rows, row_numbers
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.roles import Centrality, RolesWitness
-from structctl_worker.analyses.budget import Budget
 from structctl_worker.analyses.condensation import Condensation
 from structctl_worker.analyses.network import NO_DEVICES, Network
+from structctl_worker.budget import Budget
 from structctl_worker.graph.cactus import Covering, cheapest_cactus, reversed_cycle_cover
 from structctl_worker.graph.components import strong_components
 from structctl_worker.graph.csr import inverse, marked, restrict, select, where

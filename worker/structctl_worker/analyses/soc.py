@@ -10,9 +10,9 @@ from structctl_schema.structure import Ints, Mask, Rows, Structure
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness, CoveredOutputs, Steering
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.realization import Realization, drawn_trials, trials_needed
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import reach
 from structctl_worker.graph.csr import beside, marked, restrict, transpose

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.structure import Array, Ints, Mask
-from structctl_worker.analyses.budget import Budget
+from structctl_worker.budget import Budget
 from structctl_worker.graph.modular import reduce_rows, subtract_product
 
 BLOCK = 64  # vectors that go through a product together

@@ -12,9 +12,9 @@ import numpy as np
 
 from structctl_schema.structure import Ints
 from structctl_worker.analyses.bisection import shortest_prefix
-from structctl_worker.analyses.budget import Undecided
 from structctl_worker.analyses.realization import Realization
 from structctl_worker.analyses.span import Span
+from structctl_worker.budget import Undecided
 
 _WORTH_PRUNING = 1e9  # multiplications that may go into making a sparse enough input sparser
 

@@ -14,7 +14,7 @@ from structctl_schema.figures import to_columns
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network
-from structctl_worker.analyses.budget import Slow, patience
+from structctl_worker.budget import Slow, patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
 from structctl_worker.jobs.leases import Claim, Job, Outcome

@@ -18,12 +18,12 @@ from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, Optim
 from structctl_schema.witnesses.linking import Linking
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_schema.witnesses.steering import ControllabilityWitness, CoveredOutputs, Steering
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.dedicated.greedy import Responses
 from structctl_worker.analyses.dedicated.side import Ceiling, Side
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.realization import Realization, Trial, drawn_trials, trials_needed
 from structctl_worker.analyses.soc import covered_outputs, steer
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import reach
 from structctl_worker.graph.csr import beside, marked, restrict, transpose, where

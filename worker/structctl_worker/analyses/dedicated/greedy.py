@@ -7,8 +7,8 @@ import numpy as np
 
 from structctl_schema.programs.problem import Goal, Problem
 from structctl_schema.structure import Array, Ints, Mask, Rows
-from structctl_worker.analyses.budget import Budget
 from structctl_worker.analyses.span import Field, Span
+from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import inverse, select, transpose, where
 from structctl_worker.graph.modular import block_ranks, multiply, noise
 

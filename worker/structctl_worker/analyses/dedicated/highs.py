@@ -10,7 +10,7 @@ from structctl_schema.programs.coverage import Coverage
 from structctl_schema.programs.linear import SCALE
 from structctl_schema.structure import Array, Ints
 from structctl_schema.witnesses.bounds import Multipliers
-from structctl_worker.analyses.budget import Budget, Undecided
+from structctl_worker.budget import Budget, Undecided
 
 COST_OF_A_TERM = 5_000
 _COST_OF_A_START = 4_000_000

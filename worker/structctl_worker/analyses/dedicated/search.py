@@ -10,9 +10,9 @@ from structctl_schema.programs.problem import Goal
 from structctl_schema.structure import Array, Ints
 from structctl_schema.witnesses.bounds import Multipliers
 from structctl_schema.witnesses.cactus import Cactus
-from structctl_worker.analyses.budget import Undecided
 from structctl_worker.analyses.dedicated.highs import COST_OF_A_TERM, Model
 from structctl_worker.analyses.dedicated.side import Side
+from structctl_worker.budget import Undecided
 
 _SMALL = 20_000
 """States times outputs, up to which greed and pruning take less time than a linear program."""

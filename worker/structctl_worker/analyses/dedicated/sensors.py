@@ -15,10 +15,10 @@ from structctl_schema.witnesses.bounds import Packing
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.dedicated import DedicatedSensorWitness, Optimality
 from structctl_schema.witnesses.observability import ObservabilityWitness
-from structctl_worker.analyses.budget import Budget
 from structctl_worker.analyses.dedicated.side import Ceiling, Side
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.sfo import observe
+from structctl_worker.budget import Budget
 from structctl_worker.graph.cactus import Covering, cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import beside, filled, inverse, marked, transpose, where

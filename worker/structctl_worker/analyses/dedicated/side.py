@@ -16,9 +16,9 @@ from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.bounds import Packing
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.dedicated import Optimality
-from structctl_worker.analyses.budget import Budget, Undecided
 from structctl_worker.analyses.dedicated.packing import Packer
 from structctl_worker.analyses.network import Network
+from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.components import first_seeds, reach
 
 _TEST_COST = 200_000
