@@ -3,23 +3,31 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema import limits
+from structctl_schema.edges import Valued, from_edges, real_numbers, valued_rows, with_flaw
 from structctl_schema.errors import InputError
-from structctl_schema.structure import Array, Structure, rows_from_pairs
+from structctl_schema.structure import Array, Structure
+from structctl_schema.weights import Flaw, Floats, Functionals
 
 FEEDTHROUGH = "D is not zero, and is left out: the analyses assume y = Cx"
 
 
 class Pattern(NamedTuple):
-    """Where a matrix is nonzero."""
+    """Where a matrix is nonzero, and with which values. Without them, all are 1."""
 
     shape: tuple[int, int]
     rows: Array
     columns: Array
+    values: Floats | None = None
+    flaw: Flaw | None = None
 
     def transposed(self) -> "Pattern":
-        return Pattern(self.shape[::-1], self.columns, self.rows)
+        return Pattern(self.shape[::-1], self.columns, self.rows, self.values, self.flaw)
+
+    def by_rows(self) -> Valued:
+        return valued_rows(self.shape[0], self.rows, self.columns, self.values)
 
 
 def pattern(matrix: Any, name: str) -> Pattern:
@@ -47,7 +55,7 @@ def pattern(matrix: Any, name: str) -> Pattern:
     if len(broken):
         place = f"row {rows[broken[0]] + 1}, column {columns[broken[0]] + 1}"
         raise InputError(f"{name} holds NaN or infinity at {place}", near=(name,))
-    return Pattern((int(matrix.shape[0]), int(matrix.shape[1])), rows, columns)
+    return Pattern((int(matrix.shape[0]), int(matrix.shape[1])), rows, columns, *real_numbers(values[found], name))
 
 
 def _by_device(matrix: Any, name: str, states: int) -> Pattern:
@@ -70,9 +78,23 @@ def from_matrices(A: Any, B: Any = None, C: Any = None, F: Any = None) -> Struct
     if n != state.shape[1] or n == 0:
         raise InputError(f"A is {n}×{state.shape[1]}, but must be square and not empty", near=("A",))
     limits.require_within(n, limits.STATES, "states")
-    devices = []
-    for matrix, name in ((B, "B"), (C, "C")):
-        found = None if matrix is None else _by_device(matrix, name, n)
-        devices.append(found and rows_from_pairs(found.shape[0], found.rows, found.columns))
-    targets = None if F is None else np.unique(_by_device(F, "F", n).columns).astype(np.int32)
-    return Structure(rows_from_pairs(n, state.columns, state.rows), devices[0], devices[1], targets)
+    structure = from_edges(state.transposed().by_rows(), state.flaw)
+    for matrix, name, part in ((B, "B", "inputs"), (C, "C", "outputs"), (F, "F", "targets")):
+        if matrix is not None:
+            found = _by_device(matrix, name, n)
+            structure = with_rows(structure, part, found.by_rows(), found.flaw)
+    return structure
+
+
+def with_rows(structure: Structure, part: str, given: Valued, flaw: Flaw | None = None) -> Structure:
+    """With these as its inputs, its outputs, or the rows of F."""
+    value: Any = given.rows
+    weight: Any = given.values
+    if part == "targets":
+        value = np.unique(given.rows[1]).astype(np.int32)
+        plain = weight is None and np.array_equal(value, given.rows[1]) and np.all(np.diff(given.rows[0]) == 1)
+        weight = None if plain else Functionals(given.rows, weight)
+    weights = with_flaw(structure.weights, part, flaw)
+    if weight is not getattr(weights, part):
+        weights = replace(weights, **{part: weight})
+    return replace(structure, weights=weights, **{part: value})

@@ -1,4 +1,4 @@
-"""The zero pattern of a system, without its name or labels, and its stored form."""
+"""A system without its name or labels, and its stored form."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from structctl_schema.weights import UNIT, Weights
+
 Ints: TypeAlias = NDArray[np.int32]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
@@ -23,6 +25,7 @@ _HEADER = struct.Struct("<BBiiii")
 _UNSIGNED = {width: np.dtype(f"<u{width}") for width in (1, 2, 4)}
 _FORMAT = 1
 _FORMAT_WITH_CHOICES = 2
+_FORMAT_OF_WEIGHTS = 3
 CHOICES = ("sensor_candidates", "actuator_candidates", "excluded", "preferred")
 """The parts that say where dedicated devices may go."""
 
@@ -60,6 +63,10 @@ def rows_where(rows: Rows, keep: Mask) -> Rows:
     return np.concatenate([[0], np.cumsum(lengths[keep])]).astype(np.int32), rows[1][np.repeat(keep, lengths)]
 
 
+def rows_joined(upper: Rows, lower: Rows) -> Rows:
+    return np.concatenate([upper[0], upper[0][-1] + lower[0][1:]]), np.concatenate([upper[1], lower[1]])
+
+
 def row_lists(rows: Rows) -> list[list[int]]:
     items = rows[1].tolist()
     return [items[start:end] for start, end in pairwise(rows[0].tolist())]
@@ -81,6 +88,7 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     actuator_candidates: Candidates | None = None
     excluded: Ints | None = None
     preferred: Ints | None = None
+    weights: Weights = UNIT
 
     @property
     def states(self) -> int:
@@ -117,13 +125,17 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
         return ["edges", *devices, *(name for name in ("targets", *CHOICES) if getattr(self, name) is not None)]
 
     def encode(self) -> bytes:
-        """The stored form. Only a structure with ``CHOICES`` takes format 2, a MessagePack list around format 1."""
+        """The stored pattern. Only a structure with ``CHOICES`` takes format 2, a MessagePack list around format 1."""
         sides, lists = (self.sensor_candidates, self.actuator_candidates), (self.excluded, self.preferred)
         if sides == (None, None) and lists[0] is lists[1] is None:
             return self._pattern()
         states = [None if part is None else part.astype("<i4").tobytes() for part in lists]
         priced = [side and (side.states.astype("<i4").tobytes(), side.costs.astype("<f8").tobytes()) for side in sides]
         return bytes([_FORMAT_WITH_CHOICES]) + msgspec.msgpack.encode([self._pattern(), priced, states])
+
+    def encode_weights(self, pattern: bytes) -> bytes:
+        """Format 3: the weights, and the content hash of their stored ``pattern``."""
+        return bytes([_FORMAT_OF_WEIGHTS]) + msgspec.msgpack.encode([digest(pattern), self.weights.packed()])
 
     def _pattern(self) -> bytes:
         """Format 1: a header, then row lengths and items in the narrowest type that holds n."""
@@ -140,7 +152,13 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
         return _HEADER.pack(_FORMAT, width, *counts) + np.concatenate(arrays).astype(_UNSIGNED[width]).tobytes()
 
     @classmethod
-    def decode(cls, body: bytes) -> Structure:
+    def decode(cls, body: bytes, pattern: bytes | None = None) -> Structure:
+        """Stored weights need their stored ``pattern``."""
+        if body[0] == _FORMAT_OF_WEIGHTS:
+            content, packed = msgspec.msgpack.decode(body[1:])
+            if pattern is None or content != digest(pattern):
+                raise ValueError("the weights are not those of this pattern")
+            return replace(cls.decode(pattern), weights=Weights.unpacked(packed))
         if body[0] == _FORMAT_WITH_CHOICES:
             return cls._with_choices(*msgspec.msgpack.decode(body[1:]))
         version, width, *counts, targets = _HEADER.unpack_from(body)

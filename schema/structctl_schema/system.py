@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 
 from structctl_schema import limits, matrices
+from structctl_schema.edges import BARE, from_edges, real_numbers, valued_rows
 from structctl_schema.errors import InputError, brief
 from structctl_schema.labels import Label, Labels, Lookup, as_labels, declared, storable
 from structctl_schema.parts import Choices, Devices, listed, with_parts
@@ -23,8 +24,8 @@ from structctl_schema.structure import (
     Structure,
     row_lists,
     row_numbers,
-    rows_from_pairs,
 )
+from structctl_schema.weighted_form import weighted_form
 
 Tags: TypeAlias = Mapping[str, str | int | float | bool | None]
 
@@ -33,7 +34,7 @@ class System:
     """Which state drives which, where inputs act, what outputs measure, and which states matter.
 
     The arguments are the keys of the JSON form. An edge ``(u, v)`` says that u drives v. It may carry a
-    weight, of which only one thing matters: 0 is no edge.
+    weight, and 0 is no edge. A device or a target with weights maps its states to them.
 
     >>> System(edges=[("a", "b"), ("b", "c")], targets=["b"]).states
     ['a', 'b', 'c']
@@ -42,6 +43,11 @@ class System:
 
     >>> System(edges=[("a", "b")], sensor_candidates={"b": 2.5}).sensor_candidates
     {'b': 2.5}
+
+    ``unweighted``, ``dynamics``, ``decay`` and ``discrete`` say how A follows from the weights.
+
+    >>> System(edges=[("a", "b", 2)], dynamics="laplacian").edges
+    [('a', 'b'), ('b', 'b')]
     """
 
     __slots__ = ("_structure", "name", "states", "tags")
@@ -63,14 +69,15 @@ class System:
         tags: Tags | None = None,
         **choices: Unpack[Choices],
     ) -> None:
-        ends, present = _edge_ends(edges)
+        ends, present, numbers = _edge_ends(edges)
         if states is None:
             ends = as_labels(ends)
             states = {str(label): label for label in dict.fromkeys(ends)}.values()
         labels = declared(states)
         lookup = Lookup(labels)
         at = lookup.array(ends, "edges")
-        bare = Structure(rows_from_pairs(len(labels), at[0::2][present], at[1::2][present]))
+        values, flaw = (None, None) if numbers is None else real_numbers(numbers, "an edge")
+        bare = from_edges(valued_rows(len(labels), at[0::2][present], at[1::2][present], values), flaw)
         structure = with_parts(bare, lookup, inputs=inputs, outputs=outputs, targets=targets, **choices)
         _fill(self, structure, labels, name, tags)
 
@@ -92,7 +99,7 @@ class System:
             for tail, head, weight in graph.edges(data="weight")
         ]
         if not graph.is_directed():
-            edges += [(head, tail, *weight) for tail, head, *weight in edges]
+            edges += [(head, tail, *weight) for tail, head, *weight in edges if tail != head]
         name = name or str(graph.name) or "system"
         return cls(list(graph), edges, inputs=inputs, outputs=outputs, targets=targets, name=name, tags=tags, **choices)
 
@@ -135,7 +142,12 @@ class System:
         name: str | None = None,
         **choices: Unpack[Choices],
     ) -> System:
-        """A python-control or SciPy ``StateSpace``. D is left out, with a warning unless it is zero."""
+        """A python-control or SciPy ``StateSpace``. D is left out, with a warning unless it is zero.
+
+        Time is discrete where the model has a sampling time.
+        """
+        if getattr(model, "dt", None):
+            choices.setdefault("discrete", True)
         if np.any(model.D):
             warnings.warn(matrices.FEEDTHROUGH, stacklevel=2)
         labels = getattr(model, "state_labels", None)
@@ -191,8 +203,12 @@ class System:
     def preferred(self) -> list[Label] | None:
         return self._named(self._structure.preferred)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form, which ``System(**form)`` reads back."""
+    def to_dict(self, *, weights: bool = False) -> dict[str, Any]:
+        """The JSON form, which ``System(**form)`` reads back. It has only the pattern, unless ``weights`` is set.
+
+        >>> System(edges=[("a", "b", 2)], outputs=[{"b": 0.5}]).to_dict(weights=True)["outputs"]
+        [{'b': 0.5}]
+        """
         form = {
             "name": self.name,
             "states": len(self.states) if isinstance(self.states, range) else list(self.states),
@@ -203,6 +219,8 @@ class System:
             "tags": dict(self.tags) or None,
             **{part: getattr(self, part) for part in CHOICES},
         }
+        if weights:
+            form |= weighted_form(self._structure, self.states)
         return {key: value for key, value in form.items() if value is not None}
 
     def _named(self, states: Ints | None) -> list[Label] | None:
@@ -262,16 +280,16 @@ def _checked_tags(tags: object) -> Tags:
     return checked
 
 
-def _edge_ends(edges: Any) -> tuple[Any, slice | list[bool]]:
-    """Tail, head, tail, head, …, and which of these edges are really there."""
+def _edge_ends(edges: Any) -> tuple[Any, slice | list[bool], list[Any] | None]:
+    """Tail, head, tail, head, …, which of these edges are really there, and the weights of those."""
     if isinstance(edges, np.ndarray) and edges.dtype == np.int64 and edges.shape[1:] == (2,):
         limits.require_within(len(edges), limits.EDGES, "edges")
-        return edges.ravel(), slice(None)
+        return edges.ravel(), slice(None), None
     pairs = listed(edges, "edges", "edges")
     limits.require_within(len(pairs), limits.EDGES, "edges")
     if set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}:
-        return list(chain.from_iterable(pairs)), slice(None)
-    ends, present = [], []
+        return list(chain.from_iterable(pairs)), slice(None), None
+    ends, present, numbers = [], [], []
     for number, given in enumerate(pairs, 1):
         edge = listed(given, "each edge", "edges")
         weight = edge[2] if len(edge) == 3 else 1
@@ -280,4 +298,5 @@ def _edge_ends(edges: Any) -> tuple[Any, slice | list[bool]]:
             raise InputError(cause, near=("edges", *map(str, edge[:1])))
         ends += edge[:2]
         present.append(bool(weight))
-    return ends, present
+        numbers += [weight if len(edge) == 3 else BARE] * present[-1]
+    return ends, present, numbers

@@ -1,0 +1,65 @@
+"""The numbers on a system's pattern. Structural analyses never look at them."""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Dynamics: TypeAlias = Literal["weights", "laplacian", "normalized"]
+
+
+class Flaw(NamedTuple):
+    """Why some numbers cannot be used. They still give a pattern, so this is an error only for a job on weights."""
+
+    cause: str
+    line: int | None = None
+
+
+class Functionals(NamedTuple):
+    """F by rows, where these are more than one target each."""
+
+    rows: tuple[NDArray[np.int32], NDArray[np.int32]]
+    values: Floats | None
+
+
+class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
+    """Values follow the items of their part of the structure. ``None`` stands for all ones."""
+
+    edges: Floats | None = None
+    """W. A loop that only the dynamics or the decay adds has the value 0 here."""
+    inputs: Floats | None = None
+    outputs: Floats | None = None
+    targets: Functionals | None = None
+    masses: Floats | None = None
+    """The diagonal of E in E x' = Ax + Bu."""
+    dynamics: Dynamics = "weights"
+    decay: float = 0.0
+    discrete: bool = False
+    flaws: dict[str, Flaw] = {}
+    """By part. These and the next are not stored."""
+    repeats: int = 0
+    """How many edges are sums of several."""
+
+    def numbered_parts(self) -> list[str]:
+        """The matrices that have other numbers than 0 and 1."""
+        parts = {"A": self.edges, "B": self.inputs, "C": self.outputs, "E": self.masses}
+        found = [name for name, values in parts.items() if values is not None and np.any((values != 0) & (values != 1))]
+        return found + ["F"] * bool(self.targets and self.targets.values is not None)
+
+    def packed(self) -> list[Any]:
+        rows, values = self.targets or ((), None)
+        arrays = self.edges, self.inputs, self.outputs, values, self.masses
+        numbers = [None if array is None else array.astype("<f8").tobytes() for array in arrays]
+        return [numbers, [part.astype("<i4").tobytes() for part in rows], self.dynamics, self.decay, self.discrete]
+
+    @classmethod
+    def unpacked(cls, packed: list[Any]) -> "Weights":
+        numbers, rows, *rest = packed
+        edges, inputs, outputs, values, masses = (None if own is None else np.frombuffer(own, "<f8") for own in numbers)
+        parts = [np.frombuffer(part, "<i4").astype(np.int32) for part in rows]
+        return cls(edges, inputs, outputs, Functionals((parts[0], parts[1]), values) if parts else None, masses, *rest)
+
+
+UNIT = Weights()
