@@ -7,25 +7,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from structctl.readers.modelling import modelled
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
+from structctl_schema.edges import BARE, from_edges, turned, valued_rows
 from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.labels import Labels, declared
 from structctl_schema.matrices import Pattern
-from structctl_schema.structure import Array, Structure, rows_from_pairs
+from structctl_schema.structure import Array, Mask, Structure, row_numbers, rows_from_pairs
 from structctl_schema.system import System, assemble, structure_of
+from structctl_schema.weights import Flaw, Floats
 
 _MUTUAL = re.compile(r"(?i)pp|ppi|gl|interacts([ -]with)?|binds?|binding|in-complex-with|neighbor-of|physical")
 STATE_MATRIX, ADJACENCY = "entry (i, j): j drives i", "entry (i, j): i drives j"
 
 
-def from_pairs(labels: Labels, tails: Array, heads: Array, name: str) -> System:
+def from_pairs(
+    labels: Labels, tails: Array, heads: Array, name: str, values: Floats | None, both: Mask | None
+) -> System:
+    """The edges that ``both`` marks drive both ways."""
     limits.require_within(len(labels), limits.STATES, "states")
-    limits.require_within(len(tails), limits.EDGES, "edges")
+    limits.require_within(len(tails) + (0 if both is None else int(both.sum())), limits.EDGES, "edges")
     if not labels:
         raise InputError("the file names no state", line=1)
-    return assemble(Structure(rows_from_pairs(len(labels), tails, heads)), labels, name)
+    return assemble(from_edges(valued_rows(len(labels), tails, heads, values, both)), labels, name)
 
 
 def note_lookalikes(source: Source, names: list[str]) -> None:
@@ -59,18 +63,28 @@ def note_types(source: Source, always: bool = False) -> None:
         )
 
 
+def _has_symmetric_pattern(structure: Structure) -> bool:
+    back = rows_from_pairs(structure.states, structure.successors[1], row_numbers(structure.successors))
+    return all(map(np.array_equal, back, structure.successors))
+
+
 def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | None = None, named: str = "") -> System:
     """A matrix named A is a state matrix. Any other must be symmetric, or the user must say how it reads."""
     reading = source.options.matrix or ("state" if "A" in (named, source.stem) else None)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix is {matrix.shape[0]}×{matrix.shape[1]}, but must be square")
     system = System.from_matrices(matrix.transposed() if reading == "adjacency" else matrix, states=labels)
-    symmetric = structure_of(modelled(system, undirected=True)).edges == structure_of(system).edges
+    symmetric = _has_symmetric_pattern(structure_of(system))
     if not (reading or symmetric or source.options.undirected):
         raise InputError(
             "the matrix is not symmetric and does not say which way it reads: use --matrix state if "
             "entry (i, j) means that j drives i, or --matrix adjacency if it means that i drives j"
         )
+    if symmetric and (values := structure_of(system).weights.edges) is not None and not source.options.undirected:
+        symmetric = np.array_equal(values, turned(structure_of(system)).weights.edges)  # type: ignore[arg-type]
+        if not (symmetric or reading):
+            cause = "they are not symmetric, so say which way the matrix reads: use --matrix state or adjacency"
+            source.weights.flaw = source.weights.flaw or Flaw(cause)
     if reading and not (symmetric or source.options.matrix or source.options.undirected):
         source.note("a matrix called A is a state matrix: (i, j) means that j drives i; else use --matrix adjacency")
     source.record.direction = (ADJACENCY if reading == "adjacency" else STATE_MATRIX) + ", symmetric" * symmetric
@@ -81,9 +95,11 @@ class Draft:
     """Nodes in the order of their first mention, and edges that may come before their nodes."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._undirected = source, 0
+        self._source = source
         self.nodes: dict[str, str | None] = {}
         self._edges: list[tuple[str, str, int | None]] = []
+        self._values: list[float] = []
+        self._both: list[bool] = []
 
     def declare(self, node: str, label: str | None, line: int | None) -> None:
         limits.require_within(len(self.nodes) + 1, limits.STATES, "or more states", line)
@@ -95,16 +111,24 @@ class Draft:
         for node in nodes:
             self.nodes.setdefault(node)
 
-    def connect(self, tail: str, head: str, line: int | None, undirected: bool = False, kind: object = None) -> None:
+    def connect(
+        self,
+        tail: str,
+        head: str,
+        line: int | None,
+        undirected: bool = False,
+        kind: object = None,
+        weight: float = BARE,
+    ) -> None:
         """``--directed`` overrides what the file says, and ``--undirected-types`` goes by the edge's ``kind``."""
         options = self._source.options
         self._edges.append((tail, head, line))
         limits.require_within(len(self._edges), limits.EDGES, "or more edges", line)
         if kind:
             self._source.types.add(str(kind))
-        if (undirected and not options.directed) or (kind and options.undirected_types and options.both_ways(kind)):
-            self._edges.append((head, tail, line))
-            self._undirected += 1
+        typed = kind and options.undirected_types and options.both_ways(kind)
+        self._both.append(bool((undirected and not options.directed) or typed))
+        self._values.append(weight)
 
     def adopt_undeclared(self) -> None:
         ends = (end for edge in self._edges for end in edge[:2])
@@ -117,7 +141,7 @@ class Draft:
     def system(self, name: str | None = None) -> System:
         """States take the nodes' labels if those tell all of them apart, and their ids otherwise."""
         source = self._source
-        note_direction(source, len(self._edges) - self._undirected, self._undirected)
+        note_direction(source, len(self._edges), sum(self._both))
         position = {node: at for at, node in enumerate(self.nodes)}
         ends = np.empty((2, len(self._edges)), np.int32)
         for at, (tail, head, line) in enumerate(self._edges):
@@ -129,4 +153,5 @@ class Draft:
         if len(set(labels)) < len(labels):
             source.note("several nodes share a label, so states go by their ids")
             labels = list(self.nodes)
-        return from_pairs(labels and declared(labels), ends[0], ends[1], name or source.stem)
+        values, both = np.array(self._values), np.array(self._both, bool)
+        return from_pairs(labels and declared(labels), ends[0], ends[1], name or source.stem, values, both)

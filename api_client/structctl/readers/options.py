@@ -4,10 +4,12 @@ import codecs
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, get_args
 
 from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema.weights import Dynamics
 
 FORMATS = (
     *("json", "jsonl", "table", "edges", "matrix", "sif", "adjlist", "pajek", "graphml", "gexf", "gml"),
@@ -62,6 +64,10 @@ class ReadOptions:
     min_weight: float | None = None
     reverse: bool = False
     self_loops: bool = False
+    unweighted: bool = False
+    dynamics: str | None = None
+    decay: float | None = None
+    discrete: bool = False
 
     def both_ways(self, kind: object) -> bool:
         """Whether ``undirected_types`` has this type of edge."""
@@ -69,7 +75,11 @@ class ReadOptions:
         return str(kind).casefold() in map(str.casefold, given.split(",") if isinstance(given, str) else given)
 
     def __post_init__(self) -> None:
-        for name, choices in (("matrix", ("state", "adjacency")), ("input_format", FORMATS)):
+        for name, choices in (
+            ("matrix", ("state", "adjacency")),
+            ("input_format", FORMATS),
+            ("dynamics", get_args(Dynamics)),
+        ):
             if (value := getattr(self, name)) not in (None, *choices):
                 hint = suggestion(value, choices) or f"; choose from {', '.join(choices)}"
                 raise UsageError(f"{flag(name)} cannot be {brief(value)}{hint}")
@@ -80,6 +90,8 @@ class ReadOptions:
             raise UsageError("give --directed or --undirected, not both")
         if self.min_weight is not None and not 0 <= self.min_weight < math.inf:
             raise UsageError("--min-weight must be a number, 0 or more: it is compared with each weight's size")
+        if self.decay is not None and not (isinstance(self.decay, Real) and abs(self.decay) < 1e300):
+            raise UsageError(f"--decay must be a finite number, not {brief(self.decay)}")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise UsageError("--delimiter must be one character, and no quote or line end")
         if self.columns is not None and len(self.columns) not in (2, 3):

@@ -30,6 +30,8 @@ class Record:
     encoding: str | None = None
     direction: str | None = None
     columns: str | None = None
+    weights: str | None = None
+    """Where they came from. Once the first system is read, also what they are."""
     systems: int = 0
     notes: list[Note] = field(default_factory=list)
     _kinds: Counter[str] = field(default_factory=Counter)

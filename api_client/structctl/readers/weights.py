@@ -1,33 +1,56 @@
-"""Which weights make an edge, and a count of those that do not."""
+"""The weights that a file gives its edges: their values, which make an edge, and a count of those that do not."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
 from structctl.readers.numbers import nonzero, value_of
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note
+from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief, counted
+from structctl_schema.weights import Flaw
+
+_PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
-class Weights:
+def usable_value(text: str) -> float | None:
+    """Of a number that is known not to be 0. None where it could be two, or fits no double."""
+    value = float(text) if _PLAIN.fullmatch(text) else 1.0 if text.lower() == "true" else value_of(text)
+    return value if value and math.isfinite(value) else None
+
+
+def unusable(text: str, line: int | None) -> Flaw:
+    return Flaw(f"{brief(text)} is not plainly one number that a double can hold: write it as in 1234.5", line)
+
+
+class EdgeWeights:
     def __init__(self, options: ReadOptions) -> None:
         self._least, self._keep_zeros = options.min_weight, options.keep_zeros
         self.tally = Counter[str]()
         self.seen = False
+        self.flaw: Flaw | None = None
+        """The first of the system that is being read."""
 
-    def fate(self, text: str) -> str | None:
-        """``kept``, ``zero`` or ``light``; None for what is no number."""
+    def judged(self, text: str) -> tuple[str | None, float | None]:
+        """``kept``, ``zero`` or ``light``, or None for what is no number; and its value, if that can be used."""
+        if _PLAIN.fullmatch(text) and 0 < abs(plain := float(text)) < math.inf:
+            self.seen = True
+            return "light" if abs(plain) < (self._least or 0) else "kept", plain
         if (present := nonzero(text)) is None:
-            return None
+            return None, None
         self.seen = True
-        if self._least is not None and present:
-            return None if (value := value_of(text)) is None else "light" if abs(value) < self._least else "kept"
-        return "kept" if present or (self._keep_zeros and not self._least) else "zero"
+        if not present:
+            return "kept" if self._keep_zeros and not self._least else "zero", None
+        if self._least is not None and (value_of(text) is None or abs(value_of(text) or 0) < self._least):
+            return None if value_of(text) is None else "light", None
+        return "kept", usable_value(text)
 
-    def keeps(self, weight: object, line: int | None, hint: str = "") -> bool:
-        """An edge without a weight is there, and one of weight zero is not."""
+    def weigh(self, weight: object, line: int | None, hint: str = "") -> float | None:
+        """The value of an edge, or None if it is none. One without a weight is ``BARE``."""
         text = "" if weight is None else str(weight).strip()
-        fate = self.fate(text) if text else "bare"
+        fate, value = self.judged(text) if text else ("bare", BARE)
         if fate is None:
             doubt = (
                 "is not a finite number"
@@ -36,7 +59,16 @@ class Weights:
             )
             raise InputError(f"the weight {brief(text)} {doubt}{hint}", line=line, near=(text,))
         self.tally[fate] += 1
-        return fate in ("kept", "bare")
+        if fate not in ("kept", "bare"):
+            return None
+        if value is None:
+            self.doubt(text, line)
+        return BARE if value is None else value
+
+    def doubt(self, text: str, line: int | None) -> None:
+        """Of a weight that makes an edge, but has no value."""
+        zero = Flaw("an edge of weight 0 is kept, but would do nothing: leave it out, or add --unweighted", line)
+        self.flaw = self.flaw or (unusable(text, line) if nonzero(text) else zero)
 
     def notes(self) -> Iterator[Note]:
         """On what has been counted since the last call."""

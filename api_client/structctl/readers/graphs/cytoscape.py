@@ -109,8 +109,10 @@ def cytoscape_system(source: Source, document: Any, kind: str, name: str) -> Sys
         label = node.get("name") or node.get("label") or node.get("shared_name") or node.get("n")
         draft.declare(_needed(node, "id"), label and str(as_label(label)), None)
     for edge in edges:
-        if source.weights.keeps(edge.get("weight"), None):
+        if weight := source.weights.weigh(edge.get("weight"), None):
             undirected = str(edge.get("directed")).lower() == "false"
-            draft.connect(_needed(edge, "source"), _needed(edge, "target"), None, undirected, edge.get("interaction"))
+            draft.connect(
+                _needed(edge, "source"), _needed(edge, "target"), None, undirected, edge.get("interaction"), weight
+            )
     note_types(source)
     return draft.system(name)

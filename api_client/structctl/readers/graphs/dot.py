@@ -7,9 +7,12 @@ from typing import NamedTuple
 from structctl.readers.draft import Draft
 from structctl.readers.numbers import nonzero
 from structctl.readers.opening.source import Source
+from structctl.readers.weights import unusable
 from structctl_schema import limits
+from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system import System
+from structctl_schema.weights import Flaw
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#[^\n]*)|"(?P<quoted>(?:[^"\\]|\\.)*+)"|(?P<sign>->|--|[{}\[\];,=:+])"""
@@ -145,13 +148,21 @@ class _Parser:
             source.note("an edge drives as its `dir` draws it; to read each one as written, use --directed")
         if "invis" in attributes.get("style", ""):
             source.note("invisible edges are edges too; if they only guide the layout, delete them")
-        weight = attributes.get("weight")
-        if source.options.min_weight is not None:
-            if not source.weights.keeps(weight, line):
-                return
-        elif weight and nonzero(weight) is False and not source.options.keep_zeros:
-            source.note("a weight of 0 only guides DOT's layout, and stays an edge; --min-weight drops it")
-        self._draft.connect(*((head, tail) if way == "back" else (tail, head)), line, way in ("both", "none"))
+        text = attributes.get("weight")
+        weight: float | None = BARE
+        if source.options.min_weight is not None or (text and nonzero(text)):
+            weight = source.weights.weigh(text, line)
+        elif text and nonzero(text) is False:
+            source.weights.flaw = source.weights.flaw or Flaw(
+                "a weight of 0 only guides DOT's layout: use --unweighted", line
+            )
+            if not source.options.keep_zeros:
+                source.note("a weight of 0 only guides DOT's layout, and stays an edge; --min-weight drops it")
+        elif text:
+            source.weights.flaw = source.weights.flaw or unusable(text, line)
+        if weight:
+            ends = (head, tail) if way == "back" else (tail, head)
+            self._draft.connect(*ends, line, way in ("both", "none"), weight=weight)
 
 
 def read_dot(source: Source) -> Iterator[System]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from structctl.readers.draft import Draft
 from structctl.readers.graphs.xml_tree import UNDIRECTED, Element
 from structctl.readers.opening.source import Source
+from structctl_schema.weights import Flaw
 
 
 def gexf_drafts(source: Source, root: Element) -> Iterator[Draft]:
@@ -27,11 +28,18 @@ def gexf_drafts(source: Source, root: Element) -> Iterator[Draft]:
             values = [v.attributes.get("value") for v in edge.find("attvalue") if v.attributes.get("for") in weights]
             values = values or [edge.attributes.get("weight")]
             heaviest = next(
-                (value for value in values if source.weights.fate(value or "") not in ("zero", "light")), values[0]
+                (value for value in values if source.weights.judged(value or "")[0] not in ("zero", "light")), values[0]
             )
-            if source.weights.keeps(heaviest, edge.line):
+            if len(set(values)) > 1:
+                source.weights.flaw = source.weights.flaw or Flaw("an edge's weight changes over time", edge.line)
+            if weight := source.weights.weigh(heaviest, edge.line):
                 undirected = edge.choice("type", UNDIRECTED, usual)
                 draft.connect(
-                    edge.needed("source"), edge.needed("target"), edge.line, undirected, edge.attributes.get("kind")
+                    edge.needed("source"),
+                    edge.needed("target"),
+                    edge.line,
+                    undirected,
+                    edge.attributes.get("kind"),
+                    weight,
                 )
         yield draft

@@ -83,9 +83,9 @@ def read_gml(source: Source) -> Iterator[System]:
         for block in graph.blocks:
             if block.key == "node":
                 draft.declare(_needed(block, "id"), block.values.get("label", block.values.get("name")), block.line)
-            elif block.key == "edge" and source.weights.keeps(
-                block.values.get("weight", block.values.get(key)), block.line
+            elif block.key == "edge" and (
+                weight := source.weights.weigh(block.values.get("weight", block.values.get(key)), block.line)
             ):
                 ends, kind = (_needed(block, "source"), _needed(block, "target")), block.values.get("interaction")
-                draft.connect(*ends, block.line, not directed, kind)
+                draft.connect(*ends, block.line, not directed, kind, weight)
         yield draft.system(f"{source.stem}:{count}" if len(graphs) > 1 else None)

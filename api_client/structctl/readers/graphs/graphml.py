@@ -46,10 +46,10 @@ def graphml_drafts(source: Source, root: Element) -> Iterator[Draft]:
         for level in (graph, *graph.find("graph")):
             undirected = level.choice("edgedefault", UNDIRECTED, usual)
             for edge in level.children:
-                if edge.tag == "edge" and source.weights.keeps(value(edge, "weight"), edge.line):
+                if edge.tag == "edge" and (weight := source.weights.weigh(value(edge, "weight"), edge.line)):
                     ends = edge.needed("source"), edge.needed("target")
                     draft.connect(
-                        *ends, edge.line, edge.choice("directed", NOT, undirected), value(edge, "interaction")
+                        *ends, edge.line, edge.choice("directed", NOT, undirected), value(edge, "interaction"), weight
                     )
         draft.adopt_undeclared()
         yield draft

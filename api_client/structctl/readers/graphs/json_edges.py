@@ -37,7 +37,7 @@ def with_edge_array(text: str) -> dict[str, Any] | None:
         values = [bytes(piece) for piece in pieces.values()]
         if text.count('"') != 2 * len(pieces) + 2 + b"".join(values).count(b'"') or "nodes" in pieces:
             return None
-        if any(b":" in value for key, value in zip(pieces, values, strict=True) if key.endswith("candidates")):
+        if any(b":" in value for key, value in zip(pieces, values, strict=True) if key != "tags"):
             return None
         ends = _numbers(edges.translate(None, b"[]"))
         if not ends[ends.argmax()] < states <= limits.STATES:

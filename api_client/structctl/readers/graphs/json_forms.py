@@ -1,6 +1,7 @@
 """JSON and JSON Lines: the graph form, the matrix form, and NetworkX's node-link form."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -11,17 +12,29 @@ import msgspec
 from structctl.readers.draft import STATE_MATRIX, Draft, from_bare_matrix, note_lookalikes
 from structctl.readers.graphs import cytoscape
 from structctl.readers.graphs.json_edges import with_edge_array
-from structctl.readers.matrices.arrays import heavy_pattern, require_ordinary
+from structctl.readers.matrices.arrays import heavy_pattern, masses_of
 from structctl.readers.opening.source import Source, line_at
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
-from structctl_schema.labels import as_label
+from structctl_schema.labels import as_label, declared
 from structctl_schema.matrices import Pattern
 from structctl_schema.structure import CHOICES, row_numbers
-from structctl_schema.system import System, structure_of
+from structctl_schema.system import System, assemble, structure_of
 
 _MATRICES = {"A": "edges", "B": "inputs", "C": "outputs", "F": "targets"}
-_KEYS = {"name", "states", "tags", *_MATRICES, *_MATRICES.values(), *CHOICES}
+_KEYS = {
+    "name",
+    "states",
+    "tags",
+    *_MATRICES,
+    *_MATRICES.values(),
+    *CHOICES,
+    "unweighted",
+    "dynamics",
+    "decay",
+    "discrete",
+    "masses",
+}
 _REMARKS = {"$schema", "comment", "description"}
 
 
@@ -105,6 +118,11 @@ def _place(text: str, near: tuple[str, ...], start: int) -> int:
     return at
 
 
+def _weighed(source: Source, edge: list[Any]) -> list[Any]:
+    weight = source.weights.weigh(edge[2], None) or 0
+    return edge[:2] if math.isnan(weight) else [*edge[:2], weight]
+
+
 def _system(source: Source, form: Any, name: str) -> System:
     if kind := cytoscape.kind_of(form):
         return cytoscape.cytoscape_system(source, form, kind, name)
@@ -116,7 +134,7 @@ def _system(source: Source, form: Any, name: str) -> System:
         return _node_link(source, form, name)
     given = {key: value for key, value in form.items() if value is not None and key not in _REMARKS}
     if "E" in given and "A" in given:
-        require_ordinary(source, given["A"], given.pop("E"))
+        given["masses"] = masses_of(source, given["A"], given.pop("E"))
     for key in sorted(given.keys() - _KEYS):
         raise InputError(f"unknown key {brief(key)}{suggestion(key, _KEYS)}", near=(key,))
     name = given.pop("name", name)
@@ -127,8 +145,7 @@ def _system(source: Source, form: Any, name: str) -> System:
             raise InputError(f"give {key} or {_MATRICES[key]}, not both", near=(key,))
     if type(edges := given.get("edges")) is list and set(map(type, edges)) == {list} and 3 in map(len, edges):
         given["edges"] = [
-            [*e[:2], source.weights.keeps(e[2], None)] if len(e) == 3 and isinstance(e[2], int | float) else e
-            for e in edges
+            _weighed(source, edge) if len(edge) == 3 and isinstance(edge[2], int | float) else edge for edge in edges
         ]
     if not matrices:
         system = System(**given, name=name)
@@ -142,8 +159,10 @@ def _system(source: Source, form: Any, name: str) -> System:
             source.cannot_obey("--matrix adjacency", "the key A is a state matrix; --reverse turns each edge around")
     else:
         graph = System(states, given.pop("edges", ()))
-        states, edges = graph.states, structure_of(graph).successors
-        matrices["A"] = Pattern((len(states), len(states)), edges[1], row_numbers(edges))
+        states, edges, weights = graph.states, structure_of(graph).successors, structure_of(graph).weights
+        matrices["A"] = Pattern(
+            (len(states), len(states)), edges[1], row_numbers(edges), weights.edges, weights.flaws.get("edges")
+        )
     return System.from_matrices(**matrices, states=states, name=name, tags=tags).replace(**given)
 
 
@@ -171,9 +190,9 @@ def _node_link(source: Source, form: dict[str, Any], name: str) -> System:
         tail, head = (
             ids[end] if by_position and type(end) is int and 0 <= end < len(ids) else text(end) for end in ends
         )
-        if source.weights.keeps(link.get("weight"), None):
-            draft.connect(tail, head, None, undirected=not directed)
+        if weight := source.weights.weigh(link.get("weight"), None):
+            draft.connect(tail, head, None, not directed, weight=weight)
     system = draft.system(name)
     if all(type(node.get("id")) is int for node in nodes):  # numbers stay numbers, as in NetworkX
-        return System([node["id"] for node in nodes], system.edges, name=name)
+        return assemble(structure_of(system), declared(node["id"] for node in nodes), name)
     return system

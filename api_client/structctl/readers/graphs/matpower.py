@@ -1,7 +1,7 @@
 """A MATPOWER case as undirected topology: buses, and the branches that are in service. The script is never run.
 
 Follows "Data File Format" in the MATPOWER User's Manual: a bus has its number in column 1, and a branch its ends in
-columns 1 and 2 and its status in column 11.
+columns 1 and 2, its reactance in column 4 and its status in column 11.
 """
 
 import re
@@ -9,13 +9,17 @@ from collections.abc import Iterator
 
 from structctl.readers.draft import Draft
 from structctl.readers.opening.source import Source, line_at
+from structctl.readers.weights import usable_value
+from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief, counted
 from structctl_schema.system import System
+from structctl_schema.weights import Flaw
 
 _COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*")
-_STATUS, _ISOLATED = 10, "4"
+_REACTANCE, _STATUS, _ISOLATED = 3, 10, "4"
 # Cases convert their units in code, by the names of columns that say nothing of the topology.
 _HARMLESS = re.compile(r"[^,]*,\s*\[?(?:[\s,]*(?!BR_STATUS|[FT]_BUS|BUS_I|BUS_TYPE)[A-Z][A-Z_]+)+[\s\]]*")
+_NEW_REACTANCES = re.compile(r"branch\s*\([^=\n]*BR_X[^=\n]*\)\s*=(?!=)")
 
 
 def _matrix(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
@@ -46,9 +50,23 @@ def _whole(text: str, line: int) -> str:
     return str(int(found[1]))
 
 
+def _susceptance(source: Source, row: list[str], line: int) -> float:
+    """1 / x, as in a DC power flow."""
+    text = "".join(row[_REACTANCE : _REACTANCE + 1])
+    if reactance := usable_value(text):
+        return 1 / reactance
+    cause = f"a branch weighs 1 / x, and its reactance x is {brief(text) if text else 'missing'}: use --unweighted"
+    source.weights.flaw = source.weights.flaw or Flaw(cause, line)
+    return BARE
+
+
 def read_matpower(source: Source) -> Iterator[System]:
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), source.text())
     draft, isolated, off = Draft(source), set(), 0
+    source.record.weights = "1 / x of each branch"
+    if change := _NEW_REACTANCES.search(text):
+        cause = "code changes the reactances, and is never run: load the case in MATPOWER, and use savecase"
+        source.weights.flaw = Flaw(cause, line_at(text, change.start()))
     for line, row in _matrix(text, "bus"):
         draft.declare(bus := _whole(row[0], line), None, line)
         isolated |= {bus} if row[1] == _ISOLATED else set()
@@ -57,7 +75,8 @@ def read_matpower(source: Source) -> Iterator[System]:
         if (len(row) > _STATUS and _whole(row[_STATUS], line) == "0") or not isolated.isdisjoint(ends):
             off += 1
         else:
-            draft.connect(*ends, line, undirected=True)
+            tail, head = ends if source.options.directed else sorted(ends)  # so that parallel branches add up
+            draft.connect(tail, head, line, True, weight=_susceptance(source, row, line))
     if off:
         source.left_out(f"branches that are out of service are left out: {off:,}")
     if re.search(r"\.dcline\s*=", text):

@@ -9,6 +9,7 @@ from structctl.readers.draft import Draft
 from structctl.readers.numbers import is_number, nonzero, whole
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
+from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system import System
 
@@ -69,8 +70,8 @@ def _draft(source: Source, sections: list[tuple[Line, list[Line]]]) -> Draft:
                 raise InputError(f"{count} vertices are declared, but only {len(vertices)} are listed", line=number)
     draft.nodes |= listed.nodes
     by_label = {label: node for node, label in draft.nodes.items() if label and label not in draft.nodes}
-    for tail, head, number, undirected in links:
-        draft.connect(by_label.get(tail, tail), by_label.get(head, head), number, undirected)
+    for tail, head, number, undirected, weight in links:
+        draft.connect(by_label.get(tail, tail), by_label.get(head, head), number, undirected, weight=weight)
     for (number, words), lines in sections[1:]:
         if words[0] == "*matrix":
             _connect_matrix(source, draft, number, lines, "".join(heading[2:3]))
@@ -79,20 +80,20 @@ def _draft(source: Source, sections: list[tuple[Line, list[Line]]]) -> Draft:
     return draft
 
 
-def _links(source: Source, heading: Line, lines: list[Line]) -> Iterator[tuple[str, str, int, bool]]:
+def _links(source: Source, heading: Line, lines: list[Line]) -> Iterator[tuple[str, str, int, bool, float]]:
     keyword = heading[1][0]
     undirected = keyword.startswith("*edges")
     for number, words in lines:
         words = words[1:] if re.fullmatch(r"\d+:", words[0]) and len(words) > 1 else words  # a relation's number
         if keyword.endswith("list"):
-            yield from ((words[0], head, number, undirected) for head in words[1:])
+            yield from ((words[0], head, number, undirected, BARE) for head in words[1:])
         elif len(words) < 2:
             raise InputError(f"the edge from {brief(words[0])} has no other end", line=number)
         else:
             weight = "".join(words[2:3])
             drawing = not is_number(weight) and weight.lower().lstrip("+-") not in ("nan", "inf")
-            if source.weights.keeps(None if drawing else weight, number):
-                yield words[0], words[1], number, undirected
+            if value := source.weights.weigh(None if drawing else weight, number):
+                yield words[0], words[1], number, undirected, value
 
 
 def _connect_matrix(source: Source, draft: Draft, line: int, lines: list[Line], first_mode: str) -> None:
@@ -105,5 +106,5 @@ def _connect_matrix(source: Source, draft: Draft, line: int, lines: list[Line], 
     if len(cells) != len(rows) * len(columns):
         raise InputError(f"the matrix has {len(cells)} entries, but needs {len(rows)}×{len(columns)}", line=line)
     for at, (number, word) in enumerate(cells):
-        if nonzero(word) is not False and source.weights.keeps(word, number):
-            draft.connect(rows[at // len(columns)], columns[at % len(columns)], number, undirected=bool(split))
+        if nonzero(word) is not False and (weight := source.weights.weigh(word, number)):
+            draft.connect(rows[at // len(columns)], columns[at % len(columns)], number, bool(split), weight=weight)

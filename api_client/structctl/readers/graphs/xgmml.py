@@ -24,8 +24,8 @@ def xgmml_drafts(source: Source, root: Element) -> Iterator[Draft]:
         own = _attributes(edge)
         if "directed" not in root.attributes and "directed" not in edge.attributes and not source.options.directed:
             source.note("XGMML is undirected unless it says otherwise; to read each edge one way, use --directed")
-        if source.weights.keeps(own.get("weight", edge.attributes.get("weight")), edge.line):
+        if weight := source.weights.weigh(own.get("weight", edge.attributes.get("weight")), edge.line):
             ends = edge.needed("source"), edge.needed("target")
-            draft.connect(*ends, edge.line, edge.choice("directed", NOT, usual), own.get("interaction"))
+            draft.connect(*ends, edge.line, edge.choice("directed", NOT, usual), own.get("interaction"), weight=weight)
     note_types(source)
     yield draft

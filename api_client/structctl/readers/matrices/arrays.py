@@ -40,22 +40,41 @@ def heavy_pattern(source: Source, matrix: Any, name: str) -> Pattern:
     heavy = np.abs(values[values != 0].astype(complex)) >= least
     source.weights.seen = True
     source.weights.tally.update(kept=int(heavy.sum()), light=int((~heavy).sum()))
-    return Pattern(found.shape, found.rows[heavy], found.columns[heavy])
+    return Pattern(
+        found.shape,
+        found.rows[heavy],
+        found.columns[heavy],
+        None if found.values is None else found.values[heavy],
+        found.flaw,
+    )
 
 
-def require_ordinary(source: Source, A: Any, E: Any) -> None:
-    """E x' = Ax + Bu has the pattern of A and B only where E is diagonal and nonsingular."""
+def masses_of(source: Source, A: Any, E: Any) -> Any:
+    """E's diagonal. E x' = Ax + Bu has the pattern of A and B only where E is diagonal and nonsingular."""
     size, found = pattern(A, "A").shape, pattern(E, "E")
     if found.shape != size:
         source.left_out("the matrix E is left out: it does not have the shape of A")
-    elif len(found.rows) == size[0] == len(np.unique(found.rows)) and np.array_equal(found.rows, found.columns):
-        source.left_out("the matrix E is left out: it is diagonal and nonsingular, and so changes no pattern")
-    else:
-        cause = (
-            "this is a descriptor system, E x' = Ax + Bu, whose E is singular or not diagonal: the analyses hold only "
-            "for x' = Ax + Bu with independent entries. If E means something else, rename it"
+        return None
+    if len(found.rows) == size[0] == len(np.unique(found.rows)) and np.array_equal(found.rows, found.columns):
+        source.left_out(
+            "the matrix E is left out of the pattern: it is diagonal and nonsingular, and only divides weights"
         )
-        raise InputError(cause, near=("E",))
+        source.weights.flaw = source.weights.flaw or found.flaw
+        return None if found.values is None or found.flaw else found.values[found.rows.argsort()]
+    cause = (
+        "this is a descriptor system, E x' = Ax + Bu, whose E is singular or not diagonal: the analyses hold only "
+        "for x' = Ax + Bu with independent entries. If E means something else, rename it"
+    )
+    raise InputError(cause, near=("E",))
+
+
+def _is_discrete(variables: dict[str, Any]) -> bool | None:
+    """MATLAB calls the sampling time Ts, and python-control dt. Both are 0 in continuous time."""
+    for name in ("Ts", "dt"):
+        value = variables.get(name)
+        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf" and value.item():
+            return True
+    return None
 
 
 def _shape(value: Any) -> tuple[int, ...]:
@@ -82,10 +101,10 @@ def _chosen(source: Source, variables: dict[str, Any]) -> str:
 
 def from_variables(source: Source, variables: dict[str, Any]) -> System:
     """A with any of B, C and F, or one bare matrix. Every other matrix is named in a note."""
-    chosen = _chosen(source, variables)
+    chosen, masses = _chosen(source, variables), None
     used, descriptor = {chosen}, {"A": "E", "a": "e"}.get(chosen[0], "") + chosen[1:]
     if chosen[0] in "Aa" and len(_shape(variables.get(descriptor))) == 2:
-        require_ordinary(source, variables[chosen], variables[descriptor])
+        masses = masses_of(source, variables[chosen], variables[descriptor])
         used.add(descriptor)
     whole = chosen == "A" and not source.options.variable and bool(variables.keys() & set("BCF"))
     used |= set("BCDF") if whole else set()
@@ -95,13 +114,13 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
         source.left_out(
             f"other matrices are left out: {some(others)}; B, C and F count only under just these names, beside A"
         )
-    matrix = heavy_pattern(source, variables[chosen], chosen)
+    matrix, discrete = heavy_pattern(source, variables[chosen], chosen), _is_discrete(variables)
     if not whole:
-        return from_bare_matrix(source, matrix, named=chosen)
+        return from_bare_matrix(source, matrix, named=chosen).replace(masses=masses, discrete=discrete)
     if source.options.matrix == "adjacency":
         source.cannot_obey("--matrix adjacency", "beside B, C or F, A is a state matrix; --variable A reads it alone")
     source.record.direction = STATE_MATRIX
-    return System.from_matrices(matrix, *map(variables.get, "BCF"), name=source.stem)
+    return System.from_matrices(matrix, *map(variables.get, "BCF"), name=source.stem, masses=masses, discrete=discrete)
 
 
 def _array(file: IO[bytes]) -> Any:

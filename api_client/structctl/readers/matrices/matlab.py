@@ -13,6 +13,7 @@ from functools import cache
 from typing import IO, Any
 
 import msgspec
+from msgspec.structs import replace
 
 from structctl.readers.matrices.arrays import from_variables, library_errors
 from structctl.readers.opening.source import Source
@@ -22,6 +23,7 @@ from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.structure import Structure
 from structctl_schema.system import System, assemble, structure_of
+from structctl_schema.weights import Flaw, Weights
 
 _ONE_AT_A_TIME = threading.Lock()
 _SECONDS, _BYTES_A_SECOND = 20, 100_000
@@ -82,7 +84,11 @@ def read_mat(source: Source) -> Iterator[System]:
         source.add(Note(*note))
     if body is None:
         raise InputError(cause)
-    structure = Structure.decode(body)
+    pattern, packed, flaws, repeats = body
+    weights = replace(
+        Weights.unpacked(packed), flaws={part: Flaw(*flaw) for part, flaw in flaws.items()}, repeats=repeats
+    )
+    structure = replace(Structure.decode(pattern), weights=weights)
     yield assemble(structure, range(structure.states), source.stem)
 
 
@@ -132,7 +138,10 @@ def serve() -> None:
         source, body, cause = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), alone=alone), None, None
         try:
             with library_errors("a MATLAB file"):
-                body = structure_of(from_variables(source, _variables(data))).encode()
+                structure = structure_of(from_variables(source, _variables(data)))
+                weights = structure.weights
+                flaws = weights.flaws | ({"edges": source.weights.flaw} if source.weights.flaw else {})
+                body = [structure.encode(), weights.packed(), flaws, weights.repeats]
         except InputError as error:
             cause = error.cause
         signal.alarm(0)

@@ -1,6 +1,6 @@
 """Matrix Market: a banner, a size line, then the entries. See https://math.nist.gov/MatrixMarket/formats.html.
 
-A repeated entry counts once, so entries are never summed: two could cancel.
+A repeated entry is one edge, even where its values cancel.
 """
 
 import math
@@ -12,10 +12,12 @@ import numpy as np
 from structctl.readers.draft import from_bare_matrix
 from structctl.readers.numbers import nonzero, value_of, whole
 from structctl.readers.opening.source import Source
+from structctl.readers.weights import usable_value
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.matrices import Pattern
 from structctl_schema.system import System
+from structctl_schema.weights import Flaw
 
 _BANNER = re.compile(
     r"^\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"
@@ -55,6 +57,7 @@ def read_matrix_market(source: Source) -> Iterator[System]:
     limits.require_within(expected, limits.EDGES, "entries", line)
     places = ((row, column) for column in range(n) for row in range(0 if below is None else column + below, n))
     values, count, ends = {"pattern": 0, "complex": 2}.get(field, 1), 0, []
+    numbers: list[float] = []
     for count, (line, words) in enumerate(lines, 1):
         if count > expected:
             raise InputError(f"there are more entries than the {expected} declared", line=line)
@@ -64,9 +67,17 @@ def read_matrix_market(source: Source) -> Iterator[System]:
         if not (0 <= row < n and 0 <= column < n):
             raise InputError(f"the entry ({row + 1}, {column + 1}) is outside 1 … {n}", line=line)
         weight = _size(words[2 * sparse :], source.options.min_weight is not None)
-        if (sparse or nonzero(weight) is not False) and source.weights.keeps(weight, line):
-            ends += [row, column] if below is None else [row, column, column, row]
+        if (sparse or nonzero(weight) is not False) and (value := source.weights.weigh(weight, line)):
+            if field == "complex":
+                value = usable_value(words[-2]) or value
+                if nonzero(words[-1]):
+                    source.weights.flaw = source.weights.flaw or Flaw(
+                        "an entry is complex, and weights must be real", line
+                    )
+            mirrored = below is not None and row != column
+            ends += [row, column] + [column, row] * mirrored
+            numbers += [value] + [-value if below else value] * mirrored
     if count < expected:
         raise InputError(f"the file ends after {count} of its {expected} entries", line=line)
     found = np.array(ends, np.int32)
-    yield from_bare_matrix(source, Pattern((n, n), found[0::2], found[1::2]))
+    yield from_bare_matrix(source, Pattern((n, n), found[0::2], found[1::2], np.array(numbers)))

@@ -11,7 +11,7 @@ from typing import IO
 
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note, Record
-from structctl.readers.weights import Weights
+from structctl.readers.weights import EdgeWeights
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 
@@ -44,13 +44,13 @@ class Source:
     """Whether it is the only input, so that every option must be meant for it."""
     node_table: "Source | None" = None
     record: Record = field(init=False)
-    weights: Weights = field(init=False)
+    weights: EdgeWeights = field(init=False)
     types: set[str] = field(init=False, default_factory=set)
     """Of the edges, where the file gives any."""
     _noted_code_page: bool = False
 
     def __post_init__(self) -> None:
-        self.record, self.weights = Record(self.name), Weights(self.options)
+        self.record, self.weights = Record(self.name), EdgeWeights(self.options)
 
     @property
     def stem(self) -> str:

@@ -1,6 +1,7 @@
 """From the rows of an edge list to its nodes and edges."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,9 +16,11 @@ from structctl.readers.tables.node_tables import declared_nodes
 from structctl.readers.tables.preamble import Sizes
 from structctl.readers.tables.rows import SPACES, UNUSABLE, Row, filled
 from structctl_schema import limits
+from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief, some
-from structctl_schema.structure import Array
+from structctl_schema.structure import Array, Mask
 from structctl_schema.system import System
+from structctl_schema.weights import Floats
 
 _WHOLE_AS_FLOAT = re.compile(r"\d{1,15}\.0+|\d\.\d+e\+\d\d")
 
@@ -27,8 +30,9 @@ class EdgeList:
     nodes: list[str]
     ends: Array
     """A row for each edge, with the positions of its tail and head."""
-    undirected: int = 0
-    """How many of the file's edges stand here in both directions."""
+    values: Floats | None = None
+    both: Mask | None = None
+    """The edges that drive both ways."""
 
     def system(
         self, source: Source, heading: str, undirected: bool, sizes: Sizes | None, nodes: list[Row] | None
@@ -47,12 +51,11 @@ class EdgeList:
         if nodes is not None:
             self._declare(source, nodes)
         said = re.match(r"%\s*(sym|bip)\b", heading) or re.search(r"^#\s*undirected\b", heading, re.I | re.M)
-        edges = len(self.ends) - self.undirected
         if (undirected or said) and not source.options.directed:
-            self.ends, self.undirected = np.concatenate([self.ends, self.ends[:, ::-1]]), edges
-        note_direction(source, edges, self.undirected)
+            self.both = np.ones(len(self.ends), bool)
+        note_direction(source, len(self.ends), 0 if self.both is None else int(self.both.sum()))
         note_types(source)
-        return from_pairs(self.nodes, self.ends[:, 0], self.ends[:, 1], source.stem)
+        return from_pairs(self.nodes, self.ends[:, 0], self.ends[:, 1], source.stem, self.values, self.both)
 
     def _count_to(self, source: Source, sizes: Sizes) -> None:
         """Numbered nodes without an edge are states too."""
@@ -86,8 +89,8 @@ class EdgeList:
             self.nodes = list(position)
 
 
-def from_text(source: Source, text: str, delimiter: str, width: int, layout: Layout) -> EdgeList | None:
-    """All at once, or None where any line needs a closer look."""
+def from_text(source: Source, text: str, line: int, delimiter: str, width: int, layout: Layout) -> EdgeList | None:
+    """All at once from this ``line`` on, or None where any line needs a closer look."""
     simple = (
         layout.direction is None and not layout.dashes and (layout.kind is None or not source.options.undirected_types)
     )
@@ -96,7 +99,7 @@ def from_text(source: Source, text: str, delimiter: str, width: int, layout: Lay
     found = grid and grid.distinct([layout.tail, layout.head])
     if not (grid and found):
         return None
-    nodes, ends = found
+    (nodes, ends), values = found, None
     joined = "\n" + "\n".join(nodes) + "\n"
     padded = re.search(r"[^\S\n]" if delimiter == SPACES else r"\n[^\S\n]|[^\S\n]\n", joined)
     commented = any(f"\n{sign}" in (joined if layout.tail == 0 else text) for sign in ("#", "%", "//"))
@@ -104,22 +107,27 @@ def from_text(source: Source, text: str, delimiter: str, width: int, layout: Lay
         return None
     if layout.weight is not None:
         weights = grid.distinct([layout.weight])
-        fates = [source.weights.fate(weight) for weight in weights[0]] if weights else [None]
+        judged = [source.weights.judged(weight) for weight in weights[0]] if weights else []
+        fates = [fate for fate, _ in judged]
         if weights is None or None in fates:
             return None
+        if ("kept", None) in judged:
+            first = judged.index(("kept", None))
+            source.weights.doubt(weights[0][first], line + int(np.argmax(weights[1][:, 0] == first)))
         for fate, count in zip(fates, np.bincount(weights[1][:, 0]).tolist(), strict=True):
             source.weights.tally[fate or ""] += count
-        ends = ends[(np.array(fates) == "kept")[weights[1][:, 0]]]
+        kept = (np.array(fates) == "kept")[weights[1][:, 0]]
+        ends, values = ends[kept], np.array([value for _, value in judged], float)[weights[1][kept, 0]]
     if layout.kind is not None and (kinds := grid.distinct([layout.kind])):
         source.types.update(kinds[0])
-    return EdgeList(nodes, ends)
+    return EdgeList(nodes, ends, values)
 
 
 def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, spaced: bool) -> EdgeList:
     position: dict[str, int] = {}
-    ends: list[int] = []
+    ends, values, both = array("i"), array("d"), bytearray()
     noted = source.options.lone_nodes
-    needed, both, skipped = max(layout.used().values()) + 1, 0, Counter[str]()
+    needed, skipped = max(layout.used().values()) + 1, Counter[str]()
     hint = f"; to read the edges without weights, use --columns {layout.tail + 1},{layout.head + 1}"
     width = len(layout.header) if layout.header else width
     for line, given in rows:
@@ -139,10 +147,12 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
         if tail and head:
             pair = [position.setdefault(tail, len(position)), position.setdefault(head, len(position))]
             weight = None if layout.weight is None else cells[layout.weight].lstrip(UNUSABLE)
-            if weight is None or source.weights.keeps(None if layout.dashes and weight == "-" else weight, line, hint):
+            bare = None if layout.dashes and weight == "-" else weight
+            if value := BARE if weight is None else source.weights.weigh(bare, line, hint):
                 way = FORWARD if layout.direction is layout.kind is None else _way(source, layout, Row(line, cells))
-                ends += pair if way == FORWARD else pair[::-1] if way == BACKWARD else pair + pair[::-1]
-                both += way == BOTH
+                ends.extend(pair[::-1] if way == BACKWARD else pair)
+                values.append(value)
+                both.append(way == BOTH)
             continue
         if not (tail or head or position) and layout.header:
             source.left_out("names no node, so it is taken as part of the header", line)
@@ -161,7 +171,9 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
         source.left_out(f"interactions {why} are left out: {count:,}")
     if not (ends or source.weights.tally or skipped or source.options.lone_nodes):
         raise InputError("no row has two nodes; if these are all nodes without edges, use --lone-nodes", line=1)
-    return EdgeList(list(position), np.array(ends, np.int32).reshape(-1, 2), both)
+    return EdgeList(
+        list(position), np.array(ends, np.int32).reshape(-1, 2), np.array(values), np.frombuffer(both, bool)
+    )
 
 
 def _way(source: Source, layout: Layout, row: Row) -> int:

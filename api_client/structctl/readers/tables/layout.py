@@ -103,6 +103,9 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
         f"{role}: {at + 1}" + (f" ({names[at]})" if names and at < len(names) else "")
         for role, at in layout.used().items()
     )
+    if layout.weight is not None:
+        title = "".join((names or [])[layout.weight : layout.weight + 1])
+        source.record.weights = f"column {layout.weight + 1}" + f", {title}" * bool(title)
     if not (names or chosen or known) and (
         rest := [str(at + 1) for at in range(usual_width(data)) if at not in layout.used().values()]
     ):
@@ -124,7 +127,9 @@ def _by_database(source: Source, layout: Layout, known: Database, names: list[st
     options, source.record.format = source.options, known.title
     if names and not options.columns:
         layout.tail, layout.head = known.column(known.tail, names) or 0, known.column(known.head, names) or 0
-        layout.weight = known.column(known.weight, names) if options.min_weight is not None else None
+        layout.weight = (
+            known.column(known.weight, names) if options.min_weight is not None or known.title == "STRING" else None
+        )
         if known.remark:
             source.note(known.remark)
     layout.dashes = known.title in ("BioGRID", "PSI-MITAB")

@@ -8,6 +8,7 @@ from structctl.readers.numbers import is_number, nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.headers import is_numbering
 from structctl.readers.tables.rows import UNUSABLE, Row, filled, usual_width
+from structctl.readers.weights import unusable, usable_value
 from structctl_schema.errors import InputError, brief
 from structctl_schema.matrices import Pattern
 
@@ -145,7 +146,7 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
     width = len(above) if above else max(filled(row.cells) for row in body)
     if not above and all(len(row.cells) == len(body) for row in body):
         width = len(body)  # its last column may be empty
-    found = []
+    found, values, flaw = [], [], None
     for at, (line, cells) in enumerate(body):
         if filled(cells) > width or (len(cells) < width and not above):
             raise InputError(f"the row has {len(cells)} entries where the matrix has {width} columns", line=line)
@@ -156,9 +157,11 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
             if present and not (
                 weighed
                 and source.options.min_weight is not None
-                and not source.weights.keeps(cell if is_number(cell) else None, line)
+                and not source.weights.weigh(cell if is_number(cell) else None, line)
             ):
                 found.append((at, column))
+                values.append(value := 1.0 if cell in _MARKS else usable_value(cell))
+                flaw = flaw or (None if value else unusable(cell, line))
     places = np.array(found, np.int32).reshape(-1, 2)
     if above and before and len(above) == len(before):
         if set(above) != set(before):
@@ -167,4 +170,4 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
         position = {label: at for at, label in enumerate(before)}
         places[:, 1] = np.array([position[label] for label in above])[places[:, 1]]
     labels = before or above if len(body) == width else before if len(body) > width else above
-    return Pattern((len(body), width), places[:, 0], places[:, 1]), labels
+    return Pattern((len(body), width), places[:, 0], places[:, 1], np.array(values, float), flaw), labels

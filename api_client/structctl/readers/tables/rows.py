@@ -64,7 +64,7 @@ def _words(line: str) -> list[str]:
     """Also reads the ``{'weight': 2}`` that NetworkX appends, and drops a comment after the two ends."""
     if line.rstrip().endswith("}") and (attributes := _ATTRIBUTES.search(line)):
         weight = _WEIGHT_ATTRIBUTE.search(attributes[0])
-        line = f"{line[: attributes.start()]} {weight[1] if weight else 1}"
+        line = f"{line[: attributes.start()]} {weight[1] if weight else ''}"
     words = line.split()
     if '"' in line:
         words = [quoted.replace('""', '"').strip() or word for quoted, word in _QUOTED_OR_WORD.findall(line)]

@@ -110,7 +110,7 @@ def read_table(source: Source) -> Iterator[System]:
         ):
             layout = find_layout(source, sample, heading.names)
             body = text.split("\n", sample[layout.first].line - 1)[-1]
-            found = edge_list.from_text(source, body, delimiter, usual_width(sample), layout)
+            found = edge_list.from_text(source, body, sample[layout.first].line, delimiter, usual_width(sample), layout)
             if not found and len(body) > _TOO_LONG_TO_HOLD and not re.search(r"(?m)^[ \t]*[#%]+[^\s#%]", body):
                 rest = split_rows(_streamed(source, body, sample[layout.first].line), delimiter)
                 found = edge_list.from_cells(source, rest, layout, usual_width(sample), delimiter == SPACES)
