@@ -10,6 +10,8 @@ NESTING = 100
 ARCHIVE_NESTING = 3
 NAME_LENGTH = 500
 COST = 1e15
+EXACT_STATES = 5_000
+"""Of a job on weights, among the states that can matter. Its ranks take cubic time."""
 STORED_BYTES = 950_000_000
 
 

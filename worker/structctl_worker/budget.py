@@ -23,8 +23,20 @@ class Budget:
     """Counts multiplications, so that whether a result is ``bounded`` never depends on the machine."""
 
     def __init__(self, multiplications: float) -> None:
-        self.left, self._room = multiplications, max(2**27, multiplications / 1000)
+        self.limit(multiplications)
         self.patience = patience.get()
+
+    def limit(self, multiplications: float) -> None:
+        self.left, self._room = multiplications, max(2**27, multiplications / 1000)
+
+    @contextmanager
+    def unlimited(self) -> Iterator[None]:
+        """For work that is owed whatever the budget."""
+        left, self.left = self.left, math.inf
+        try:
+            yield
+        finally:
+            self.left = left
 
     def spend(self, sparse: float = 0, dense: float = 0) -> None:
         work = sparse + dense / _DENSE_FOR_ONE

@@ -1,0 +1,193 @@
+"""Elimination modulo a prime below 2^50. Vectors are the rows of int64 matrices, and zeros are skipped.
+
+A sum of products is kept twice: exactly but modulo 2^64, and roughly in a double that has been divided by the prime.
+The double gives the quotient, and the exact part then the remainder. Both loops vectorize.
+
+A *basis* is in echelon form: each row begins with a 1 at its pivot, where all later rows are 0.
+Each kernel adds its multiplications to ``work[0]``.
+"""
+
+import numpy as np
+
+from structctl_schema.structure import Array, Ints, Mask, Rows
+from structctl_worker.graph.compiler import inlined, kernel
+
+_TERMS = 64
+"""After so many, the double is off by at most 2^10 quotients, and so the remainder still fits 63 bits."""
+
+
+@inlined
+def _remainder(low: int, high: float, prime: int) -> int:
+    rest = np.int64(np.uint64(low) - np.uint64(np.int64(high)) * np.uint64(prime))
+    rest -= np.int64(rest * (1.0 / prime)) * prime
+    rest += prime if rest < 0 else 0
+    rest += prime if rest < 0 else 0
+    return rest - prime if rest >= prime else rest  # type: ignore[return-value]
+
+
+@inlined
+def _times(one: int, other: int, prime: int) -> int:
+    return _remainder(np.int64(np.uint64(one) * np.uint64(other)), one / prime * other, prime)  # type: ignore[arg-type]
+
+
+@inlined
+def _add_multiple(low: Array, high: Array, factor: int, line: Array, prime: int) -> None:
+    share = factor / prime
+    for at in range(len(line)):
+        low[at] = np.int64(np.uint64(low[at]) + np.uint64(factor) * np.uint64(line[at]))
+        high[at] += share * line[at]
+
+
+@inlined
+def _settle(low: Array, high: Array, prime: int) -> None:
+    for at in range(len(low)):
+        low[at], high[at] = _remainder(low[at], high[at], prime), 0.0
+
+
+@kernel
+def _combine(low: Array, high: Array, factors: Array, lines: Array, prime: int) -> int:
+    """``low += factors @ lines``. ``high`` is zero before and after, as everywhere."""
+    terms = 0
+    for at in range(len(factors)):
+        if factors[at]:
+            _add_multiple(low, high, factors[at], lines[at], prime)
+            terms += 1
+            if terms % _TERMS == 0:
+                _settle(low, high, prime)
+    if terms:
+        _settle(low, high, prime)
+    return terms * len(low) + 8 * len(factors)
+
+
+@kernel
+def _reduce(low: Array, high: Array, basis: Array, pivots: Ints, rank: int, prime: int) -> int:
+    """Take the first rows of the basis out of a vector."""
+    terms = 0
+    for row in range(rank):
+        at = pivots[row]
+        factor = _remainder(low[at], high[at], prime) if low[at] or high[at] else 0
+        if factor:
+            _add_multiple(low[at:], high[at:], prime - factor, basis[row, at:], prime)
+            terms += 1
+            if terms % _TERMS == 0:
+                _settle(low, high, prime)
+    if terms:
+        _settle(low, high, prime)
+    return terms * len(low) + 8 * (rank + len(low))
+
+
+@kernel
+def _pivot(vector: Array, width: int, prime: int) -> int:
+    """Scale a vector so that it begins with 1. Returns where, or −1 if its first ``width`` entries are 0."""
+    at = 0
+    while at < width and vector[at] == 0:
+        at += 1
+    if at == width:
+        return -1
+    rest, last, inverse, before = vector[at], prime, 1, 0
+    while rest > 1:
+        quotient = last // rest
+        rest, last, inverse, before = last - quotient * rest, rest, before - quotient * inverse, inverse
+    if inverse != 1:
+        tail, inverse = vector[at:], inverse % prime
+        for column in range(len(tail)):
+            tail[column] = _times(inverse, tail[column], prime)
+    return at
+
+
+@kernel
+def product(left: Array, right: Array, prime: int, work: Array) -> Array:
+    found, high = np.zeros((len(left), right.shape[1]), np.int64), np.zeros(right.shape[1])
+    for row in range(len(left)):
+        work[0] += _combine(found[row], high, left[row], right, prime)
+    return found
+
+
+@inlined
+def _scatter(moved: Array, vector: Array, arcs: Rows, values: Array, prime: int) -> None:
+    starts, heads = arcs
+    for tail in range(len(vector)):
+        if vector[tail]:
+            for arc in range(starts[tail], starts[tail + 1]):
+                total = moved[heads[arc]] + _times(vector[tail], values[arc], prime)
+                moved[heads[arc]] = total - prime if total >= prime else total
+
+
+@kernel
+def krylov(
+    generators: Array, steps: int, arcs: Rows, values: Array, dense: Array, prime: int, work: Array
+) -> tuple[Array, Ints, Mask]:
+    """A basis of the generators and their images under so many steps, its pivots, and which generators are in it.
+
+    A step multiplies by ``dense`` from the right or, if that has no rows, follows the arcs.
+    """
+    count, n = generators.shape
+    room = n if steps else min(n, count)
+    basis, pivots, high = np.empty((room + 1, n), np.int64), np.empty(room, np.int32), np.zeros(n)
+    depths, independent = np.empty(room, np.int32), np.zeros(count, np.bool_)
+    rank = 0
+    for turn in range(count + room):  # the generators, and then the image of each row of the basis
+        source = turn - count
+        if rank == n or source >= rank or (source >= 0 and depths[source] == steps):
+            break
+        vector = basis[rank]
+        for at in range(n):
+            vector[at] = generators[turn, at] if source < 0 else 0
+        if source >= 0 and len(dense):
+            work[0] += _combine(vector, high, basis[source], dense, prime)
+        elif source >= 0:
+            _scatter(vector, basis[source], arcs, values, prime)
+            work[0] += 16 * len(values)
+        work[0] += _reduce(vector, high, basis, pivots, rank, prime)
+        pivot = _pivot(vector, n, prime)
+        if pivot >= 0:
+            pivots[rank], depths[rank] = pivot, 0 if source < 0 else depths[source] + 1
+            if source < 0:
+                independent[turn] = True
+            rank += 1
+    return basis[:rank], pivots[:rank], independent
+
+
+@kernel
+def projected(vectors: Array, basis: Array, pivots: Ints, free: Ints, prime: int, work: Array) -> Array:
+    """Their coordinates modulo the basis, which are those in the ``free`` columns."""
+    n = vectors.shape[1]
+    found, low, high = np.empty((len(vectors), len(free)), np.int64), np.empty(n, np.int64), np.zeros(n)
+    for row in range(len(vectors)):
+        for at in range(n):
+            low[at] = vectors[row, at]
+        work[0] += _reduce(low, high, basis, pivots, len(basis), prime)
+        for at in range(len(free)):
+            found[row, at] = low[np.uint32(free[at])]
+    return found
+
+
+@kernel
+def unit_images(basis: Array, pivots: Ints, free: Ints, prime: int, work: Array) -> Array:
+    """``projected`` for all unit vectors at once, by back-substitution."""
+    images, high = np.zeros((basis.shape[1], len(free)), np.int64), np.zeros(len(free))
+    for at in range(len(free)):
+        images[free[at], at] = 1
+    for row in range(len(basis) - 1, -1, -1):
+        total = np.zeros(len(free), np.int64)
+        work[0] += _combine(total, high, basis[row], images, prime)
+        for at in range(len(free)):
+            images[pivots[row], at] = prime - total[at] if total[at] else 0
+    return images
+
+
+@kernel
+def clear_front(rows: Array, width: int, prime: int, work: Array) -> Mask:
+    """Eliminate in place within the first columns. Returns the rows that end up zero there."""
+    room = min(width, len(rows))
+    basis, pivots = np.empty((room, rows.shape[1]), np.int64), np.empty(room, np.int32)
+    cleared, high, rank = np.ones(len(rows), np.bool_), np.zeros(rows.shape[1]), 0
+    for row in range(len(rows)):
+        work[0] += _reduce(rows[row], high, basis, pivots, rank, prime)
+        pivot = _pivot(rows[row], width, prime)
+        if pivot >= 0:
+            for at in range(rows.shape[1]):
+                basis[rank, at] = rows[row, at]
+            pivots[rank], cleared[row] = pivot, False
+            rank += 1
+    return cleared
