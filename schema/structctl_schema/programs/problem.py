@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Rows, Structure, row_numbers, rows_of_one
+from structctl_schema.structure import Array, Ints, Mask, Rows, Structure, row_numbers, rows_joined, rows_of_one
 
 
 class Goal(NamedTuple):
@@ -66,9 +66,11 @@ class Problem:
 
     def with_own(self, states: Ints) -> Rows:
         """The given devices, and then one on each of these states."""
-        starts, items = self.given
-        added = starts[-1] + np.arange(1, len(states) + 1, dtype=np.int32)
-        return np.concatenate([starts, added]), np.concatenate([items, states])
+        return rows_joined(self.given, rows_of_one(states))
+
+    def worth_placing(self, useful: Mask) -> Ints:
+        """The candidates that can be in a cheapest placement: useful ones, and those that cost nothing."""
+        return self.candidates[(useful | (self.units == 0))[self.candidates]]
 
     def price(self, states: Ints) -> int:
         return int(self.units[states].sum())
