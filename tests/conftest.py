@@ -53,6 +53,12 @@ def broker():
 
 
 @pytest.fixture
+def models():
+    folder = os.environ.get("STRUCTCTL_MODELS")
+    return Path(folder).resolve() if folder else pytest.skip("STRUCTCTL_MODELS is not set")
+
+
+@pytest.fixture
 def networks():
     folder = os.environ.get("STRUCTCTL_NETWORKS")
     return Path(folder).resolve() if folder else pytest.skip("STRUCTCTL_NETWORKS is not set")

@@ -4,17 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from structctl_schema import options
+from structctl_schema import limits, options
 from structctl_schema.role_codes import RolesVerdict
 from structctl_schema.verdict import PlacementVerdict, Verdict
 from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.base import Witness
+from structctl_schema.witnesses.covering import CoveringWitness
 from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, DedicatedSensorWitness, DedicatedVerdict
 from structctl_schema.witnesses.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
 from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_schema.witnesses.roles import RolesWitness
 from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
 from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness
+from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict
 
 ALGORITHM_VERSION = 1
 """Stored results are reused only within one version. Raise it when an analysis answers differently."""
@@ -37,6 +39,11 @@ def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
     return seconds
 
 
+def dense_seconds(size: Size) -> float:
+    """What a job takes in addition where it is on weights, whose matrices fill in."""
+    return 1e-3 + 5e-9 * min(size.states, limits.EXACT_STATES) ** 3
+
+
 @dataclass(frozen=True)
 class Analysis:
     options: type[options.Options]
@@ -44,7 +51,10 @@ class Analysis:
     """The record of its figures."""
     witnesses: tuple[type[Witness], ...]
     called_by: tuple[str, ...]
-    """Unless analyses are named, it runs where any of these parts of a system, options or switches is given."""
+    """Unless analyses are named, it runs where any of these parts of a system, options or switches is given.
+
+    Those joined by + must be given together.
+    """
     seconds: Callable[[Size], float]
     """A rough figure. It sizes chunks and tells large jobs from small ones, and nothing else."""
     device: Literal["sensor", "actuator"] | None = None
@@ -53,9 +63,11 @@ class Analysis:
     """At most, for an answer with its witness."""
     mended_by: str | None = None
     """The analysis that finds what to add after a no."""
+    structural_twin: str | None = None
+    """The one that asks the same for almost all weights."""
 
 
-_DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives")
+_DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
 
 ANALYSES = {
     "diagonalizability": Analysis(
@@ -95,7 +107,7 @@ ANALYSES = {
     "dedicated_sensors": Analysis(
         options.DedicatedSensorOptions,
         DedicatedVerdict,
-        (DedicatedSensorWitness,),
+        (DedicatedSensorWitness, CoveringWitness),
         (*_DEDICATED, "sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
@@ -104,7 +116,7 @@ ANALYSES = {
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
         DedicatedVerdict,
-        (DedicatedActuatorWitness,),
+        (DedicatedActuatorWitness, CoveringWitness),
         (*_DEDICATED, "actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
         "actuator",
@@ -117,5 +129,23 @@ ANALYSES = {
         ("roles",),
         _linear(6e-7, 2e-4),
         stored_bytes=lambda size: 50 * size.states + 17 * size.edges,
+    ),
+    "observability": Analysis(
+        options.ObservabilityOptions,
+        RankVerdict,
+        (ObservableSubspace,),
+        ("on_weights+outputs",),
+        _linear(2e-6),
+        mended_by="dedicated_sensors",
+        structural_twin="sfo",
+    ),
+    "controllability": Analysis(
+        options.ControllabilityOptions,
+        RankVerdict,
+        (ControllableSubspace,),
+        ("on_weights+inputs",),
+        _linear(2e-6),
+        mended_by="dedicated_actuators",
+        structural_twin="soc",
     ),
 }

@@ -1,6 +1,6 @@
 """The typed options of the analyses. They are part of each result's key."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 from msgspec.structs import replace
@@ -18,6 +18,9 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fi
     def posed(self, structure: Structure) -> Structure:
         """The structure that the question is about, under these options."""
         return structure
+
+    def uses_weights(self) -> bool:
+        return False
 
 
 class DiagonalizabilityOptions(Options, frozen=True):
@@ -48,18 +51,43 @@ class SteeringOptions(BudgetOptions, frozen=True):
         return _steering(structure, self.steer)
 
 
+class ObservabilityOptions(Options, frozen=True):
+    def uses_weights(self) -> bool:
+        return True
+
+
+class ControllabilityOptions(SteeringOptions, frozen=True):
+    def uses_weights(self) -> bool:
+        return True
+
+
 class DedicatedOptions(BudgetOptions, frozen=True):
+    device: ClassVar[str]
+
     max_cost: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
     from_scratch: bool = False
     alternatives: bool = False
+    on_weights: bool = False
+    survive: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+
+    def uses_weights(self) -> bool:
+        return self.on_weights
+
+    def by_ranks(self) -> bool:
+        """Whether failing sets bound the placement, and no graph program does."""
+        return self.uses_weights() or self.survive > 0
 
 
 class DedicatedSensorOptions(DedicatedOptions, frozen=True):
+    device = "sensor"
+
     def posed(self, structure: Structure) -> Structure:
         return replace(structure, outputs=None) if self.from_scratch else structure
 
 
 class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
+    device = "actuator"
+
     steer: Literal["targets", "outputs"] | None = None
     steps: Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)] | None = None
 

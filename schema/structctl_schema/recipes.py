@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 
 from structctl_schema import limits
+from structctl_schema.weights import Dynamics
 
 Size: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=limits.STATES)]
 Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)]
@@ -27,6 +28,11 @@ class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True,
     """Each candidate costs a whole number from 1 to this."""
     excluded_share: Share | None = None
     preferred_share: Share | None = None
+    weights: Literal["unit", "uniform", "normal"] | None = None
+    """Of the edges: 1, which is the default, between 0 and 1, or standard normal."""
+    dynamics: Dynamics | None = None
+    decay: Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)] | None = None
+    discrete: bool | None = None
 
     def parts(self) -> list[str]:
         """As ``Structure.parts`` will list them, but for the targets."""

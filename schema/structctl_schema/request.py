@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import msgspec
@@ -30,7 +30,10 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
     """Hand each option to the analyses that take it. Equal options always get equal text."""
     kinds = {name: ANALYSES[name].options for name in checked_analyses(analyses)}
     known = sorted({field for kind in kinds.values() for field in kind.__struct_fields__})
-    for key in given.keys() - known:
+    # An option that asks for what an analysis does anyway is no mistake.
+    implied = {"on_weights"} if any(kind().uses_weights() for kind in kinds.values()) else set()
+    implied |= {"steer"} if given.get("steer") == "targets" else set()
+    for key in given.keys() - known - implied:
         takers = [name for name, analysis in ANALYSES.items() if key in analysis.options.__struct_fields__]
         hint = suggestion(key, known) or f"; the options here are: {', '.join(known) or 'none'}"
         raise UsageError(f"unknown option {brief(key)}{hint}" + f"; it is for {', '.join(takers)}" * bool(takers))
@@ -59,7 +62,16 @@ def decode_options(analysis: str, text: str) -> Options:
 
 @cache
 def called_for(given: frozenset[str]) -> tuple[str, ...]:
-    return tuple(name for name, analysis in ANALYSES.items() if not given.isdisjoint(analysis.called_by))
+    return tuple(
+        name
+        for name, analysis in ANALYSES.items()
+        if any(given.issuperset(call.split("+")) for call in analysis.called_by)
+    )
+
+
+def analyses_on_weights(options: Mapping[str, str]) -> frozenset[str]:
+    """Those that use weights under these options."""
+    return frozenset(name for name, text in options.items() if decode_options(name, text).uses_weights())
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,10 @@ class Request:
         named = None if analyses is None else tuple(dict.fromkeys([*checked_analyses(analyses), *called_for(switches)]))
         encoded = encode_options(named or ANALYSES, rest)
         return cls(named, encoded, switches.union(msgspec.json.decode(options_key(encoded))))
+
+    @cached_property
+    def on_weights(self) -> frozenset[str]:
+        return analyses_on_weights(self.options)
 
     def analyses(self, parts: Iterable[str]) -> tuple[str, ...]:
         """For a system that has these parts."""

@@ -58,7 +58,9 @@ PlacedStates: TypeAlias = Annotated[
 """The states of each device."""
 StateSets: TypeAlias = Annotated[
     dict[str, list[int]] | None,
-    Labelled(dict.fromkeys(("served", "unserved", "always", "sometimes", "undecided"), list), _sets, in_rows=True),
+    Labelled(
+        dict.fromkeys(("served", "unserved", "always", "sometimes", "undecided", "hidden"), list), _sets, in_rows=True
+    ),
 ]
 """Lists of states by name. Outputs go by their numbers, under names that end in ``_outputs``."""
 

@@ -1,4 +1,4 @@
-"""A database of the last release, and that release's workers, meet this one."""
+"""A database of each release, and the last release's workers, meet this one."""
 
 import gzip
 import os
@@ -25,6 +25,7 @@ VIEWS = (
     "results systems placements target_verdicts observable_states tags batches rejections attempts "
     "bench_history schedule_runs"
 )
+LATER_VIEWS = " served_targets alternatives state_roles edge_roles readings"
 KILLED = """
 import os, sys, sqlalchemy, structctl
 @sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
@@ -35,17 +36,20 @@ structctl.Client()
 """
 
 
-@pytest.fixture
-def old(site):
-    """With every row of the last release's sample: finished, queued, sweep and bench batches, and a schedule."""
+@pytest.fixture(params=last_release.RELEASES)
+def old(site, request):
+    """With every row of a release's sample: finished, queued, sweep and bench batches, and a schedule."""
     with closing(sqlite3.connect(site.folder / "test.db")) as connection:
-        connection.executescript(gzip.decompress((ROOT / "tests/data/revision-0001.sql.gz").read_bytes()).decode())
+        connection.executescript(
+            gzip.decompress((ROOT / f"tests/data/revision-{request.param}.sql.gz").read_bytes()).decode()
+        )
     if site.database.startswith("postgresql"):
         with closing(Database(site.database)) as database, database.writing() as tx:
             config = Config(attributes={"connection": tx.connection})
             config.set_main_option("script_location", str(ROOT / "schema/structctl_schema/database/migrations"))
-            command.upgrade(config, "0001")
+            command.upgrade(config, request.param)
             copy_rows(sa.create_engine(f"sqlite:///{site.folder}/test.db"), tx)
+    site.revision = request.param
     return site
 
 
@@ -62,14 +66,16 @@ def copy_rows(engine, tx):
 
 def contents(site):
     with closing(Database(site.database)) as database, database.reading() as tx:
-        found = {view: tx.run(f"select * from {view}") for view in VIEWS.split()}
+        found = {
+            view: tx.run(f"select * from {view}") for view in (VIEWS + LATER_VIEWS * (site.revision > "0001")).split()
+        }
         return {view: ([column[:2] for column in rows.cursor.description], rows.all()) for view, rows in found.items()}
 
 
 def test_every_view_keeps_its_columns_and_rows(old):
     before = contents(old)
     assert all(rows for view, (_, rows) in before.items() if view not in ("schedule_runs", "rejections"))
-    for statement in ("add column file", "rename column", "view edge_roles", "update structctl_version"):
+    for statement in ("add column weights", "rename column", "view readings", "update structctl_version"):
         killed = subprocess.run([sys.executable, "-c", KILLED, statement], env=old.env)
         assert killed.returncode == -9 and contents(old) == before
     client = old.client()
@@ -98,7 +104,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     worker = site.worker(PYTHONPATH=last_release.python_path(), STRUCTCTL_LEASE="8")
     until(lambda: "worker started" in worker.log.read_text())
     said = site.run("submit", "net.csv", "--dedicated", code=1).stderr
-    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.1.0" in said
+    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.2.0" in said
 
     def migrated():
         """Not while the worker is frozen in a write."""
@@ -112,7 +118,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     until(migrated, 200)
     batch = site.run("submit", "net.csv", "--dedicated").stdout.strip()
     os.killpg(worker.pid, signal.SIGCONT)
-    until(lambda: "expires" in worker.log.read_text())
+    until(lambda: "lease_end" in worker.log.read_text())
     site.worker()
     assert site.client().batch(batch).wait(100).done == 5
     assert site.client().query("select distinct version from attempts") == [{"version": __version__}]

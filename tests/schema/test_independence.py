@@ -1,4 +1,5 @@
 import sys
+from itertools import product
 from pathlib import Path
 
 from structctl_schema.analyses import ANALYSES
@@ -17,6 +18,8 @@ def test_no_solver_runs_any_code_of_a_checker():
         for structure in structures:
             for name, solver in SOLVERS.items():
                 solver(Network(structure), ANALYSES[name].options())
+        for structure, name in product(structures[::8], ("dedicated_sensors", "dedicated_actuators")):
+            SOLVERS[name](Network(structure), ANALYSES[name].options(on_weights=True))
     finally:
         sys.setprofile(None)
     folders = {Path(file).parent.name for file in files}

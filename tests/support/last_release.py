@@ -1,4 +1,4 @@
-"""The last release, from git's history, on this environment's dependencies."""
+"""A release, from git's history, on this environment's dependencies."""
 
 import io
 import os
@@ -8,16 +8,18 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-COMMIT = "f01bbe8"
+RELEASES = {"0001": "f01bbe8", "0002": "3617a03"}
+"""The commit that released each revision of the database."""
+LAST = RELEASES["0002"]
 _PACKAGES = ("schema", "worker", "api_client")
 
 
 @cache
-def python_path():
+def python_path(commit=LAST):
     """None where the history is missing. One folder serves all runs, so that its kernels are compiled once."""
-    folder = Path(__file__).parents[2] / ".releases" / COMMIT
+    folder = Path(__file__).parents[2] / ".releases" / commit
     if not folder.exists():
-        archive = subprocess.run(["git", "archive", COMMIT, *_PACKAGES], cwd=folder.parents[1], capture_output=True)
+        archive = subprocess.run(["git", "archive", commit, *_PACKAGES], cwd=folder.parents[1], capture_output=True)
         if archive.returncode:
             return None
         folder.parent.mkdir(exist_ok=True)
@@ -25,7 +27,7 @@ def python_path():
             tempfile.TemporaryDirectory(dir=folder.parent) as draft,
             tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
         ):
-            tar.extractall(Path(draft, COMMIT), filter="data")
+            tar.extractall(Path(draft, commit), filter="data")
             if not folder.exists():
-                Path(draft, COMMIT).rename(folder)
+                Path(draft, commit).rename(folder)
     return os.pathsep.join(str(folder / package) for package in _PACKAGES)

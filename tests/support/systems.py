@@ -14,7 +14,13 @@ def cases(name):
     """Pairs of a system and its expected answers."""
     files = (CASES / f"{name}{ending}.jsonl" for ending in ("", ".expected"))
     forms, answers = ([json.loads(line) for line in path.read_text().splitlines()] for path in files)
-    return [(System(**form), answer) for form, answer in zip(forms, answers, strict=True)]
+    return [(system_of(form), answer) for form, answer in zip(forms, answers, strict=True)]
+
+
+def system_of(form):
+    if "A" not in form:
+        return System(**form)
+    return System.from_matrices(*map(form.get, "ABCF"), **{key: form[key] for key in form.keys() - set("ABCF")})
 
 
 def random_system(seed, most=12):

@@ -77,6 +77,8 @@ _USUAL: list[Callable[[], None]] = [
 ]
 _OTHERS: list[Callable[[], None]] = [
     *(partial(_solve, name) for name in ANALYSES),
+    partial(_solve, "dedicated_actuators", on_weights=True, from_scratch=True),
+    partial(_solve, "dedicated_sensors", on_weights=True),
     _closed_form,
     partial(_solve, "diagonalizability", cycle_cover=True, core=True),
     _rewire,

@@ -6,6 +6,7 @@ import os
 import warnings
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from structctl.exports.frames import pandas
@@ -14,11 +15,14 @@ from structctl.presentation.words import explain
 from structctl.results.data import COLUMNS, ResultData, evidence_of, verdict_of
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check
+from structctl_schema.edges import Valued
 from structctl_schema.errors import UsageError, some
 from structctl_schema.figures import ATTRIBUTES, SCALARS, attributes_of
 from structctl_schema.labels import Lookup
-from structctl_schema.structure import rows_from_lists
-from structctl_schema.system import structure_of
+from structctl_schema.matrices import with_rows
+from structctl_schema.numerics.plant import given_devices
+from structctl_schema.structure import rows_from_lists, rows_joined
+from structctl_schema.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
 
 _NOT_SHOWN = ("placement", "file", "system_id", "verified")
@@ -47,10 +51,10 @@ class Result(ResultData):
         >>> print(analyze(System(edges=[("a", "b")]), "actuators").explain().splitlines()[3])
           Actuator 0 drives a.
         """
-        from structctl.solving.augmentation import augmentations
+        from structctl.solving.related import related
 
         system = evidence_of(self)[0]
-        return "\n".join(explain(system, [self], augmentations=augmentations(system, [self])))
+        return "\n".join(explain(system, [self], related=related(system, [self])))
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, max_states: int = 40) -> Any:
         """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg or .png."""
@@ -79,6 +83,24 @@ class Result(ResultData):
         for name in ATTRIBUTES:
             require(getattr(self, name) == shown.get(name), f"{name} is not what the witness shows")
         return True
+
+    def with_placement(self) -> System:
+        """The system with the placed devices after its own or, with ``from_scratch``, in their place.
+
+        >>> from structctl import System, analyze
+        >>> analyze(System(edges=[("a", "b")]), "dedicated_sensors").with_placement().outputs
+        [['b']]
+        """
+        if self.placement is None:
+            raise UsageError(f"this {self.analysis} result has no placement")
+        system, device = evidence_of(self)[0], ANALYSES[self.analysis].device or ""
+        structure, part = structure_of(system), "outputs" if device == "sensor" else "inputs"
+        kept = replace(structure, **{part: None}) if getattr(self._options, "from_scratch", False) else structure
+        (rows, values), added = given_devices(kept, device), rows_from_lists(verdict_of(self).placement)
+        values = np.concatenate([values, np.ones(len(added[1]))])
+        devices = Valued(rows_joined(rows, added), None if np.all(values == 1) else values)
+        larger = with_rows(structure, part, devices, structure.weights.flaws.get(part))
+        return assemble(larger, system.states, system.name, system.tags)
 
     def placement_matrix(self) -> Any:
         """The placement as a SciPy sparse array of ones: C for sensors, B for actuators."""

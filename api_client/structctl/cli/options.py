@@ -11,7 +11,10 @@ from structctl.cli import common
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs, or - for stdin.")]
-_ANALYSES = "diagonalizability, sfo, soc, sensors, actuators, dedicated_sensors, dedicated_actuators, roles"
+_ANALYSES = (
+    "diagonalizability, sfo, soc, sensors, actuators, dedicated_sensors, dedicated_actuators, roles, "
+    "observability, controllability"
+)
 
 
 def _text(metavar: str, text: str) -> Any:
@@ -46,6 +49,10 @@ def reading(
     undirected_types: Annotated[str | None, _text("pp,...", "Edges of these types drive both ways.")] = None,
     reverse: Annotated[bool, _flag("--reverse", "Turn every edge around.")] = False,
     self_loops: Annotated[bool, _flag("--self-loops", "Every state acts on itself, as one that decays does.")] = False,
+    unweighted: Annotated[bool, _flag("--unweighted", "Every edge has the weight 1.")] = False,
+    dynamics: Annotated[str | None, _text("laplacian|normalized", "How A follows from the weights.")] = None,
+    decay: Annotated[float | None, _text("X", "Subtract X from the diagonal of A.")] = None,
+    discrete: Annotated[bool, _flag("--discrete", "Time is discrete: x(t+1) = Ax + Bu.")] = False,
     keep_zeros: Annotated[bool, _flag("--keep-zeros", "An edge of weight 0 is an edge.")] = False,
     min_weight: Annotated[float | None, _text("X", "Drop edges whose weight is smaller in size.")] = None,
     input_format: Annotated[str | None, _text("NAME", "Where content and ending mislead.")] = None,
@@ -63,6 +70,7 @@ def reading(
 def solving(
     dedicated: Annotated[bool, _flag("--dedicated", "Also place devices of one state each.")] = False,
     roles: Annotated[bool, _flag("--roles", "Also find the roles of states and edges.")] = False,
+    on_weights: Annotated[bool, _flag("--on-weights", "Answer and place for the given weights, too.")] = False,
     max_cost: Annotated[float | None, _text("X", "Dedicated devices may cost at most this in all.")] = None,
     steps: Annotated[int | None, _text("L", "Dedicated actuators must act over at most L edges.")] = None,
     from_scratch: Annotated[bool, _flag("--from-scratch", "Dedicated devices ignore the given ones.")] = False,

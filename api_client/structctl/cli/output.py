@@ -61,7 +61,7 @@ def show(
     """Explain one system's answers in plain words."""
     from structctl.presentation.words import explain
     from structctl.results.stored import answered
-    from structctl.solving.augmentation import augmentations
+    from structctl.solving.related import related
     from structctl_schema.database.readings import reading_of
 
     with common.open_service() as service:
@@ -70,7 +70,7 @@ def show(
             [(_, system, results)] = answered(service.database, row.name, [entry])
             with service.database.reading() as tx:
                 reading = reading_of(tx, row.id, entry.id, entry.file)
-            lines = list(explain(system, results, None if everything else 10, reading, augmentations(system, results)))
+            lines = list(explain(system, results, None if everything else 10, reading, related(system, results)))
             if not everything and any(re.search(r"\b[aA]nd [\d,]+ more\.", line) for line in lines):
                 lines += [
                     "",
@@ -116,10 +116,10 @@ def _warnings_as_notes() -> Iterator[None]:
 def write_report(service: Any, batch: Any, path: Path, entries: Any = None) -> None:
     from structctl.pictures import charts, figures
     from structctl.report import page
-    from structctl.solving.augmentation import augmentations
+    from structctl.solving.related import related
 
     if path.suffix.lower() not in (".svg", ".png"):
-        path.write_text(page.report_page(service.database, batch, augmentations, entries), "utf-8")
+        path.write_text(page.report_page(service.database, batch, related, entries), "utf-8")
     elif entries:
         raise UsageError("--system writes an HTML page; `structctl plot` draws one system")
     else:

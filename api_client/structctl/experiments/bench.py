@@ -19,7 +19,7 @@ from structctl_schema.request import options_key
 
 _ANSWER = (
     *("holds", "placed", "lower_bound", "generic_rank", "cycle_cover", "observable_dimension"),
-    *("controllable_dimension", "reachable_outputs", "cost", "reached", "counts"),
+    *("controllable_dimension", "reachable_outputs", "cost", "reached", "counts", "dimension"),
 )
 _RUNS_LOOKED_AT = 100
 
@@ -60,7 +60,7 @@ def _repeats(tx: Transaction, batch: Any) -> dict[tuple[str, str], list[Any]]:
     rows = tx.rows(
         f"""select e.name, j.analysis, j.options, j.status, j.error, s.digest, w.version, w.machine, w.dependencies,
                    a.cpu_seconds, a.calibration_seconds, a.observable, {", ".join(_ANSWER)}
-            from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
+            from entries e join jobs j on j.entry_id = e.id join structures s on s.id = j.structure_id
             left join answers a on a.id = j.answer_id left join chunks c on c.id = j.chunk_id
             left join worker_records w on w.id = c.worker_id
             where e.batch_id = :batch order by j.id""",

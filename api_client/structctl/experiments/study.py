@@ -16,11 +16,13 @@ from structctl_schema.database.intake import Item
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
 from structctl_schema.recipes import MODELS, Recipe
 from structctl_schema.request import Request
-from structctl_schema.system import System
+from structctl_schema.system import System, structure_of
+from structctl_schema.weights import UNIT
 
 ORIGINAL = "original"
 _MOST_POINTS = 100_000
 _FROM_THE_FILE = ("base", "states", "edges")
+_OF_WEIGHTS = {"weights", "dynamics", "decay", "discrete"}
 
 
 class _Form(msgspec.Struct):
@@ -109,6 +111,15 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         if len(systems) != 1:
             raise file.error(f"the file must hold one system, not {len(systems)}", "file")
         base = Item.of_system(systems[0], request)
+        weighted = request.on_weights.intersection(base.analyses)
+        if weighted and structure_of(systems[0]).weights.packed() != UNIT.packed():
+            cause = (
+                "rewirings do not keep a network's weights: on weights, read it with unweighted = true, and give "
+                "weights, dynamics, decay and discrete under [parameters]"
+            )
+            raise file.error(cause, "file")
+        if weighted and form.original and form.parameters.keys() & _OF_WEIGHTS:
+            raise file.error("the original has unit weights, so it cannot be compared with other ones", "original")
         fixed = dict(zip(_FROM_THE_FILE, (base.content.hex(), base.states, base.edges), strict=True))
     file.require_known(form.parameters, set(kind.__struct_fields__) - fixed.keys())
     axes = {key: values if isinstance(values, list) else [values] for key, values in form.parameters.items()}

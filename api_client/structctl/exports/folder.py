@@ -79,7 +79,7 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
     )
     endings = _Endings()
     texts = [
-        lines(own.system.to_dict() for own in found),
+        lines(own.system.to_dict(weights=True) for own in found),
         rows.as_text(results, "jsonl").encode(),
         rows.as_text(results, "csv").encode(),
         lines(witnesses),

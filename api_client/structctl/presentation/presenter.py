@@ -1,11 +1,12 @@
 """What an analysis declares so that people can read it."""
 
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from structctl.results.data import ResultData, options_of
+from structctl.results.related import NOTHING_RELATED, Related
 from structctl_schema.errors import counted, some
 from structctl_schema.structure import Structure
 from structctl_schema.system import System, structure_of
@@ -44,8 +45,7 @@ class Context:
     results: Sequence[ResultData]
     most: int | None = 10
     """Items in a list."""
-    augmentations: Mapping[str, ResultData] = field(default_factory=dict)
-    """By the analysis that said no, the placement that mends it."""
+    related: Related = NOTHING_RELATED
 
     def some(self, items: Sequence[Any]) -> str:
         return some(items, self.most)
@@ -58,7 +58,7 @@ class Context:
         """Such as "112 targets"."""
         structure = self.posed(result)
         noun = "output" if structure.outputs is not None else "state" if structure.targets is None else "target"
-        return counted(len(structure.steered_outputs()[0]) - 1, noun)
+        return counted(result.wanted or len(structure.steered_outputs()[0]) - 1, noun)
 
     def steering_choice(self, result: ResultData) -> Iterator[str]:
         given = structure_of(self.system)

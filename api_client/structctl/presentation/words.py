@@ -1,10 +1,11 @@
 """One system's answers in plain words: what holds, why not, and what to add."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context
-from structctl.results.data import ResultData
+from structctl.results.data import ResultData, options_of
+from structctl.results.related import NOTHING_RELATED, Related
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.errors import counted
 from structctl_schema.system import System, structure_of
@@ -39,17 +40,20 @@ def first_edges(system: System, most: int) -> str:
 def how_read(reading: StoredReading) -> Iterator[str]:
     facts = [reading.encoding, reading.direction, reading.used_columns and f"columns {reading.used_columns}"]
     yield f"Read from {reading.file} as {'; '.join(filter(None, [reading.format, *facts]))}."
+    if reading.weights:
+        yield f"Weights: {reading.weights}."
     for heading, notes in (("Left out", reading.left_out), ("Note", reading.guesses)):
         yield from (f"{heading}: {note}" for note in (notes or "").splitlines())
 
 
 def sentences(result: ResultData, context: Context) -> list[str]:
-    """The first is the answer, with its certainty."""
+    """The first is the answer, with its certainty and the weights that it is for."""
     if result.status != "done":
         return [f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"]
     first, *rest = PRESENTERS[result.analysis].words(result, context)
     chance = ", wrong with a chance under 2^-40" if result.certainty == "probable" else ""
-    return [f"{first} [{result.certainty}{chance}]", *rest]
+    scope = "on the given weights" if options_of(result).uses_weights() else "for almost all weights"
+    return [f"{first} [{result.certainty}{chance}] {scope}", *rest]
 
 
 def explain(
@@ -57,11 +61,11 @@ def explain(
     results: Sequence[ResultData],
     most: int | None = 10,
     reading: StoredReading | None = None,
-    augmentations: Mapping[str, ResultData] | None = None,
+    related: Related = NOTHING_RELATED,
 ) -> Iterator[str]:
     where = f" (batch {results[0].batch}, id:{results[0].system_id})" if results[0].batch else ""
     yield f"{system.name}{where}: {sizes(system)}"
     yield from (f"  {line}" for line in (how_read(reading) if reading else ()))
     for result in results:
-        first, *rest = sentences(result, Context(system, results, most, augmentations or {}))
+        first, *rest = sentences(result, Context(system, results, most, related))
         yield from ("", first, *(f"  {sentence}" for sentence in rest))

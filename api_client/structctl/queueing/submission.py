@@ -19,10 +19,12 @@ from structctl_schema.errors import InputError
 from structctl_schema.labels import as_text
 from structctl_schema.request import Request
 from structctl_schema.system import System, structure_of
+from structctl_schema.weights import UNIT
 
 _BLOCK_ITEMS = 500
 _BLOCK_BYTES = 8 * 2**20
 _BLOCK_SECONDS = 1.0
+_TOPOLOGIES = {"matpower": "PMU placement", "epanet": "leak or water-quality placement"}
 
 Entry = Item | InputError | StoredReading | str
 """A string names a file that is being read, whose earlier rejections no longer count."""
@@ -50,24 +52,66 @@ def _steers_one_of_two(system: System, item: Item) -> bool:
     return both and any("steer" in ANALYSES[name].options.__struct_fields__ for name in item.analyses)
 
 
+class _UnusedNumbers:
+    """The one note of a batch whose structural answers pass over numbers of the input."""
+
+    def __init__(self, on_note: Callable[[str], None]) -> None:
+        self._on_note, self._structural = on_note, False
+        self._name: str | None = None
+        self._said = False
+        self._warned: set[str] = set()
+
+    def see(self, system: System, item: Item) -> None:
+        weights, self._structural = structure_of(system).weights, not item.weights
+        if (
+            weights is not UNIT
+            and not (self._name or item.weights)
+            and (weights.numbered_parts() or "edges" in weights.flaws)
+        ):
+            self._name = system.name
+
+    def say(self, format: str | None = None) -> None:
+        """Once its file's format is known."""
+        parts = []
+        if format in _TOPOLOGIES and format not in self._warned:
+            self._warned.add(format)
+            parts.append(
+                f"these answers are about dynamics on the network's topology, and are not {_TOPOLOGIES[format]}"
+            )
+        if not self._said and (self._name or (parts and self._structural)):
+            self._said = True
+            numbers = f"{self._name} has numbers that are not used: " * bool(self._name)
+            parts.insert(
+                0, f"{numbers}structural answers hold for almost all weights, and --on-weights asks on the given ones"
+            )
+        if parts:
+            self._on_note(f"note: {'; '.join(parts)}")
+
+
 def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -> Iterator[Entry]:
     place, from_files, said = "", isinstance(systems, Reading), "steer" in request.given
+    unused = _UnusedNumbers(on_note)
     for event in _events(systems):
         if isinstance(event, System):
             try:
                 item = Item.of_system(event, request, place if from_files else None)
             except InputError as error:
-                yield InputError(f"{event.name}: {error.cause}", file=place)
+                yield InputError(f"{event.name}: {error.cause}", file=place, line=error.line)
                 continue
             if not said and (said := _steers_one_of_two(event, item)):
                 on_note(
                     f"note: where a system has both outputs and targets, as {event.name} has, actuators steer the "
                     "outputs; --steer targets steers the targets"
                 )
+            unused.see(event, item)
             yield item
+        elif isinstance(event, Record):
+            unused.say(event.format if event.systems else None)
+            yield event.stored()
         else:
             place = as_text(event) if isinstance(event, str) else place
-            yield event.stored() if isinstance(event, Record) else event
+            yield event
+    unused.say()
 
 
 @dataclass
@@ -89,7 +133,7 @@ def _blocks(entries: Iterable[Entry], on_rejection: Callable[[InputError], None]
     for entry in entries:
         if isinstance(entry, Item):
             block.items.append(entry)
-            block.size += len(entry.body or b"")
+            block.size += len(entry.body or b"") + len(entry.weights or b"")
         elif isinstance(entry, str):
             block.files.add(entry)
         elif isinstance(entry, InputError):

@@ -56,7 +56,7 @@ class Record:
 
     def stored(self) -> StoredReading:
         facts = self.file, self.format, self.encoding, self.direction, self.columns, self.systems
-        return StoredReading(*facts, self._lines(left_out=True), self._lines(left_out=False))
+        return StoredReading(*facts, self._lines(left_out=True), self._lines(left_out=False), self.weights)
 
 
 class Notes:

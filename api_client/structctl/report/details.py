@@ -1,6 +1,5 @@
 """What the report's view of one system holds."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from structctl.pictures import layouts
@@ -11,6 +10,7 @@ from structctl.presentation.presenter import Context, Marks
 from structctl.presentation.states import state_table
 from structctl.presentation.words import how_read, sentences, sizes
 from structctl.results.data import ResultData
+from structctl.results.related import Related
 from structctl.results.stored import Answered
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.system import structure_of
@@ -90,8 +90,8 @@ def _answer(own: Answered, result: ResultData, context: Context, whole: bool) ->
     return answer
 
 
-def detail(own: Answered, reading: StoredReading | None, augmentations: Mapping[str, ResultData]) -> dict[str, Any]:
-    context, network = Context(own.system, own.results, augmentations=augmentations), _network(own)
+def detail(own: Answered, reading: StoredReading | None, related: Related) -> dict[str, Any]:
+    context, network = Context(own.system, own.results, related=related), _network(own)
     return {
         "about": [sizes(own.system), *(how_read(reading) if reading else ())],
         "answers": [_answer(own, result, context, bool(network)) for result in own.results],

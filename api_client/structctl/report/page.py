@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.resources import files
 from itertools import islice
 from typing import Any
@@ -17,6 +17,7 @@ from structctl.pictures.figures import rendered
 from structctl.presentation import summary
 from structctl.report.details import detail, table
 from structctl.results.data import ResultData
+from structctl.results.related import Related
 from structctl.results.stored import answered
 from structctl_schema import __version__
 from structctl_schema.database import records
@@ -35,8 +36,8 @@ _SCRIPTS = ("tables.js", "network.js", "page.js")
 _FEW_SYSTEMS = 20
 """For more, the report does not wait for a placement that mends each no."""
 
-Augment = Callable[[System, Sequence[ResultData], bool], Mapping[str, ResultData]]
-"""What mends a system's results, and whether that may take time."""
+Relate = Callable[[System, Sequence[ResultData], bool], Related]
+"""Finds what explains a system's results, and whether that may take time."""
 
 
 def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
@@ -66,17 +67,17 @@ def _within_cap(entries: Sequence[Entry]) -> Iterator[Entry]:
             yield entry
 
 
-def _details(database: Database, batch: Any, entries: Sequence[Entry], augment: Augment) -> dict[int, Any]:
+def _details(database: Database, batch: Any, entries: Sequence[Entry], relate: Relate) -> dict[int, Any]:
     found = {}
     for own in answered(database, batch.name, entries):
         with database.reading() as tx:
             reading = reading_of(tx, batch.id, own.entry.id, own.entry.file)
-        augmentations = augment(own.system, own.results, len(entries) < _FEW_SYSTEMS)
-        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, augmentations)}
+        related = relate(own.system, own.results, len(entries) < _FEW_SYSTEMS)
+        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, related)}
     return found
 
 
-def report_page(database: Database, batch: Any, augment: Augment, only: Sequence[Entry] | None = None) -> str:
+def report_page(database: Database, batch: Any, relate: Relate, only: Sequence[Entry] | None = None) -> str:
     """Of a batch, or of ``only`` one of its systems."""
     assets = files("structctl.report") / "assets"
     script = "".join((assets / name).read_text("utf-8") for name in _SCRIPTS)
@@ -84,7 +85,7 @@ def report_page(database: Database, batch: Any, augment: Augment, only: Sequence
         counts, state = (tx.row("select * from batches where batch = :name", name=batch.name), progress(tx, batch))
         entries = only or records.entries(tx, "batch_id = :batch", MOST_DETAILS, batch=batch.id)
     details, charts = (
-        _details(database, batch, list(_within_cap(entries)), augment),
+        _details(database, batch, list(_within_cap(entries)), relate),
         None if only else charts_of(database, batch),
     )
     data = {

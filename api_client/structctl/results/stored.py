@@ -36,9 +36,9 @@ def labels_of(tx: Transaction, page: Page) -> dict[int, Labels]:
 
 
 def _systems(tx: Transaction, page: Page, labels: Mapping[int, Labels]) -> list[System]:
-    stored, systems = records.stored_structures(tx, (entry.structure_id for entry in page)), []
+    stored, systems = records.stored_structures(tx, (entry.stored_id for entry in page)), []
     for entry in page:
-        row, tags = stored[entry.structure_id], entry.tags and msgspec.json.decode(entry.tags)
+        row, tags = stored[entry.stored_id], entry.tags and msgspec.json.decode(entry.tags)
         systems.append(assemble(load(row.body, row.recipe, row.base), labels[entry.id], entry.name, tags or None))
     return systems
 

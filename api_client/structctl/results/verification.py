@@ -40,7 +40,10 @@ class Verification:
 def _intact(entry: Entry, stored: StoredStructure) -> Structure:
     require(digest(stored.body or (stored.recipe or "").encode()) == stored.digest, "the stored input is damaged")
     if stored.base is not None:
-        require(digest(stored.base).hex() in (stored.recipe or ""), "the stored input that was rewired is damaged")
+        base = digest(stored.base)
+        require(
+            base.hex() in (stored.recipe or "") or base in (stored.body or b""), "the stored input's base is damaged"
+        )
     structure = load(stored.body, stored.recipe, stored.base)
     require((entry.states, stored.edges) == (structure.states, structure.edges), "states or edges are miscounted")
     return structure
@@ -50,7 +53,7 @@ def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counte
     counts, failures, entries = Counter[str](), [], {entry.id: entry for entry in page}
     with database.reading() as tx:
         jobs = records.stored_jobs(tx, list(entries), witnesses=True)
-        stored = records.stored_structures(tx, (entry.structure_id for entry in page))
+        stored = records.stored_structures(tx, (entry.stored_id for entry in page))
     for entry_id, own in groupby(jobs, lambda job: job.entry_id):
         entry, structure = entries[entry_id], None
         for job in own:
@@ -59,7 +62,7 @@ def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counte
                 continue
             try:
                 require(job.answer_id is not None, "the result is missing")
-                structure = structure or _intact(entry, stored[entry.structure_id])
+                structure = structure or _intact(entry, stored[entry.stored_id])
                 verdict, options = job.verdict(), decode_options(job.analysis, job.options)
                 check(structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
                 counts[verdict.certainty] += 1

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from structctl.results.data import AnyResult, fill_in
+from structctl_schema.edges import require_usable
 from structctl_schema.options import Options
 from structctl_schema.request import decode_options, encode_options
 from structctl_schema.system import System, structure_of
@@ -26,6 +27,8 @@ def _defaults(analysis: str) -> Options:
 def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str, Any]) -> AnyResult:
     chosen = _checked(analysis, options) if options else _defaults(analysis)
     structure, start = structure_of(given), time.perf_counter()
+    if chosen.uses_weights():
+        require_usable(structure.weights)
     verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
     result = kind(
         batch=None,

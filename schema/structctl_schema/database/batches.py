@@ -137,9 +137,12 @@ def delete(tx: Transaction, batch_id: int) -> int:
         f"delete from setbacks where job_id in (select id from jobs where entry_id in ({_ENTRIES}))",
         f"delete from jobs where entry_id in ({_ENTRIES})",
         f"delete from entry_tags where entry_id in ({_ENTRIES})",
-        """delete from answers where structure_id in (select structure_id from entries where batch_id = :batch)
-           and not exists (select 1 from entries e join jobs j on j.entry_id = e.id
-                           where e.structure_id = answers.structure_id and j.answer_id = answers.id)""",
+        *(
+            f"""delete from answers where structure_id in (select {key} from entries where batch_id = :batch)
+                and not exists (select 1 from entries e join jobs j on j.entry_id = e.id
+                                where e.{key} = answers.structure_id and j.answer_id = answers.id)"""
+            for key in ("structure_id", "weights_id")
+        ),
         "delete from entries where batch_id = :batch",
         "delete from chunks where batch_id = :batch",
         "delete from rejected_inputs where batch_id = :batch",
@@ -151,5 +154,7 @@ def delete(tx: Transaction, batch_id: int) -> int:
     for table, key in (("label_pages", "label_set_id"), ("label_sets", "id")):
         tx.run(f"delete from {table} where not exists (select 1 from entries e where e.label_set_id = {table}.{key})")
     unused = """delete from structures where not exists (select 1 from entries where structure_id = structures.id)
+                and not exists (select 1 from entries where weights_id = structures.id)
                 and not exists (select 1 from structures s where s.base_id = structures.id)"""
+    tx.run(f"{unused} and base_id is not null and body is not null")  # weights are no systems of their own
     return tx.run(unused).rowcount + tx.run(unused).rowcount  # rewirings first, then their bases

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl_schema import limits
-from structctl_schema.analyses import ANALYSES, Size
+from structctl_schema.analyses import ANALYSES, Size, dense_seconds
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.work import grouped, new_chunk, reuse_answers
+from structctl_schema.edges import require_usable
 from structctl_schema.recipes import Recipe, Rewired
-from structctl_schema.request import Request
+from structctl_schema.request import Request, analyses_on_weights
 from structctl_schema.structure import digest
 from structctl_schema.system import System, Tags, structure_of
 
@@ -38,12 +39,18 @@ class Item(NamedTuple):
     steered: int
     analyses: Sequence[str]
     file: str | None = None
+    weights: bytes | None = None
+    """Stored only if an analysis uses them."""
 
     @classmethod
     def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
         structure = structure_of(system)
         body, (states, edges) = structure.encode(), (structure.states, structure.edges)
         outputs = len(structure.outputs[0]) - 1 if structure.outputs else 0
+        analyses, weights = request.analyses(structure.parts()), None
+        if request.on_weights.intersection(analyses):
+            require_usable(structure.weights)
+            weights = structure.encode_weights(body)
         return cls(
             name=system.name,
             tags=system.tags,
@@ -55,8 +62,9 @@ class Item(NamedTuple):
             states=states,
             edges=edges,
             steered=outputs or (states if structure.targets is None else len(structure.targets)),
-            analyses=request.analyses(structure.parts()),
+            analyses=analyses,
             file=file,
+            weights=weights,
         ).checked()
 
     @classmethod
@@ -82,7 +90,8 @@ class Item(NamedTuple):
 
     def checked(self, edges: float | None = None) -> Item:
         """Refuse what could not be stored and read back, answers included."""
-        size, stored = Size(self.states, self.edges if edges is None else edges, self.steered), len(self.body or b"")
+        size = Size(self.states, self.edges if edges is None else edges, self.steered)
+        stored = len(self.body or b"") + len(self.weights or b"")
         if stored + size.states + size.edges > _SURELY_SMALL:
             limits.require_within(stored, limits.STORED_BYTES, "bytes to store for the system")
             for name in self.analyses:
@@ -144,6 +153,27 @@ def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple
     return found, len(rows)
 
 
+def _weights_of(item: Item) -> Item:
+    """They are stored like a system whose base is the pattern, so the jobs on them have a key of their own."""
+    assert item.weights is not None
+    return item._replace(content=digest(item.weights), body=item.weights, base=item.content)
+
+
+def _identity(batch_id: int, key: bytes) -> bytes:
+    return batch_id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:14]
+
+
+def _identities(tx: Transaction, batch_id: int, keys: Sequence[bytes], weights: Sequence[int | None]) -> list[bytes]:
+    """An entry without weights takes those of a repeat. One with other weights is another system."""
+    identities = [_identity(batch_id, key) for key in keys]
+    if any(weights):
+        stored = dict(tx.rows("select identity, weights_id from entries where identity in :keys", keys=identities))
+        for at, own in enumerate(weights):
+            if own and stored.get(identities[at]) not in (None, own):
+                identities[at] = _identity(batch_id, b"%b:%d" % (keys[at], own))
+    return identities
+
+
 def _store_labels(tx: Transaction, items: Sequence[Item], ids: Any) -> list[int | None]:
     digests = [item.labels_digest() for item in items]
     found = _ids_by_digest(tx, "label_sets", digests)
@@ -175,34 +205,43 @@ def store_block(
     ``bases`` are the systems that recipes among them rewire.
     """
     tx.hold_off_deletes()
-    ids = _reserve_ids(tx, len(bases) + sum(3 + len(item.analyses) for item, _ in block))
-    prefix = batch.id.to_bytes(6, "big")
-    identities = [prefix + hashlib.sha256(key).digest()[:14] for _, key in block]
+    ids = _reserve_ids(tx, len(bases) + sum(4 + len(item.analyses) for item, _ in block))
+    items = [item for item, _ in block]
+    _store_structures(tx, bases, ids)
+    structure_ids, new = _store_structures(tx, items, ids)
+    weighted = {at: _weights_of(item) for at, item in enumerate(items) if item.weights}
+    stored_weights = _store_structures(tx, [*weighted.values()], ids)[0] if weighted else {}
+    weights_ids = [stored_weights[weighted[at].content] if at in weighted else None for at in range(len(items))]
+    identities = _identities(tx, batch.id, [key for _, key in block], weights_ids)
     entry_ids = dict(tx.rows("select identity, id from entries where identity in :keys", keys=identities))
     had = set(
         map(tuple, tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]))
     )
-    items = [item for item, _ in block]
-    _store_structures(tx, bases, ids)
-    structure_ids, new = _store_structures(tx, items, ids)
     receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids))
 
     entries, tags, jobs, seconds = [], [], [], []
     batch_id, timed = batch.id, 0.05 if batch.kind == "bench" else 0  # a row's attributes are slow to look up
-    for item, identity, label_set in zip(items, identities, _store_labels(tx, items, ids), strict=True):
+    on_weights, gained, label_sets = analyses_on_weights(options), {}, _store_labels(tx, items, ids)
+    for item, identity, label_set, weights in zip(items, identities, label_sets, weights_ids, strict=True):
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
             entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
-            entries.append((entry, batch_id, identity, item.name, structure, label_set, text, item.file))
+            entries.append((entry, batch_id, identity, item.name, structure, label_set, text, item.file, weights))
             tags += _tag_rows(entry, item.tags)
+        elif weights:
+            gained[entry] = weights
         size = Size(item.states, item.edges, item.steered)
         for analysis in item.analyses:
             if (entry, analysis) not in had:
-                jobs.append((next(ids), entry, structure, analysis, options[analysis], "queued"))
+                question = weights if weights and analysis in on_weights else structure
+                jobs.append((next(ids), entry, question, analysis, options[analysis], "queued"))
                 seconds.append(timed + ANALYSES[analysis].seconds(size))
+                if analysis in on_weights:
+                    seconds[-1] += dense_seconds(size)
     chunks = [(new_chunk(tx, batch.id, size, large), size) for size, large in grouped(seconds)]
     chunk_of_job = chain.from_iterable(repeat(*chunk) for chunk in chunks)
     tx.add_rows(tables.entries, entries)
+    tx.run_each("update entries set weights_id = :value where id = :key", gained)
     tx.add_rows(tables.entry_tags, tags)
     tx.add_rows(tables.jobs, [(*job, chunk, None, None) for job, chunk in zip(jobs, chunk_of_job, strict=True)])
     tx.run("update batch_records set jobs = jobs + :count where id = :id", count=len(jobs), id=batch.id)

@@ -17,6 +17,7 @@ class StoredReading(NamedTuple):
     systems: int
     left_out: str | None
     guesses: str | None
+    weights: str | None
 
 
 _COLUMNS = ", ".join(StoredReading._fields)

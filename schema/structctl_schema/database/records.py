@@ -33,8 +33,14 @@ class Entry(NamedTuple):
     label_set_id: int | None
     tags: str | None
     file: str | None
+    weights_id: int | None
     states: int
     edges: int | None
+
+    @property
+    def stored_id(self) -> int:
+        """Of the row that gives the system, with its weights if they are stored."""
+        return self.weights_id or self.structure_id
 
 
 class StoredJob(NamedTuple):
@@ -77,7 +83,7 @@ def entries(tx: Transaction, condition: str, most: int, /, **values: Any) -> lis
     """The first ones, in the order of submission."""
     rows = tx.rows(
         f"""select e.*, s.states, s.edges
-            from (select id, name, structure_id, label_set_id, tags, file from entries
+            from (select id, name, structure_id, label_set_id, tags, file, weights_id from entries
                   where {condition} order by id limit {most}) e
             join structures s on s.id = e.structure_id order by e.id""",
         **values,

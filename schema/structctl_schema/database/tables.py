@@ -18,6 +18,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    text,
 )
 
 from structctl_schema.figures import FIGURES
@@ -25,6 +26,7 @@ from structctl_schema.figures import FIGURES
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")
 LABELS_PER_PAGE = 128
+_WEIGHTED = text("weights_id is not null")
 _KINDS: dict[type, Any] = {bool: Boolean, int: Integer, float: Double, str: Text}
 
 
@@ -72,6 +74,7 @@ readings = Table(
     _needed("systems", BigInteger),
     Column("left_out", Text),  # a line for each note, as are the guesses
     Column("guesses", Text),
+    Column("weights", Text),
     Index("ix_reading_records_file", "batch_id", "file"),
 )
 rejections = Table(
@@ -91,7 +94,7 @@ structures = Table(
     Column("edges", Integer),  # of a recipe: null until a worker has generated it
     Column("body", LargeBinary),
     Column("recipe", Text),
-    Column("base_id", Id, index=True),
+    Column("base_id", Id, index=True),  # what a recipe rewires, or the pattern of a body of weights
 )
 label_sets = Table("label_sets", metadata, _key(), _needed("digest", LargeBinary, unique=True))
 label_pages = Table(
@@ -112,6 +115,8 @@ entries = Table(
     Column("label_set_id", Id, ForeignKey("label_sets.id"), index=True),  # null for 0 … n−1
     Column("tags", Text),
     Column("file", Text),
+    Column("weights_id", Id),  # a row of structures, if a job is on weights
+    Index("ix_entries_weights", "weights_id", sqlite_where=_WEIGHTED, postgresql_where=_WEIGHTED),
     Index("ix_entries_identity", "identity", unique=True),
     Index("ix_entries_batch", "batch_id", "id"),
 )
@@ -146,7 +151,7 @@ chunks = _counted(
     Column("published", Double),
     Column("worker_id", Id, ForeignKey("worker_records.id")),
     Column("started", Double),
-    Column("lease_end", Double),
+    Column("held_until", Double),
     Column("finished", Double),
     Index("ix_chunks_state", "state", "batch_id"),
 )

@@ -7,7 +7,7 @@ from structctl_schema import __version__
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.errors import StructctlError, UnavailableError, some
 
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 """Every migration, oldest first. Listing them here spares each start the import of Alembic."""
 
 

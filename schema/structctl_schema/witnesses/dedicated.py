@@ -24,6 +24,8 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     wanted: int
     sets: StateSets
     """What is ``served`` and ``unserved``, and the classes of ``--alternatives``."""
+    reached_bound: int | None = None
+    """No placement that the options allow reaches more."""
 
 
 class _Ceiling(NamedTuple):
@@ -33,11 +35,12 @@ class _Ceiling(NamedTuple):
     error_bound: float | None = None
 
 
-def _chosen(problem: Problem, placement: Placement) -> Ints:
+def chosen_states(problem: Problem, placement: Placement, copies: int = 1) -> Ints:
     if placement is None or any(len(device) != 1 or not 0 <= device[0] < problem.n for device in placement):
         raise Refuted("each device must sit on one state")
     states = np.array(placement, np.int32).reshape(-1)
-    require(problem.allowed[members(states, problem.n)].all(), "a device sits on a state that is no candidate")
+    require(np.bincount(states, minlength=1).max() <= copies, "a state has too many devices")
+    require(problem.allowed[states].all(), "a device sits on a state that is no candidate")
     return states
 
 
@@ -69,6 +72,7 @@ class Optimality(Part):
     def verdict(
         self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
     ) -> DedicatedVerdict:
+        require(not options.by_ranks(), "the witness is for another question")
         price, cap = problem.price(chosen), problem.cap(options.max_cost)
         require(cap is None or price <= cap, "the placement costs more than allowed")
         if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
@@ -130,7 +134,7 @@ class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
             shown = witness.proves(replace(structure, outputs=problem.with_own(states)), None, Options())
             return np.isin(targets, shown.targets.get(OBSERVABLE, []))
 
-        chosen = _chosen(problem, placement)
+        chosen = chosen_states(problem, placement)
         served = seen(self.placed, chosen)
         if self.ceiling:
             problem.narrow(targets[seen(self.ceiling, problem.candidates)])
@@ -153,7 +157,7 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
         problem = Problem(structure, "actuator", options.steps)
-        chosen, served = _chosen(problem, placement), members(self.served, problem.p)
+        chosen, served = chosen_states(problem, placement), members(self.served, problem.p)
         plant = Plant(replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served)))
         if problem.steps is None:
             shown = self.steering.shown(plant, plant.p)

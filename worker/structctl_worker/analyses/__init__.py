@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from structctl_schema.answer import Answer
+from structctl_schema.options import DedicatedOptions, Options
 from structctl_worker.analyses.actuators import actuators
 from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
 from structctl_worker.analyses.diagonalizability import diagonalizability
@@ -12,8 +13,9 @@ from structctl_worker.analyses.roles import roles
 from structctl_worker.analyses.sensors import sensors
 from structctl_worker.analyses.sfo import sfo
 from structctl_worker.analyses.soc import soc
+from structctl_worker.analyses.subspaces import controllability, observability
 
-__all__ = ["SOLVERS", "Network"]
+__all__ = ["SOLVERS", "Network", "libraries"]
 
 SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "diagonalizability": diagonalizability,
@@ -24,4 +26,14 @@ SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "dedicated_sensors": dedicated_sensors,
     "dedicated_actuators": dedicated_actuators,
     "roles": roles,
+    "observability": observability,
+    "controllability": controllability,
 }
+
+
+def libraries(options: Options, checking: bool) -> tuple[str, ...]:
+    """Those that a job may import on its way. Most jobs need none, and start sooner for it."""
+    placing = isinstance(options, DedicatedOptions)
+    ranking = options.uses_weights() or (isinstance(options, DedicatedOptions) and options.by_ranks())
+    graphs = ("scipy.sparse.csgraph", "scipy.linalg") * bool(placing or ranking or checking)
+    return graphs + ("highspy",) * placing + ("flint",) * bool(ranking)

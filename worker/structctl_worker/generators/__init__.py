@@ -7,7 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema import recipes
+from structctl_schema.edges import with_dynamics
 from structctl_schema.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_schema.weights import Weights
 from structctl_worker.generators import models
 from structctl_worker.generators.dice import Dice
 
@@ -39,9 +41,20 @@ def generate(recipe: recipes.Recipe, base: Structure | None = None) -> Structure
     count = model.targets if model.target_share is None else round(model.target_share * n)
     targets = base.targets if count is None else np.array(dice.sample(n, count), np.int32)
     inputs, outputs = devices(model.inputs, base.inputs), devices(model.outputs, base.outputs)
-    return _with_choices(
-        replace(base, successors=successors, inputs=inputs, outputs=outputs, targets=targets), model, dice
-    )
+    structure = replace(base, successors=successors, inputs=inputs, outputs=outputs, targets=targets)
+    return _with_weights(_with_choices(structure, model, dice), model, dice)
+
+
+def _with_weights(structure: Structure, model: recipes.Model, dice: Dice) -> Structure:
+    """Drawn after all else, to six decimals so that every machine gets the same."""
+    if model.weights in ("uniform", "normal"):
+        values = (1 + dice.below(10**6 - 1, structure.edges)) / 10**6
+        if model.weights == "normal":
+            from scipy.special import ndtri
+
+            values = np.round(ndtri(values - 5e-7), 6)
+        structure = replace(structure, weights=Weights(values))
+    return with_dynamics(structure, dynamics=model.dynamics, decay=model.decay, discrete=model.discrete)
 
 
 def _with_choices(structure: Structure, model: recipes.Model, dice: Dice) -> Structure:
@@ -60,7 +73,7 @@ def _with_choices(structure: Structure, model: recipes.Model, dice: Dice) -> Str
 
 
 def load(body: bytes | None, recipe: str | None, base: bytes | None) -> Structure:
-    """A stored system, which is either a body or a recipe with the body of its base."""
+    """A stored system: a pattern, weights with the pattern as their base, or a recipe with any base."""
     if body is not None:
-        return Structure.decode(body)
+        return Structure.decode(body, base)
     return generate(recipes.Recipe.decode(recipe or ""), None if base is None else Structure.decode(base))

@@ -13,7 +13,7 @@ from structctl_schema.errors import StructctlError
 from structctl_schema.figures import to_columns
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
-from structctl_worker.analyses import SOLVERS, Network
+from structctl_worker.analyses import SOLVERS, Network, libraries
 from structctl_worker.budget import Slow, patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
@@ -29,6 +29,7 @@ _PATIENCE = 5e8
 def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confinement) -> tuple[tuple[Any, ...], int]:
     """With its size."""
     solver, options = SOLVERS[job.analysis], decode_options(job.analysis, job.options)
+    confinement.load(libraries(options, claim.verify))
     start = confinement.seconds()
     verdict, method, witness = solver(network, options)
     seconds = confinement.seconds() - start

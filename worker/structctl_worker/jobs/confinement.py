@@ -1,15 +1,25 @@
-"""A job's limits, from inside its process. Kernels that are loaded or compiled on the way do not count."""
+"""A job's limits, from inside its process.
+
+Kernels and libraries that are loaded or compiled on the way do not count.
+"""
 
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
+import numpy as np
 import psutil
 
 from structctl_worker.graph.compiler import around_compiling
 from structctl_worker.jobs.slots import Activity, Slot
+
+_BLAS_WARM_UP = 200
+"""From about this size on, a product takes the buffer that OpenBLAS would end the process for lack of."""
+_LOADED: dict[str, Any] = {}
 
 
 class Confinement:
@@ -53,6 +63,16 @@ class Confinement:
             around_compiling.reset(token)
             self._tighten(used.rss, used.vms)
             self.start(self.activity.job, spent)
+
+    def load(self, libraries: Iterable[str]) -> None:
+        """A library that is mapped, or that sets up its buffers, is no more the job's than a kernel is."""
+        if missing := [name for name in libraries if name not in _LOADED]:
+            with self._paused():
+                for name in missing:
+                    _LOADED[name] = import_module(name)
+                if "scipy.linalg" in missing:
+                    square = np.eye(_BLAS_WARM_UP)
+                    _LOADED["scipy.linalg"].blas.dgemm(1, square @ square, square)
 
     def start(self, job_id: int, spent: float = 0) -> None:
         self.activity = Activity(self.activity.chunk, job_id, time.monotonic() - spent, *self.activity[3:])

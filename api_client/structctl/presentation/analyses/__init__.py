@@ -1,6 +1,6 @@
 """How each analysis is told, drawn, tabulated and summed up. Nothing else in this package names one."""
 
-from structctl.presentation.analyses import dedicated, diagonalizability, placement, roles, sfo, soc
+from structctl.presentation.analyses import dedicated, diagonalizability, placement, roles, sfo, soc, subspaces
 from structctl.presentation.presenter import Presenter
 
 PRESENTERS: dict[str, Presenter] = {
@@ -12,4 +12,6 @@ PRESENTERS: dict[str, Presenter] = {
     "dedicated_sensors": dedicated.presenter("sensor"),
     "dedicated_actuators": dedicated.presenter("actuator"),
     "roles": roles.PRESENTER,
+    "observability": subspaces.presenter("sensor"),
+    "controllability": subspaces.presenter("actuator"),
 }

@@ -1,15 +1,20 @@
 """The smallest addition that turns a no into a yes."""
 
 from structctl.presentation.presenter import Context
-from structctl.results.data import ResultData
+from structctl.results.data import ResultData, options_of
 from structctl_schema.errors import counted
 
 
 def how_to_mend(result: ResultData, context: Context, device: str) -> str:
     analysis = f"dedicated_{device}s"
-    found = context.augmentations.get(result.analysis)
+    found = context.related.augmentations.get(result.analysis)
     if found is None or found.certainty == "bounded":
-        how = context.repeated_with(result, f"--analysis {analysis}" if result.batch else repr(analysis))
+        weighted = options_of(result).uses_weights()
+        flags, keywords = (
+            f"--analysis {analysis}" + " --on-weights" * weighted,
+            repr(analysis) + ", on_weights=True" * weighted,
+        )
+        how = context.repeated_with(result, flags if result.batch else keywords)
         return f"To find the fewest {device}s that mend it, use {how}."
     if not found.holds:
         return (

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from structctl.presentation.analyses.placement import placed_flags, wanted_name, wanted_states
+from structctl.presentation.analyses.placement import (
+    placed_flags,
+    served_flags,
+    unserved_states,
+    wanted_name,
+    wanted_names,
+    wanted_states,
+)
 from structctl.presentation.analyses.walks import witness_edges
 from structctl.presentation.presenter import (
     Context,
@@ -50,9 +57,9 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     elif result.certainty == "searched":
         yield f"A full search found no better set. The witness shows that none costs under {result.cost_bound:.15g}."
     if not result.holds:
-        kind = "outputs " * ("served_outputs" in (verdict_of(result).sets or ()))
-        yield f"Served{' together' * (device == 'actuator')}: {kind}{context.some(result.served or ['none'])}."
-        yield f"Not served: {kind}{context.some(result.unserved or ())}."
+        served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
+        yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
+        yield f"Not served: {context.some(unserved)}."
     if device == "actuator":
         yield from context.steering_choice(result)
     for name, sentence in _CLASSES.items():
@@ -64,15 +71,11 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
 
 def _marks(device: str, result: ResultData, context: Context) -> Marks:
     verdict, structure = verdict_of(result), context.posed(result)
-    sets, outputs = verdict.sets or {}, structure.steered_outputs()
-    unserved = sets.get("unserved") or [
-        s for k in sets.get("unserved_outputs", ()) for s in outputs[1][outputs[0][k] : outputs[0][k + 1]].tolist()
-    ]
     served = f"{result.reached:,} of {result.wanted:,} served"
     return Marks(
         f"Dedicated {device}s: {result.placed:,}, at a cost of {result.cost:g}; {served} ({result.certainty})",
         edges=witness_edges(result.witness, Lookup(context.system.states)),
-        trouble=dict.fromkeys(unserved, "not served"),
+        trouble=dict.fromkeys(unserved_states(result, context, device), "not served"),
         devices=verdict.placement or [],
         given=_given(device, result, context),
         device=device,
@@ -90,16 +93,12 @@ def _brief(figures: Summary) -> Any:
 
 
 def _state_values(result: ResultData) -> list[list[Any]]:
-    sets = verdict_of(result).sets or {}
-    served: list[Any] = [None] * result.states
+    sets = verdict_of(result).sets
     classes: list[Any] = ["never" if "always" in sets else None] * result.states
-    for name, states in sets.items():
-        for state in states:
-            if name in _CLASSES:
-                classes[state] = name
-            elif name in ("served", "unserved"):
-                served[state] = name == "served"
-    return [placed_flags(result), served, classes]
+    for name in _CLASSES:
+        for state in sets.get(name, ()):
+            classes[state] = name
+    return [placed_flags(result), served_flags(result), classes]
 
 
 def presenter(device: str) -> Presenter:

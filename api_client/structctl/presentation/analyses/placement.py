@@ -16,6 +16,7 @@ from structctl.presentation.presenter import (
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.labels import Lookup
+from structctl_schema.numerics.plant import wanted_rows
 from structctl_schema.structure import Structure
 
 VERBS = {"sensor": "measures", "actuator": "drives"}
@@ -33,6 +34,43 @@ def wanted_name(structure: Structure, device: str) -> str:
 
 def placed_flags(result: ResultData) -> list[Any]:
     return flags((state for device in verdict_of(result).placement or () for state in device), result.states)
+
+
+def served_flags(result: ResultData) -> list[Any]:
+    """None for a state that is no target of its own."""
+    served: list[Any] = [None] * result.states
+    for name in ("served", "unserved"):
+        for state in verdict_of(result).sets.get(name, ()):
+            served[state] = name == "served"
+    return served
+
+
+def _rows(result: ResultData, context: Context, device: str, name: str) -> list[tuple[int, list[int], list[float]]]:
+    """Of a set that goes by number: each row's number, states and coefficients."""
+    numbers = verdict_of(result).sets.get(f"{name}_outputs")
+    (starts, states), values = wanted_rows(context.posed(result), device)
+    spans = ((number, slice(starts[number], starts[number + 1])) for number in numbers or ())
+    return [(number, states[span].tolist(), values[span].tolist()) for number, span in spans]
+
+
+def unserved_states(result: ResultData, context: Context, device: str) -> list[int]:
+    in_rows = [state for _, states, _ in _rows(result, context, device, "unserved") for state in states]
+    return [*verdict_of(result).sets.get("unserved", ()), *in_rows]
+
+
+def wanted_names(result: ResultData, context: Context, device: str, name: str) -> list[Any]:
+    """Of those that are ``served`` or ``unserved``: labels, outputs by number, or rows of F written out."""
+    if name in verdict_of(result).sets:
+        return list(getattr(result, name))
+    if device == "actuator" and context.posed(result).outputs is not None:
+        return [f"output {number}" for number in getattr(result, name)]
+    labels, names = context.system.states, []
+    for number, states, values in _rows(result, context, device, name):
+        terms = [
+            f"{value:g}·" * (value != 1) + f"[{labels[state]}]" for state, value in zip(states, values, strict=True)
+        ]
+        names.append(f"row {number} of F ({' + '.join(terms[:4]) or 0}{' + …' * (len(terms) > 4)})")
+    return names
 
 
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:

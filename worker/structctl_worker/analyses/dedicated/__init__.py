@@ -11,6 +11,7 @@ from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions,
 from structctl_schema.programs.problem import Goal
 from structctl_schema.verdict import Certainty
 from structctl_schema.witnesses.dedicated import DedicatedVerdict, Optimality
+from structctl_worker.analyses.covering.placement import place_by_ranks
 from structctl_worker.analyses.dedicated.actuators import Actuators
 from structctl_worker.analyses.dedicated.alternatives import classes
 from structctl_worker.analyses.dedicated.search import Search
@@ -20,10 +21,14 @@ from structctl_worker.analyses.network import Network
 
 
 def dedicated_sensors(network: Network, options: DedicatedSensorOptions) -> Answer:
+    if options.uses_weights():
+        return place_by_ranks(options.posed(network.structure), options)
     return _place(Sensors(network, options), options)
 
 
 def dedicated_actuators(network: Network, options: DedicatedActuatorOptions) -> Answer:
+    if options.uses_weights():
+        return place_by_ranks(options.posed(network.structure), options)
     return _place(Actuators(network, options), options)
 
 

@@ -1,0 +1,121 @@
+"""Presenting observability and controllability on the given weights, beside the structural answer."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from structctl.presentation.analyses.augmentation import how_to_mend
+from structctl.presentation.analyses.placement import (
+    served_flags,
+    unserved_states,
+    wanted_name,
+    wanted_names,
+    wanted_states,
+)
+from structctl.presentation.presenter import (
+    Context,
+    Marks,
+    Outcome,
+    Presenter,
+    Summary,
+    flags,
+    share_that_holds,
+    yes_or_no,
+)
+from structctl.results.data import ResultData, verdict_of
+from structctl_schema.errors import counted
+from structctl_schema.structure import row_lists
+
+_SUBSPACES = {"sensor": "observable", "actuator": "controllable"}
+
+
+def _answer(device: str, result: ResultData, context: Context) -> Iterator[str]:
+    unserved = context.some(wanted_names(result, context, device, "unserved"))
+    if device == "sensor" and result.holds:
+        yield "The outputs determine every target."
+    elif device == "sensor":
+        yield f"The outputs miss {len(result.unserved):,} of {counted(result.wanted, 'target')}."
+        yield f"Not seen: {unserved}."
+    elif result.holds:
+        yield f"The inputs can steer the {context.steered(result)} at will."
+    else:
+        yield f"The inputs can steer only {result.reached:,} of the {context.steered(result)} independently."
+        yield f"Not steered beside the others: {unserved}."
+
+
+def _against_structure(device: str, result: ResultData, twin: ResultData, context: Context) -> Iterator[str]:
+    if device == "sensor":
+        generic, same = twin.observable_dimension, twin.holds == result.holds
+        if "unserved" in verdict_of(result).sets:
+            same = set(result.unserved) == set(twin.unobservable_targets)
+        seen = set(twin.observable)
+        hidden = [state for state in result.hidden if state in seen] or result.hidden
+    else:
+        generic, hidden = twin.controllable_dimension, result.hidden
+        same = twin.holds in (None, result.holds) and (twin.holds or twin.reachable_outputs in (None, result.reached))
+    lost = result.dimension is not None and result.dimension < generic
+    if same:
+        yield f"The structural answer ({twin.analysis}) is the same."
+    else:
+        also = f" of {twin.reachable_outputs:,}" if twin.holds is False is result.holds and device == "actuator" else ""
+        yield (
+            f"This differs from the structural answer ({twin.analysis}), "
+            f"which for almost all weights is a {yes_or_no(twin)}{also}."
+        )
+    if lost:
+        modes = counted(generic - result.dimension, "mode")
+        yield f"These weights hide {modes} that almost all others would not, on the states {context.some(hidden)}."
+    elif not same:
+        yield "No mode is hidden by the weights: the difference lies in how the targets or outputs combine the states."
+
+
+def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
+    yield from _answer(device, result, context)
+    if (twin := context.related.structural.get(result.analysis)) is not None:
+        yield from _against_structure(device, result, twin, context)
+    if not result.holds:
+        yield how_to_mend(result, context, device)
+    if device == "actuator":
+        yield from context.steering_choice(result)
+    if result.dimension is not None:
+        likely = "" if result.dimension_certainty == "proved" else ", almost surely"
+        yield f"The {_SUBSPACES[device]} subspace has dimension {result.dimension:,} of {result.states:,}{likely}."
+
+
+def _marks(device: str, result: ResultData, context: Context) -> Marks:
+    structure, sets = context.posed(result), verdict_of(result).sets
+    title = "the sensors see the targets" if device == "sensor" else f"the inputs steer the {context.steered(result)}"
+    return Marks(
+        f"On the weights, {title}: {yes_or_no(result)}",
+        trouble=dict.fromkeys(sets["hidden"] * (not result.holds), "in a hidden mode")
+        | dict.fromkeys(unserved_states(result, context, device), "not served"),
+        given=row_lists(structure.given_outputs() if device == "sensor" else structure.given_inputs()),
+        device=device,
+        wanted=wanted_name(structure, device),
+        targets=wanted_states(structure, device),
+    )
+
+
+def _state_values(result: ResultData) -> list[list[Any]]:
+    return [served_flags(result), flags(verdict_of(result).sets["hidden"], result.states)]
+
+
+def _share_of_states(figures: Summary) -> float | str:
+    return "too large" if figures.dimension is None else float(figures.dimension / figures.states)
+
+
+def presenter(device: str) -> Presenter:
+    word = _SUBSPACES[device]
+    name = word.removesuffix("le") + "ility"
+    return Presenter(
+        words=partial(_words, device),
+        marks=partial(_marks, device),
+        column=name,
+        brief=yes_or_no,
+        outcomes=(
+            share_that_holds(f"share {word} on weights"),
+            Outcome(f"{word} dimension per state", _share_of_states),
+        ),
+        state_columns=(f"served_by_{name}", f"hidden_from_{device}s"),
+        state_values=_state_values,
+    )

@@ -1,0 +1,58 @@
+"""Finding the answers that explain others: among a system's stored results, or else on the spot."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from structctl.results.data import ResultData, options_of
+from structctl.results.related import Related
+from structctl_schema.analyses import ANALYSES
+from structctl_schema.errors import InputError
+from structctl_schema.system import System
+
+_SMALL, _SMALL_ON_WEIGHTS = 20_000, 500
+"""States and edges, and on weights states, up to which somebody who waits for words can wait for a placement too."""
+_BUDGET = 2e9
+"""A second or two."""
+
+
+def _solved(system: System, result: ResultData, analysis: str, **options: Any) -> ResultData | None:
+    large = result.states + (result.edges or 0) > _SMALL or (
+        options.get("on_weights") and result.states > _SMALL_ON_WEIGHTS
+    )
+    if large:
+        return None
+    from structctl.solving.local import solve
+
+    given = {"budget": _BUDGET, "steer": getattr(options_of(result), "steer", None), **options}
+    known = {name: value for name, value in given.items() if name in ANALYSES[analysis].options.__struct_fields__}
+    with suppress(InputError):
+        return solve(ResultData, system, analysis, known)
+    return None
+
+
+def _asks_plainly(result: ResultData, on_weights: bool) -> bool:
+    """Whether a placement is the cheapest addition, with no further condition."""
+    options = options_of(result)
+    conditions = options.from_scratch, options.survive, getattr(options, "steps", None) is not None
+    return options.uses_weights() == on_weights and not any(conditions)
+
+
+def related(system: System, results: Sequence[ResultData], solving: bool = True) -> Related:
+    done, augmentations, structural = {own.analysis: own for own in results if own.status == "done"}, {}, {}
+    for name, result in done.items():
+        mending, twin, on_weights = (
+            ANALYSES[name].mended_by,
+            ANALYSES[name].structural_twin,
+            options_of(result).uses_weights(),
+        )
+        if mending and result.holds is False:
+            if (stored := done.get(mending)) is not None and stored.holds and _asks_plainly(stored, on_weights):
+                augmentations[name] = stored
+            elif solving and (found := _solved(system, result, mending, on_weights=on_weights)) is not None:
+                augmentations[name] = found
+        if twin and twin in done:
+            structural[name] = done[twin]
+        elif twin and solving and (found := _solved(system, result, twin)) is not None:
+            structural[name] = found
+    return Related(augmentations, structural)

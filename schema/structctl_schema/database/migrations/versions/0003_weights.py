@@ -1,0 +1,54 @@
+"""Weights, and the figures of the analyses that use them."""
+
+import uuid
+from importlib import import_module
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+# A released migration never changes, so its pieces of SQL can serve here too.
+_BEFORE: Any = import_module("structctl_schema.database.migrations.versions.0002_placements_roles_readings")
+_FIGURES = ((sa.Integer, ("dimension", "reached_bound")),)
+
+
+def upgrade() -> None:
+    for kind, names in _FIGURES:
+        for name in names:
+            op.add_column("answers", sa.Column(name, kind))
+    op.add_column("reading_records", sa.Column("weights", sa.Text()))
+    op.add_column("entries", sa.Column("weights_id", _BEFORE.ID))
+    weighted = sa.text("weights_id is not null")
+    op.create_index("ix_entries_weights", "entries", ["weights_id"], sqlite_where=weighted, postgresql_where=weighted)
+    _lock_out_older_workers()
+    connection = op.get_bind()
+    postgres = connection.dialect.name == "postgresql"
+    for name, query in _views(_BEFORE._Postgres() if postgres else _BEFORE._Sqlite()).items():
+        # Replacing a view keeps its grants, and the views that users have built on it.
+        for statement in [f"drop view if exists {name}"] * (not postgres) + [
+            f"create {'or replace ' * postgres}view {name} as {query}"
+        ]:
+            connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
+
+
+def _lock_out_older_workers() -> None:
+    """One that was frozen meanwhile gets no message, and can claim nothing."""
+    op.execute("alter table chunks rename column lease_end to held_until")
+    op.execute(sa.text("update service set queue = :queue").bindparams(queue=f"structctl.{uuid.uuid4().hex}"))
+    op.execute("update chunks set published = null where state = 'queued'")
+
+
+def _widened(query: str, columns: str) -> str:
+    """A view of revision 0002, with these columns after its own."""
+    return query.replace("from batch_records b", f", {columns} from batch_records b", 1)
+
+
+def _views(sql: Any) -> dict[str, str]:
+    before = _BEFORE._views(sql)
+    return {
+        "results": _widened(before["results"], "a.dimension, a.reached_bound"),
+        "readings": _widened(before["readings"], "r.weights"),
+    }

@@ -1,0 +1,68 @@
+"""On the given weights: do the outputs determine the targets, and can the inputs steer the outputs?"""
+
+import math
+
+import numpy as np
+
+from structctl_schema.answer import Answer
+from structctl_schema.numerics.exact import Devices, ExactSystem, Rating
+from structctl_schema.options import ControllabilityOptions, ObservabilityOptions
+from structctl_schema.structure import Structure, rows_joined, rows_where
+from structctl_schema.witnesses.linking import Cut
+from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict, Subspace
+from structctl_worker.analyses.network import Network
+from structctl_worker.budget import Budget
+from structctl_worker.exact.rating import rate_once
+from structctl_worker.graph.csr import beside, transpose
+from structctl_worker.graph.linking import largest_linking
+
+
+def observability(network: Network, _options: ObservabilityOptions) -> Answer:
+    return Answer(*_ranks(ExactSystem(network.structure, "sensor"), ObservableSubspace([])))
+
+
+def controllability(network: Network, options: ControllabilityOptions) -> Answer:
+    return Answer(*_ranks(ExactSystem(options.posed(network.structure), "actuator"), ControllableSubspace([])))
+
+
+def _ceilings(system: ExactSystem, found: Rating, witness: Subspace) -> tuple[int, int]:
+    """The generic dimension and the generic rank's bound, where the found ones are not full."""
+    n, dimension, most = system.n, system.n, len(system.live)
+    witness.cactus = witness.cut = None
+    if found.dimension < n or (n and not system.sensing and found.reached < min(n, most)):
+        graph, devices = (
+            Network(Structure(system.arcs)),
+            rows_joined(system.given, rows_where(system.wanted, found.served & system.sensing)),
+        )
+        cactus, _ = graph.largest_input_cactus(devices, np.ones(n, bool))
+        if np.count_nonzero(cactus.successor >= 0) == found.dimension:
+            witness.cactus, dimension = cactus, found.dimension
+        if not system.sensing and found.reached < min(most, dimension):
+            drivers = beside(graph.predecessors, transpose(devices, n), n)
+            cut = largest_linking(drivers, n + len(devices[0]) - 1, system.wanted)[2:]
+            witness.cut, most = Cut(*cut), min(most, sum(map(len, cut)))
+    return dimension, min(most, dimension)
+
+
+def _ranks(system: ExactSystem, witness: Subspace) -> tuple[RankVerdict, str, Subspace]:
+    """One trial does where its ranks are as large as any can be. No budget applies, since the size is limited."""
+    devices, budget, ratings = Devices(system.states[:0], system.every_given), Budget(math.inf), list[Rating]()
+    for trials in (1, system.trials_needed()):
+        ratings += [rate_once(system, system.trial(at), devices, budget) for at in range(len(ratings), trials)]
+        found = system.combined(ratings)
+        dimension, most = _ceilings(system, found, witness)
+        exact = found.dimension == dimension
+        if (proved := exact if system.sensing else found.reached == most) and exact:
+            break
+    witness.primes = system.primes(len(ratings))
+    verdict = RankVerdict(
+        holds=found.reached == system.p,
+        certainty="proved" if proved else "probable",
+        reached=found.reached,
+        wanted=system.p,
+        sets=system.sets(found.served) | {"hidden": system.states[found.hidden].tolist()},
+        dimension=found.dimension if system.whole else None,
+        dimension_certainty="proved" if exact else "probable",
+        error_bound=None if proved and exact else system.error_bound(len(ratings)),
+    )
+    return verdict, "ranks", witness
