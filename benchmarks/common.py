@@ -14,16 +14,19 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 from structctl import Client, read
+from structctl_schema.numerics.plant import Linear, given_devices
 from structctl_schema.recipes import ErdosRenyi, Recipe
-from structctl_schema.system import assemble
+from structctl_schema.system import assemble, structure_of
 from structctl_worker.generators import generate
 from tests.support.last_release import python_path
 
 STRUCTCTL = str(Path(sys.executable).with_name("structctl"))
 NETWORKS = os.environ.get("STRUCTCTL_NETWORKS") and Path(os.environ["STRUCTCTL_NETWORKS"])
+MODELS = os.environ.get("STRUCTCTL_MODELS") and Path(os.environ["STRUCTCTL_MODELS"])
 
 
 def fastest(function, seconds=1.0, least=3):
@@ -99,6 +102,16 @@ def random_digraph(states, replicate=0, **parts):
 def real_network(name, **options):
     """From the folder that STRUCTCTL_NETWORKS names, as are any side files."""
     return next(read(NETWORKS / name, **{option: NETWORKS / file for option, file in options.items()}))
+
+
+def dense_plant(system):
+    """A and B, for a peer. Only a Laplacian is worked out."""
+    structure = structure_of(system)
+    values = structure.weights.edges
+    A = Linear(structure.successors, np.ones(structure.edges) if values is None else values).dense(structure.states).T
+    if structure.weights.dynamics == "laplacian":
+        A -= np.diag(A.sum(1))
+    return A, given_devices(structure, "actuator").dense(structure.states).T
 
 
 def write_system(path, system):

@@ -41,6 +41,7 @@ def run_python(site, page):
     "page",
     [
         *("README.md", "docs/formats.md", "docs/guide-which-states.md", "docs/guide-add-sensors.md"),
+        "docs/guide-own-weights.md",
         *(pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow) for name in ("many-networks", "nightly-runs")),
     ],
 )
@@ -62,9 +63,10 @@ def test_the_sql_guide(site):
         assert re.findall(r"`(\w+)`", columns) == header.strip().split(",")
 
 
-def test_the_examples_of_the_analyses(local):
-    assert len(blocks("docs/analyses.md", "python")) > 6
-    run_python(local, "docs/analyses.md")
+@pytest.mark.parametrize("page", ["docs/analyses.md", "docs/weights.md"])
+def test_the_examples_of_the_analyses(local, page):
+    assert "assert" in "".join(blocks(page, "python"))
+    run_python(local, page)
 
 
 def test_the_python_page(local):
