@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.numerics.decimals import bits, whole_numbers
-from structctl_schema.numerics.plant import Linear, ancestors, given_devices, wanted_rows
+from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, wanted_rows
 from structctl_schema.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
 from structctl_schema.verdict import ERROR_LIMIT
 from structctl_schema.weights import UNIT
@@ -95,7 +95,7 @@ class ExactSystem:
             structure = replace(structure, weights=UNIT)
         self.structure, self.sensing, self.generic = structure, device == "sensor", generic
         given, wanted = given_devices(structure, device), wanted_rows(structure, device)
-        self.p, self.all_wanted = len(wanted.rows[0]) - 1, wanted.rows
+        self.p = len(wanted.rows[0]) - 1
         kept, self.whole = self._kept(given.rows, wanted.rows, candidates)
         """Whether the kept states hold all that the devices span."""
         self.states = np.flatnonzero(kept).astype(np.int32)
@@ -227,11 +227,6 @@ class ExactSystem:
         return reached, _rows_inside(self.wanted, reached, self.sensing)
 
     def sets(self, served: Mask) -> dict[str, list[Any]]:
-        """By state where each wanted row is a target of its own, and otherwise by number."""
-        starts, states = self.all_wanted
-        single = np.all(np.diff(starts) == 1) and len(np.unique(states)) == self.p
-        named = single and (self.sensing or self.structure.outputs is None)
-        items, ending = (states, "") if named else (np.arange(self.p), "_outputs")
         mask = np.zeros(self.p, bool)
         mask[self.live[served]] = True
-        return {f"served{ending}": sorted(items[mask].tolist()), f"unserved{ending}": sorted(items[~mask].tolist())}
+        return named_sets(self.structure, "sensor" if self.sensing else "actuator", mask)

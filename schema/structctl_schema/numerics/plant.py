@@ -45,6 +45,15 @@ def wanted_rows(structure: Structure, device: str) -> Linear:
     return _linear(*(structure.weights.targets or (rows_of_one(structure.functional_states()), None)))
 
 
+def named_sets(structure: Structure, device: str, served: Mask) -> dict[str, list[int]]:
+    """Of the wanted rows: by state where each is a target of its own, and otherwise by number."""
+    starts, states = wanted_rows(structure, device).rows
+    single = np.all(np.diff(starts) == 1) and len(np.unique(states)) == len(served)
+    named = single and (device == "sensor" or structure.outputs is None)
+    items, ending = (states, "") if named else (np.arange(len(served)), "_outputs")
+    return {f"served{ending}": sorted(items[served].tolist()), f"unserved{ending}": sorted(items[~served].tolist())}
+
+
 def ancestors(states: int, tails: Array, heads: Array, seeds: Array, steps: int | None = None) -> Mask:
     """The seeds, and the states that lead to one over at most so many of these edges."""
     found = np.zeros(states, bool)

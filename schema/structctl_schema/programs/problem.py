@@ -70,7 +70,7 @@ class Problem:
 
     def worth_placing(self, useful: Mask) -> Ints:
         """The candidates that can be in a cheapest placement: useful ones, and those that cost nothing."""
-        return self.candidates[(useful | (self.units == 0))[self.candidates]]
+        return self.candidates.compress((useful | (self.units == 0))[self.candidates])
 
     def price(self, states: Ints) -> int:
         return int(self.units[states].sum())

@@ -1,0 +1,1 @@
+"""Gramians, inputs and observers in floating point, by SciPy's solvers."""

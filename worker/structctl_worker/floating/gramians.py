@@ -1,0 +1,66 @@
+"""Gramians of one A for many inputs: by a Schur form over an endless horizon, and by doubling over a finite one."""
+
+import math
+
+import numpy as np
+
+from structctl_schema.weights import Floats
+
+_FEWEST_DOUBLINGS = 6
+"""So that an output far down a chain gets its tiny share right, which a single step would cut off."""
+
+
+class Gramians:
+    """``shorter`` takes one more doubling, which gives the same but for rounding."""
+
+    def __init__(self, A: Floats, discrete: bool, horizon: float | None, shorter: bool = False) -> None:
+        from scipy.linalg import schur
+
+        self._A, self._discrete, self._horizon, identity = A, discrete, horizon, np.eye(len(A))
+        if horizon is None:
+            self._entry = np.linalg.inv(A + identity) * math.sqrt(2) if discrete else identity
+            # Cayley's transform turns Stein's equation into Lyapunov's.
+            self._triangle, self._basis = schur(identity - math.sqrt(2) * self._entry if discrete else A)
+        elif discrete:
+            self._steps = int(horizon)
+        else:
+            size = max(float(np.linalg.norm(A, 1)), float(np.linalg.norm(A, np.inf)), 1e-300)
+            self._steps = 2 ** (max(_FEWEST_DOUBLINGS, math.ceil(math.log2(2 * size) + math.log2(horizon))) + shorter)
+
+    @property
+    def work(self) -> float:
+        """Of one Gramian, in dense multiplications."""
+        return len(self._A) ** 3 * (12 if self._horizon is None else 3 * self._steps.bit_length() + 30)
+
+    def _endless(self, Q: Floats, adjoint: bool) -> Floats:
+        from scipy.linalg.lapack import dtrsyl
+
+        into = self._basis.T @ (self._entry.T if adjoint else self._entry)
+        sides = {"trana": "T"} if adjoint else {"tranb": "T"}
+        solution, scale, _ = dtrsyl(self._triangle, self._triangle, -into @ Q @ into.T, **sides)
+        return np.asarray(self._basis @ (solution / scale) @ self._basis.T)
+
+    def _first_step(self, A: Floats, Q: Floats) -> tuple[Floats, Floats]:
+        """Van Loan's block exponential, which over the whole horizon would overflow on stiff models."""
+        from scipy.linalg import expm
+
+        n, size, step = len(A), np.linalg.norm(Q, 1) or 1.0, (self._horizon or 0) / self._steps
+        blocks = expm(np.block([[A * step, Q / size], [np.zeros((n, n)), -A.T * step]]))
+        return blocks[:n, :n], blocks[:n, n:] @ blocks[:n, :n].T * (size * step)
+
+    def __call__(self, Q: Floats, adjoint: bool = False) -> Floats:
+        """For Q = B Bᵀ or, as the ``adjoint``, for Q = Cᵀ C. It is not finite where it overflows."""
+        with np.errstate(all="ignore"):
+            if not len(Q) or not np.isfinite(Q).all():
+                return Q
+            if self._horizon is None:
+                total = self._endless(Q, adjoint)
+                return (total + total.T) / 2
+            A, steps, total = self._A.T if adjoint else self._A, self._steps, np.zeros_like(Q)
+            A, Q = (A, Q) if self._discrete else self._first_step(A, Q)
+            while True:
+                if steps & 1:
+                    total = Q + A @ total @ A.T if total.any() else Q
+                if not (steps := steps >> 1):
+                    return (total + total.T) / 2
+                A, Q = A @ A, Q + A @ Q @ A.T
