@@ -12,11 +12,13 @@ from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.covering import CoveringWitness
 from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, DedicatedSensorWitness, DedicatedVerdict
 from structctl_schema.witnesses.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
+from structctl_schema.witnesses.energy_limit import EnergyLimitWitness
 from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
+from structctl_schema.witnesses.observer import ObserverVerdict, ObserverWitness
 from structctl_schema.witnesses.roles import RolesWitness
 from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
 from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness
-from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict
+from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict, SteeringVerdict
 
 ALGORITHM_VERSION = 1
 """Stored results are reused only within one version. Raise it when an analysis answers differently."""
@@ -39,6 +41,10 @@ def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
     return seconds
 
 
+def _any_of(*names: str) -> Callable[[frozenset[str]], bool]:
+    return lambda given: not given.isdisjoint(names)
+
+
 def dense_seconds(size: Size) -> float:
     """What a job takes in addition where it is on weights, whose matrices fill in."""
     return 1e-3 + 5e-9 * min(size.states, limits.EXACT_STATES) ** 3
@@ -50,11 +56,8 @@ class Analysis:
     verdict: type[Verdict]
     """The record of its figures."""
     witnesses: tuple[type[Witness], ...]
-    called_by: tuple[str, ...]
-    """Unless analyses are named, it runs where any of these parts of a system, options or switches is given.
-
-    Those joined by + must be given together.
-    """
+    called_by: Callable[[frozenset[str]], bool]
+    """Unless analyses are named, whether it runs where these parts of a system, options and switches are given."""
     seconds: Callable[[Size], float]
     """A rough figure. It sizes chunks and tells large jobs from small ones, and nothing else."""
     device: Literal["sensor", "actuator"] | None = None
@@ -74,14 +77,14 @@ ANALYSES = {
         options.DiagonalizabilityOptions,
         DiagonalizabilityVerdict,
         (DiagonalizabilityWitness,),
-        ("edges",),
+        _any_of("edges"),
         _linear(5e-8),
     ),
     "sfo": Analysis(
         options.Options,
         ObservabilityVerdict,
         (ObservabilityWitness,),
-        ("outputs",),
+        _any_of("outputs"),
         _linear(2e-7),
         mended_by="dedicated_sensors",
     ),
@@ -89,18 +92,23 @@ ANALYSES = {
         options.SteeringOptions,
         ControllabilityVerdict,
         (ControllabilityWitness,),
-        ("inputs",),
+        _any_of("inputs"),
         _with_ranks(2e-7),
         mended_by="dedicated_actuators",
     ),
     "sensors": Analysis(
-        options.SensorOptions, PlacementVerdict, (SensorMatching, SensorCactus), ("edges",), _linear(2e-7), "sensor"
+        options.SensorOptions,
+        PlacementVerdict,
+        (SensorMatching, SensorCactus),
+        _any_of("edges"),
+        _linear(2e-7),
+        "sensor",
     ),
     "actuators": Analysis(
         options.SteeringOptions,
         PlacementVerdict,
         (ActuatorWitness, DependentOutputs),
-        ("edges",),
+        _any_of("edges"),
         _with_ranks(2e-7),
         "actuator",
     ),
@@ -108,7 +116,7 @@ ANALYSES = {
         options.DedicatedSensorOptions,
         DedicatedVerdict,
         (DedicatedSensorWitness, CoveringWitness),
-        (*_DEDICATED, "sensor_candidates"),
+        _any_of(*_DEDICATED, "sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
         lambda size: 80 * size.states,
@@ -116,8 +124,8 @@ ANALYSES = {
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
         DedicatedVerdict,
-        (DedicatedActuatorWitness, CoveringWitness),
-        (*_DEDICATED, "actuator_candidates", "steps"),
+        (DedicatedActuatorWitness, CoveringWitness, EnergyLimitWitness),
+        _any_of(*_DEDICATED, "actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
         "actuator",
         lambda size: 80 * size.states,
@@ -126,7 +134,7 @@ ANALYSES = {
         options.BudgetOptions,
         RolesVerdict,
         (RolesWitness,),
-        ("roles",),
+        _any_of("roles"),
         _linear(6e-7, 2e-4),
         stored_bytes=lambda size: 50 * size.states + 17 * size.edges,
     ),
@@ -134,18 +142,21 @@ ANALYSES = {
         options.ObservabilityOptions,
         RankVerdict,
         (ObservableSubspace,),
-        ("on_weights+outputs",),
+        lambda given: {"on_weights", "outputs"} <= given,
         _linear(2e-6),
         mended_by="dedicated_sensors",
         structural_twin="sfo",
     ),
     "controllability": Analysis(
         options.ControllabilityOptions,
-        RankVerdict,
+        SteeringVerdict,
         (ControllableSubspace,),
-        ("on_weights+inputs",),
-        _linear(2e-6),
+        lambda given: "inputs" in given if "on_weights" in given else "horizon" in given,
+        _linear(2e-6, 2e-3),
         mended_by="dedicated_actuators",
         structural_twin="soc",
+    ),
+    "observer": Analysis(
+        options.ObserverOptions, ObserverVerdict, (ObserverWitness,), _any_of("rate"), _linear(1e-4, 0.01)
     ),
 }

@@ -1,6 +1,6 @@
 """The typed options of the analyses. They are part of each result's key."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 import msgspec
 from msgspec.structs import replace
@@ -10,6 +10,7 @@ from structctl_schema.errors import UsageError
 from structctl_schema.structure import Structure
 
 DEFAULT_BUDGET = 1e11
+Positive: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
 
 
 class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -56,7 +57,14 @@ class ObservabilityOptions(Options, frozen=True):
         return True
 
 
+class ObserverOptions(ObservabilityOptions, frozen=True):
+    rate: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
+
+
 class ControllabilityOptions(SteeringOptions, frozen=True):
+    horizon: Positive | None = None
+    """A time or a number of steps. By default it is endless."""
+
     def uses_weights(self) -> bool:
         return True
 
@@ -69,6 +77,14 @@ class DedicatedOptions(BudgetOptions, frozen=True):
     alternatives: bool = False
     on_weights: bool = False
     survive: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+
+    def __post_init__(self) -> None:
+        self._refuse("survive", "max_cost", "alternatives")
+
+    def _refuse(self, one: str, *others: str) -> None:
+        given = msgspec.to_builtins(self)
+        for other in given.keys() & others if one in given else ():
+            raise UsageError(f"--{one} cannot be combined with --{other}: run them one at a time".replace("_", "-"))
 
     def uses_weights(self) -> bool:
         return self.on_weights
@@ -90,6 +106,15 @@ class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
 
     steer: Literal["targets", "outputs"] | None = None
     steps: Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)] | None = None
+    horizon: Positive | None = None
+    max_energy: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._refuse("max_energy", "max_cost", "steps", "survive")
+
+    def uses_weights(self) -> bool:
+        return self.on_weights or self.max_energy is not None
 
     def posed(self, structure: Structure) -> Structure:
         return _steering(replace(structure, inputs=None) if self.from_scratch else structure, self.steer)

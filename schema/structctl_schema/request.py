@@ -33,6 +33,7 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
     # An option that asks for what an analysis does anyway is no mistake.
     implied = {"on_weights"} if any(kind().uses_weights() for kind in kinds.values()) else set()
     implied |= {"steer"} if given.get("steer") == "targets" else set()
+    given = {**given, "on_weights": True} if given.get("max_energy") is not None else given
     for key in given.keys() - known - implied:
         takers = [name for name, analysis in ANALYSES.items() if key in analysis.options.__struct_fields__]
         hint = suggestion(key, known) or f"; the options here are: {', '.join(known) or 'none'}"
@@ -62,11 +63,7 @@ def decode_options(analysis: str, text: str) -> Options:
 
 @cache
 def called_for(given: frozenset[str]) -> tuple[str, ...]:
-    return tuple(
-        name
-        for name, analysis in ANALYSES.items()
-        if any(given.issuperset(call.split("+")) for call in analysis.called_by)
-    )
+    return tuple(name for name, analysis in ANALYSES.items() if analysis.called_by(given))
 
 
 def analyses_on_weights(options: Mapping[str, str]) -> frozenset[str]:

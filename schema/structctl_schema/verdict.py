@@ -12,7 +12,7 @@ import msgspec
 
 from structctl_schema.labels import Labels
 
-Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded"]
+Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded", "numerical"]
 
 OBSERVABLE = "observable"
 UNREACHED = "reaches no output"

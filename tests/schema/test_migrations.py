@@ -50,7 +50,8 @@ def test_a_database_of_each_revision_opens_whole(tmp_path, revision):
         for batch in client.batches():
             checked = batch.verify()
             assert not checked.failures
-            assert checked.proved + checked.probable + checked.searched + checked.unanswered == len(batch.results())
+            settled = checked.proved + checked.probable + checked.searched + checked.numerical
+            assert settled + checked.unanswered == len(batch.results())
         assert next(s for s in client.batch("examples").systems() if s.name == "plant").targets == ["reactor", "vent"]
         assert len(client.batches()) >= 9 and client.query("select * from bench_history")
         assert client.batch("unfinished").wait().done == 3

@@ -111,7 +111,7 @@ def verify(name: BatchName = None) -> None:
         found = verification.verify(service.database, batch, bar)
     for failure in found.failures:
         say(f"does not verify: {failure.name}, {failure.analysis}: {failure.reason}")
-    searched = f"{found.searched} searched, " * bool(found.searched)
+    searched = "".join(f"{count} {name}, " for name in ("searched", "numerical") if (count := getattr(found, name)))
     counts = (
         f"{found.proved} proved, {found.probable} probable, {searched}{found.bounded} bounded, "
         f"{len(found.failures)} failed"

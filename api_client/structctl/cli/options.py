@@ -13,7 +13,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs, or - for stdin.")]
 _ANALYSES = (
     "diagonalizability, sfo, soc, sensors, actuators, dedicated_sensors, dedicated_actuators, roles, "
-    "observability, controllability"
+    "observability, controllability, observer"
 )
 
 
@@ -73,6 +73,9 @@ def solving(
     on_weights: Annotated[bool, _flag("--on-weights", "Answer and place for the given weights, too.")] = False,
     max_cost: Annotated[float | None, _text("X", "Dedicated devices may cost at most this in all.")] = None,
     steps: Annotated[int | None, _text("L", "Dedicated actuators must act over at most L edges.")] = None,
+    max_energy: Annotated[float | None, _text("E", "Dedicated actuators may need at most this energy.")] = None,
+    horizon: Annotated[float | None, _text("T", "For energies: a time, or steps; by default endless.")] = None,
+    rate: Annotated[float | None, _text("R", "An observer's error decays at least like exp(-R t).")] = None,
     from_scratch: Annotated[bool, _flag("--from-scratch", "Dedicated devices ignore the given ones.")] = False,
     alternatives: Annotated[bool, _flag("--alternatives", "Say which states all or some best sets use.")] = False,
     steer: Annotated[str | None, _text("targets|outputs", "What actuators steer; the outputs, if any.")] = None,

@@ -19,7 +19,7 @@ COLUMNS = (
     *("batch", "name", "states", "edges", "analysis", "status", "holds", "placed", "lower_bound"),
     *("certainty", "method", "seconds", "error", "placement"),
     *("links", "cost", "cost_bound", "reached", "wanted", "file", "system_id", "verified"),
-    *("dimension", "reached_bound"),
+    *("dimension", "energy", "energy_bound", "reached_bound"),
 )
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(

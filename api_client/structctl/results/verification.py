@@ -35,6 +35,7 @@ class Verification:
     """Jobs without a result to check."""
     failures: list[Failure] = field(default_factory=list)
     searched: int = 0
+    numerical: int = 0
 
 
 def _intact(entry: Entry, stored: StoredStructure) -> Structure:

@@ -1,6 +1,7 @@
 """One analysis in this process."""
 
 import time
+from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,19 @@ from structctl_schema.request import decode_options, encode_options
 from structctl_schema.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import compile_if_needed
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """As in a worker, so that both round alike."""
+    return _blas().limit(limits=1, user_api="blas")
 
 
 def _checked(analysis: str, given: dict[str, Any]) -> Options:
@@ -29,7 +43,8 @@ def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str
     structure, start = structure_of(given), time.perf_counter()
     if chosen.uses_weights():
         require_usable(structure.weights)
-    verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
+    with one_blas_thread() if chosen.uses_weights() else nullcontext():
+        verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
     result = kind(
         batch=None,
         name=given.name,

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema.labels import Labels
 from structctl_schema.numerics.exact import Devices, ExactSystem
@@ -13,6 +14,7 @@ from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Certainty
 from structctl_schema.witnesses.base import Placement, Shown, Witness, require
 from structctl_schema.witnesses.dedicated import Classes, DedicatedVerdict, chosen_states
+from structctl_schema.witnesses.energy import Energy
 from structctl_schema.witnesses.failing_sets import FailingSets, Judge
 from structctl_schema.witnesses.krylov import require_drawn
 
@@ -49,6 +51,7 @@ class CoveringWitness(Witness, tag="covering"):
     """Shows that one target more than ``reached_bound`` costs more than is allowed."""
     preferred: FailingSets | None = None
     classes: Classes | None = None
+    energy: Energy | None = None
 
     def _require_reached_bound(self, judge: Judge, cap: int | None) -> None:
         system, everything = judge.system, np.flatnonzero(judge.candidates)
@@ -63,7 +66,7 @@ class CoveringWitness(Witness, tag="covering"):
             require(short, "it is not shown that no set reaches more")
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
-        require(options.by_ranks(), "the witness is for another question")
+        require(options.by_ranks() and not getattr(options, "max_energy", None), "the witness is for another question")
         problem, failures = Problem(structure, options.device), options.survive
         system = ExactSystem(
             structure, options.device, problem.candidates, getattr(options, "steps", None), not options.uses_weights()
@@ -101,6 +104,12 @@ class CoveringWitness(Witness, tag="covering"):
             wanted=system.p,
             sets=(self.classes.sets(problem, chosen) if self.classes else {}) | system.sets(served),
         )
+        steering = options.uses_weights() and not system.sensing and verdict.holds
+        require(bool(self.energy) == steering, "the energy is missing, or there is none")
+        if self.energy:
+            verdict = replace(
+                verdict, **self.energy.placement_figures(structure, options, chosen, problem.candidates, True)
+            )
         error = system.error_bound(len(self.primes), self.chances)
         require(judge.chances <= self.chances < 2**40 and error < ERROR_LIMIT, "too few trials")
         if self.certainty in ("proved", "probable"):
@@ -116,4 +125,6 @@ class CoveringWitness(Witness, tag="covering"):
     def show(self, labels: Labels) -> Shown:
         parts = {"cost": self.cost, "reached": self.beyond, "preferred": self.preferred}
         bounds = {name: part.show(labels) for name, part in parts.items() if part}
-        return {"primes": self.primes, "worst_failure": self.worst.tolist(), "bounds": bounds}
+        return {"primes": self.primes, "worst_failure": self.worst.tolist(), "bounds": bounds} | (
+            self.energy.show() if self.energy else {}
+        )

@@ -12,6 +12,7 @@ from structctl_schema.structure import Array, Ints, Mask, Structure, rows_where
 from structctl_schema.verdict import OBSERVABLE, Certainty, PlacementVerdict, StateSets
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
 from structctl_schema.witnesses.bounds import Multipliers, Packing
+from structctl_schema.witnesses.energy import Missing
 from structctl_schema.witnesses.observability import ObservabilityWitness
 from structctl_schema.witnesses.steering import ControllabilityWitness, Plant, Steering
 
@@ -26,6 +27,12 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     """What is ``served`` and ``unserved``, and the classes of ``--alternatives``."""
     reached_bound: int | None = None
     """No placement that the options allow reaches more."""
+    energy: float | None = None
+    """Of actuators on weights that steer all outputs, as are the next three. ``SteeringVerdict`` explains them."""
+    energy_bound: float | None = None
+    energy_missing: Missing | None = None
+    least_energy: float | None = None
+    """With an actuator on every candidate."""
 
 
 class _Ceiling(NamedTuple):

@@ -2,14 +2,17 @@
 
 from typing import Any, ClassVar
 
+import msgspec
 import numpy as np
 
 from structctl_schema.labels import Labels
 from structctl_schema.numerics.exact import Devices, ExactSystem, Rating
+from structctl_schema.options import ControllabilityOptions
 from structctl_schema.structure import Structure, row_numbers, rows_joined, rows_where
 from structctl_schema.verdict import ERROR_LIMIT, Certainty, StateSets, Verdict
 from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, require
 from structctl_schema.witnesses.cactus import Cactus
+from structctl_schema.witnesses.energy import Energy, Influence, Missing
 from structctl_schema.witnesses.krylov import rating, require_drawn
 from structctl_schema.witnesses.linking import Cut, output_edges
 
@@ -26,6 +29,16 @@ class RankVerdict(Verdict, kw_only=True):
     """Of the observable or the controllable subspace."""
     dimension_certainty: Certainty
     error_bound: float | None = None
+
+
+class SteeringVerdict(RankVerdict, kw_only=True):
+    energy: float | None = None
+    """The most input energy that a change of length 1 in the outputs takes. None where it is infinite or lost."""
+    energy_bound: float | None = None
+    """It is at least this."""
+    energy_missing: Missing | None = None
+    """Why there is neither, nor an influence."""
+    influence: Influence = None
 
 
 class Subspace(Witness):
@@ -85,3 +98,15 @@ class ObservableSubspace(Subspace, tag="observability"):
 
 class ControllableSubspace(Subspace, tag="controllability"):
     device = "actuator"
+
+    energy: Energy = msgspec.field(default_factory=Energy)
+
+    def proves(self, structure: Structure, placement: Placement, options: ControllabilityOptions) -> SteeringVerdict:
+        ranks, energy = super().proves(structure, placement, options), self.energy
+        if plant := energy.checked_plant(structure, options.horizon, options.budget):
+            energy.check(plant, options.horizon, plant.states[:0], bool(ranks.holds))
+            energy.check_influence(plant, options.horizon, structure.states)
+        return SteeringVerdict(**msgspec.structs.asdict(ranks), **energy.figures(), influence=energy.influence)
+
+    def show(self, labels: Labels) -> Shown:
+        return super().show(labels) | self.energy.show()

@@ -9,6 +9,7 @@ from structctl_worker.analyses.actuators import actuators
 from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
 from structctl_worker.analyses.diagonalizability import diagonalizability
 from structctl_worker.analyses.network import Network
+from structctl_worker.analyses.observer import observer
 from structctl_worker.analyses.roles import roles
 from structctl_worker.analyses.sensors import sensors
 from structctl_worker.analyses.sfo import sfo
@@ -28,6 +29,7 @@ SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "roles": roles,
     "observability": observability,
     "controllability": controllability,
+    "observer": observer,
 }
 
 

@@ -3,13 +3,21 @@
 import math
 
 import numpy as np
+from msgspec.structs import asdict
 
 from structctl_schema.answer import Answer
 from structctl_schema.numerics.exact import Devices, ExactSystem, Rating
 from structctl_schema.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.structure import Structure, rows_joined, rows_where
 from structctl_schema.witnesses.linking import Cut
-from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict, Subspace
+from structctl_schema.witnesses.subspaces import (
+    ControllableSubspace,
+    ObservableSubspace,
+    RankVerdict,
+    SteeringVerdict,
+    Subspace,
+)
+from structctl_worker.analyses.energies import figures_of, of_given_inputs
 from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget
 from structctl_worker.exact.rating import rate_once
@@ -22,7 +30,10 @@ def observability(network: Network, _options: ObservabilityOptions) -> Answer:
 
 
 def controllability(network: Network, options: ControllabilityOptions) -> Answer:
-    return Answer(*_ranks(ExactSystem(options.posed(network.structure), "actuator"), ControllableSubspace([])))
+    structure, witness = options.posed(network.structure), ControllableSubspace([])
+    ranks, method, _ = _ranks(ExactSystem(structure, "actuator"), witness)
+    witness.energy = energy = of_given_inputs(structure, options, bool(ranks.holds))
+    return Answer(SteeringVerdict(**asdict(ranks), **figures_of(energy), influence=energy.influence), method, witness)
 
 
 def _ceilings(system: ExactSystem, found: Rating, witness: Subspace) -> tuple[int, int]:

@@ -4,10 +4,11 @@ import math
 from contextlib import suppress
 
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema.answer import Answer
 from structctl_schema.numerics.exact import Devices, ExactSystem
-from structctl_schema.options import DedicatedOptions
+from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.programs.problem import Goal, Problem
 from structctl_schema.structure import Array, Ints, Mask, Structure
 from structctl_schema.verdict import Certainty
@@ -16,6 +17,7 @@ from structctl_schema.witnesses.dedicated import DedicatedVerdict
 from structctl_schema.witnesses.failing_sets import FailingSet, FailingSets
 from structctl_worker.analyses.covering.master import Bound, Master, Oracle, classes
 from structctl_worker.analyses.covering.ranks import RankOracle
+from structctl_worker.analyses.energies import figures_of, of_placement
 from structctl_worker.budget import Budget
 from structctl_worker.exact.rating import rate
 
@@ -175,6 +177,9 @@ class _Search:
             wanted=self.system.p,
             sets=sets,
         )
+        if isinstance(options, DedicatedActuatorOptions) and options.uses_weights() and verdict.holds:
+            witness.energy = of_placement(problem.structure, options, chosen, problem.candidates)
+            verdict = replace(verdict, **figures_of(witness.energy), least_energy=witness.energy.least)
         return Answer(verdict, "failing sets", witness)
 
 

@@ -11,6 +11,7 @@ from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions,
 from structctl_schema.programs.problem import Goal
 from structctl_schema.verdict import Certainty
 from structctl_schema.witnesses.dedicated import DedicatedVerdict, Optimality
+from structctl_worker.analyses.covering.energy_limit import place_within_energy
 from structctl_worker.analyses.covering.placement import place_by_ranks
 from structctl_worker.analyses.dedicated.actuators import Actuators
 from structctl_worker.analyses.dedicated.alternatives import classes
@@ -27,6 +28,8 @@ def dedicated_sensors(network: Network, options: DedicatedSensorOptions) -> Answ
 
 
 def dedicated_actuators(network: Network, options: DedicatedActuatorOptions) -> Answer:
+    if options.max_energy is not None:
+        return place_within_energy(options.posed(network.structure), options)
     if options.uses_weights():
         return place_by_ranks(options.posed(network.structure), options)
     return _place(Actuators(network, options), options)

@@ -12,7 +12,11 @@ down_revision = "0002"
 
 # A released migration never changes, so its pieces of SQL can serve here too.
 _BEFORE: Any = import_module("structctl_schema.database.migrations.versions.0002_placements_roles_readings")
-_FIGURES = ((sa.Integer, ("dimension", "reached_bound")),)
+_FIGURES = (
+    (sa.Integer, ("dimension", "reached_bound")),
+    (sa.Double, ("energy", "energy_bound", "least_energy", "decay_rate")),
+    (sa.Text, ("energy_missing", "influence")),
+)
 
 
 def upgrade() -> None:
@@ -46,9 +50,17 @@ def _widened(query: str, columns: str) -> str:
     return query.replace("from batch_records b", f", {columns} from batch_records b", 1)
 
 
+def _reals(sql: Any, array: str) -> str:
+    return str(sql.numbers(array).replace("::bigint", "::float8"))
+
+
 def _views(sql: Any) -> dict[str, str]:
     before = _BEFORE._views(sql)
     return {
-        "results": _widened(before["results"], "a.dimension, a.reached_bound"),
+        "results": _widened(before["results"], "a.dimension, a.energy, a.energy_bound, a.reached_bound"),
         "readings": _widened(before["readings"], "r.weights"),
+        "state_influence": f"""
+            select {_BEFORE._SYSTEM}, {sql.label("x.key")} as state, cast(x.value as double precision) as influence
+            {_BEFORE._ENTRIES} join jobs j on j.entry_id = e.id and j.analysis = 'controllability'
+            join answers a on a.id = j.answer_id {_reals(sql, "a.influence")} {_BEFORE._page("x.key")}""",
     }
