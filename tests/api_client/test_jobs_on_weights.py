@@ -3,7 +3,9 @@
 import csv
 import json
 
+import numpy as np
 import pytest
+import scipy.io
 
 import structctl
 from structctl import System
@@ -107,6 +109,27 @@ def test_an_export_reads_back_with_its_weights(local):
     assert {"dimension": 6, "unserved": [0], "hidden": [0, 1, 3, 4, 5, 6, 8, 9]}.items() <= before[-2].items()
 
 
+def test_energies_and_observers_in_views_exports_and_pictures(site):
+    *_, steering, observer = site.rows("run", MASSES, "--horizon", 10, "--rate", 0.01)
+    [system] = structctl.read(MASSES)
+    influence = structctl.analyze(system, "controllability", horizon=10).influence
+    assert steering["energy"] == pytest.approx(0.5927885) and observer["certainty"] == "numerical"
+    assert {
+        int(row["state"]): row["influence"] for row in site.client().query("select * from state_influence")
+    } == pytest.approx(influence)
+    site.run("export", "-o", "out")
+    [saved], built = (
+        map(scipy.io.loadmat, (site.folder / "out/observers").iterdir()),
+        site.client().batch().results()[-1].observer,
+    )
+    assert (
+        all(np.array_equal(saved[name], getattr(built, name)) for name in "NJHDET")
+        and len(built.N) == observer["dimension"]
+    )
+    site.run("report", "-o", "report.html")
+    assert "Targets and their estimates" in (site.folder / "report.html").read_text()
+
+
 def test_a_sweep_on_unit_and_drawn_weights(local):
     (local.folder / "s.toml").write_text(
         'model = "grid"\nreplicates = 4\nanalyses = ["controllability"]\n[parameters]\nrows = 3\ncolumns = 3\n'
@@ -152,3 +175,10 @@ def test_the_models(local, broker, models):
         figures = ("dimension", "reached", "wanted", "placed")
         assert [json.dumps(found[name]) for name in figures] == [row[name] or "null" for name in figures], row
         assert found["certainty"] != "bounded" and found["verified"]
+
+
+@pytest.mark.slow
+def test_the_energies_of_the_models(local, broker, models):
+    for row, found in run_the_table(local, broker, models, "energy.csv"):
+        name = "energy" if row["energy"] else "placed"
+        assert found[name] == pytest.approx(float(row[name]), rel=1e-4) and found["verified"], row

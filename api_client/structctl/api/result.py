@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,6 +13,7 @@ from structctl.exports.frames import pandas
 from structctl.presentation.states import state_table
 from structctl.presentation.words import explain
 from structctl.results.data import COLUMNS, ResultData, evidence_of, verdict_of
+from structctl.results.observer import Observer, observer_of
 from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check
 from structctl_schema.edges import Valued
@@ -24,6 +25,9 @@ from structctl_schema.numerics.plant import given_devices
 from structctl_schema.structure import rows_from_lists, rows_joined
 from structctl_schema.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
+
+if TYPE_CHECKING:
+    from structctl_worker.floating.steering import Trajectory
 
 _NOT_SHOWN = ("placement", "file", "system_id", "verified")
 
@@ -83,6 +87,33 @@ class Result(ResultData):
         for name in ATTRIBUTES:
             require(getattr(self, name) == shown.get(name), f"{name} is not what the witness shows")
         return True
+
+    @property
+    def observer(self) -> Observer | None:
+        """Of a yes of ``observer``: the arrays ``N``, ``J``, ``H``, ``D``, ``E`` and ``T``, and ``to_statespace()``.
+
+        >>> from structctl import System, analyze
+        >>> speed = System(edges=[("speed", "position")], outputs=[["position"]], targets=["speed"])
+        >>> analyze(speed, "observer").observer.N.shape
+        (1, 1)
+        """
+        found = observer_of(self)
+        return found[0] if found else None
+
+    def steering(self, to: Any, start: Any = None) -> Trajectory:
+        """Of ``controllability`` with a horizon: the input of least energy that brings the outputs ``to`` these values.
+
+        ``to`` and ``start``, which is 0 by default, are numbers in order or by label. The answer has ``times``,
+        ``inputs``, ``states`` and ``energy``.
+
+        >>> from structctl import System, analyze
+        >>> cart = System(edges=[("speed", "position")], inputs=[["speed"]])
+        >>> round(analyze(cart, "controllability", horizon=1).steering({"position": 1, "speed": 0}).energy, 6)
+        12.0
+        """
+        from structctl.solving.steering import steer
+
+        return steer(self, to, start)
 
     def with_placement(self) -> System:
         """The system with the placed devices after its own or, with ``from_scratch``, in their place.

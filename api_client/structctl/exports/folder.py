@@ -13,6 +13,7 @@ from structctl.exports import rows
 from structctl.exports.workbook import Workbook
 from structctl.presentation.states import state_columns, state_table
 from structctl.results.data import COLUMNS
+from structctl.results.observer import observer_of
 from structctl.results.parallel import map_pages
 from structctl.results.stored import Answered, Page, answered
 from structctl.text.tables import csv_cell, csv_lines, file_stem
@@ -21,7 +22,7 @@ from structctl_schema.errors import UsageError
 from structctl_schema.labels import texts_of
 
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
-WORKBOOK, GRAPHS = "results.xlsx", "graphml"
+WORKBOOK, GRAPHS, OBSERVERS = "results.xlsx", "graphml", "observers"
 _SYSTEM = ("batch", "name", "system_id")
 
 
@@ -64,6 +65,18 @@ def _state_lines(plan: Plan, own: Answered, endings: _Endings) -> str:
     return system + system.join(map(add, cells, map(endings.__getitem__, zip(*columns, strict=True))))
 
 
+def _write_observer(own: Answered, folder: Path) -> None:
+    for observer, _ in filter(None, map(observer_of, own.results)):
+        from scipy.io import savemat
+
+        matrices = {name: getattr(observer, name) for name in "NJHDET"}
+        # MATLAB's own mark for discrete time of an unknown step is a sampling time of −1.
+        savemat(
+            folder / f"{file_stem(own.entry.name)}-{own.entry.id}.mat",
+            matrices | {"Ts": -1.0 if observer.discrete else 0.0},
+        )
+
+
 def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict[str, list[Any]]]:
     """What it adds to each of ``FILES``, and to each sheet. Its graphs are written here."""
     found, results = answered(database, plan.batch, page), list(rows.result_rows(database, plan.batch, page))
@@ -86,6 +99,8 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         csv_lines(placements).encode(),
         "".join([_state_lines(plan, own, endings) for own in found]).encode(),
     ]
+    for own in found:
+        _write_observer(own, plan.folder / OBSERVERS)
     if plan.graphml:
         from structctl.exports.graphs import write_graphml
 
@@ -105,14 +120,17 @@ def export(
     database: Database, batch: Any, pages: Iterable[Page], folder: Path, *, overwrite: bool, graphml: bool, xlsx: bool
 ) -> list[str]:
     """Returns what it wrote."""
-    written = [*FILES, *[WORKBOOK] * xlsx, *[GRAPHS] * graphml]
+    with database.reading() as tx:
+        sql = "select distinct j.analysis from entries e join jobs j on j.entry_id = e.id where e.batch_id = :batch"
+        analyses = tx.column(sql, batch=batch.id)
+    subfolders = [GRAPHS] * graphml + [OBSERVERS] * ("observer" in analyses)
+    written = [*FILES, *[WORKBOOK] * xlsx, *subfolders]
     for file in written:
         if (folder / file).exists() and not overwrite:
             raise UsageError(f"{folder / file} exists; choose another --output, or use --force")
-    (folder / GRAPHS if graphml else folder).mkdir(parents=True, exist_ok=True)
-    with database.reading() as tx:
-        sql = "select distinct j.analysis from entries e join jobs j on j.entry_id = e.id where e.batch_id = :batch"
-        plan = Plan(batch.name, folder, state_columns(tx.column(sql, batch=batch.id)), graphml, xlsx)
+    for name in ("", *subfolders):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    plan = Plan(batch.name, folder, state_columns(analyses), graphml, xlsx)
     with ExitStack() as stack:
         files = {name: stack.enter_context((folder / name).open("wb")) for name in FILES}
         for name, header in plan.headers().items():

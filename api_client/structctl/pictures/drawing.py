@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, FancyArrowPatch, FancyBboxPatch
 
-from structctl.pictures import layouts
+from structctl.pictures import answer_charts, layouts
 from structctl.pictures.figures import Picture, fonts_for
 from structctl.pictures.scene import (
     BOX_HEIGHT,
@@ -25,12 +25,14 @@ from structctl.pictures.scene import (
     text_width,
 )
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.presenter import Context
+from structctl.presentation.presenter import Chart, Context
 from structctl.results.data import ResultData
 from structctl.text.tables import printable
 from structctl_schema.system import System
 
 _MARGIN, _HEADING, _LEGEND = 12, 30, 24
+_TICKS, _NAMES = 44, 80
+"""Room beside a chart, for its numbers or for the names of its bars."""
 
 
 def _box(axes: Any, box: Box, font: list[str]) -> Any:
@@ -117,30 +119,45 @@ def _panel(axes: Any, scene: Scene, left: float, top: float, font: list[str]) ->
         axes.text(left + x + 22, y + 2.8, name, size=7.5)
 
 
-def draw_results(system: System, results: Sequence[ResultData], most: int) -> Figure:
-    """Sized to fit, with the panels side by side."""
-    context = Context(system, results)
-    scenes = [scene_of(system, PRESENTERS[result.analysis].marks(result, context), most) for result in results]
-    title = printable(system.name)[:100]
-    font = fonts_for(title + "".join(box.label for scene in scenes for box in scene.boxes))
-    widths = [max(s.width, text_width(s.title) * 1.25, text_width(s.remark), _legend_places(s)[-1]) for s in scenes]
-    across = max(
-        *widths,
-        min(
-            2.2 * max(widths),
-            1.25 * sum(w * (s.height + 70) for w, s in zip(widths, scenes, strict=True)) ** 0.5 + max(widths) / 2,
-        ),
-    )
+def _size(panel: Scene | Chart) -> tuple[float, float]:
+    if isinstance(panel, Chart):
+        return answer_charts.WIDTH, answer_charts.HEIGHT
+    width = max(panel.width, text_width(panel.title) * 1.25, text_width(panel.remark), _legend_places(panel)[-1])
+    return width, _HEADING + panel.height + _LEGEND
+
+
+def _corners(sizes: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """In rows, which make the whole a little wider than tall."""
+    widest, area = max(width for width, _ in sizes), sum(width * (height + 16) for width, height in sizes)
+    across = max(widest, min(2.2 * widest, 1.25 * area**0.5 + widest / 2))
     corners, x, y, bottom = [], 0.0, 24.0, 0.0
-    for scene, width in zip(scenes, widths, strict=True):
+    for width, height in sizes:
         x, y = (0, bottom + 18) if x and x + width > across else (x, y)
         corners.append((x, y))
-        x, bottom = x + width + 2 * layouts.ROW, max(bottom, y + _HEADING + scene.height + _LEGEND)
-    right = max(text_width(title) * 1.7, *(x + width for (x, _), width in zip(corners, widths, strict=True)))
+        x, bottom = x + width + 2 * layouts.ROW, max(bottom, y + height)
+    return corners
+
+
+def draw_results(system: System, results: Sequence[ResultData], most: int) -> Figure:
+    """Sized to fit, with the panels side by side. An answer's charts follow its network."""
+    context, panels = Context(system, results), list[Scene | Chart]()
+    for result in results:
+        presenter = PRESENTERS[result.analysis]
+        panels += [scene_of(system, presenter.marks(result, context), most), *presenter.charts(result, context)]
+    title, sizes = printable(system.name)[:100], list(map(_size, panels))
+    font = fonts_for(title + "".join(box.label for own in panels if isinstance(own, Scene) for box in own.boxes))
+    corners = _corners(sizes)
+    right, bottom = np.max(np.add(corners, sizes), axis=0)
+    right = max(right, text_width(title) * 1.7)
     figure = Picture(figsize=((right + 2 * _MARGIN) / 72, (bottom + 2 * _MARGIN) / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, right + _MARGIN), ylim=(bottom + _MARGIN, -_MARGIN))
     axes.set_axis_off()
     axes.text(0, 10, title, size=12, weight="bold", family=font)
-    for scene, corner in zip(scenes, corners, strict=True):
-        _panel(axes, scene, *corner, font)
+    for panel, (x, y), (width, height) in zip(panels, corners, sizes, strict=True):
+        if isinstance(panel, Scene):
+            _panel(axes, panel, x, y, font)
+        else:
+            left = _NAMES if panel.series[0].style == "bars" else _TICKS
+            frame = (x + left, y + 16, width - left, height - 16 - _TICKS * 0.75)
+            answer_charts.draw_chart(axes.inset_axes(frame, transform=axes.transData), panel)
     return figure

@@ -1,9 +1,10 @@
 """What an analysis declares so that people can read it."""
 
+import math
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from structctl.results.data import ResultData, options_of
 from structctl.results.related import NOTHING_RELATED, Related
@@ -91,6 +92,24 @@ class Marks:
     """States to draw where nothing else calls for any."""
 
 
+class Series(NamedTuple):
+    label: str
+    x: Any
+    y: Any
+    style: Literal["line", "dashed", "steps", "points", "hollow", "bars"]
+    """Bars lie flat, and have their names in ``y``."""
+    color: int = 0
+
+
+class Chart(NamedTuple):
+    """Figures of one answer that a network cannot show."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    series: list[Series]
+
+
 @dataclass(frozen=True)
 class Presenter:
     words: Callable[[ResultData, Context], Iterator[str]]
@@ -103,6 +122,13 @@ class Presenter:
     state_values: Callable[[ResultData], Sequence[list[Any]]] = lambda _: ()
     has_links: bool = False
     """Whether its links can outnumber its devices, and so need a column of their own."""
+    charts: Callable[[ResultData, Context], Iterator[Chart]] = lambda *_: iter(())
+
+
+def rounded_down(value: float, digits: int) -> str:
+    """For a positive bound, which must stay one."""
+    unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return f"{math.floor(value / unit * (1 + 1e-10)) * unit:.{digits}g}"
 
 
 def flags(states: Iterable[int], count: int) -> list[Any]:
@@ -116,7 +142,7 @@ def yes_or_no(figures: Summary | ResultData) -> str:
     if figures.holds is None:
         return "undecided"
     word = "yes" if figures.holds else "no"
-    return word if figures.certainty == "proved" else f"{word} ({figures.certainty})"
+    return word if figures.certainty in ("proved", "numerical") else f"{word} ({figures.certainty})"
 
 
 def share_that_holds(name: str) -> Outcome:

@@ -26,6 +26,8 @@ def sizes(system: System) -> str:
     }.items():
         if part is not None:
             counts[noun] = len(part)
+    if functionals := structure.weights.targets:
+        counts["target"] = len(functionals.rows[0]) - 1
     unlabelled = "; the states have no labels, and count from 0" * isinstance(system.states, range)
     return ", ".join(counted(count, noun) for noun, count in counts.items()) + unlabelled
 
@@ -52,6 +54,7 @@ def sentences(result: ResultData, context: Context) -> list[str]:
         return [f"{result.analysis}: {result.status}{f': {result.error}' if result.error else ''}"]
     first, *rest = PRESENTERS[result.analysis].words(result, context)
     chance = ", wrong with a chance under 2^-40" if result.certainty == "probable" else ""
+    chance += ", checked in floating point" * (result.certainty == "numerical")
     scope = "on the given weights" if options_of(result).uses_weights() else "for almost all weights"
     return [f"{first} [{result.certainty}{chance}] {scope}", *rest]
 

@@ -1,8 +1,11 @@
 """What the report's view of one system holds."""
 
+import base64
+from functools import partial
 from typing import Any
 
-from structctl.pictures import layouts
+from structctl.pictures import answer_charts, layouts
+from structctl.pictures.figures import rendered
 from structctl.pictures.scene import scene_of
 from structctl.pictures.subgraph import edges_among
 from structctl.presentation.analyses import PRESENTERS
@@ -79,6 +82,12 @@ def _answer(own: Answered, result: ResultData, context: Context, whole: bool) ->
         marks = PRESENTERS[result.analysis].marks(result, context)
         scene = scene_of(own.system, marks, _DRAWN_WHOLE)
         answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
+        if charts := list(PRESENTERS[result.analysis].charts(result, context)):
+            image = rendered(partial(answer_charts.side_by_side, charts), "svg")
+            answer["charts"] = {
+                "alt": "; ".join(chart.title for chart in charts),
+                "svg": base64.b64encode(image).decode(),
+            }
         if whole:
             answer["marks"] = {
                 "fill": marks.roles or dict.fromkeys(marks.targets, marks.wanted),

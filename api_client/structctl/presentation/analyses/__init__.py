@@ -1,6 +1,15 @@
 """How each analysis is told, drawn, tabulated and summed up. Nothing else in this package names one."""
 
-from structctl.presentation.analyses import dedicated, diagonalizability, placement, roles, sfo, soc, subspaces
+from structctl.presentation.analyses import (
+    dedicated,
+    diagonalizability,
+    observer,
+    placement,
+    roles,
+    sfo,
+    soc,
+    subspaces,
+)
 from structctl.presentation.presenter import Presenter
 
 PRESENTERS: dict[str, Presenter] = {
@@ -14,4 +23,5 @@ PRESENTERS: dict[str, Presenter] = {
     "roles": roles.PRESENTER,
     "observability": subspaces.presenter("sensor"),
     "controllability": subspaces.presenter("actuator"),
+    "observer": observer.PRESENTER,
 }

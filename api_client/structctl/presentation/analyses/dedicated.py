@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from structctl.presentation.analyses.energy import energy_words
 from structctl.presentation.analyses.placement import (
     placed_flags,
     served_flags,
@@ -19,6 +20,7 @@ from structctl.presentation.presenter import (
     Outcome,
     Presenter,
     Summary,
+    rounded_down,
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
@@ -37,12 +39,33 @@ def _given(device: str, result: ResultData, context: Context) -> list[list[int]]
     return row_lists(structure.given_outputs() if device == "sensor" else structure.given_inputs())
 
 
+def _beyond_the_limit(result: ResultData, context: Context, limit: float) -> Iterator[str]:
+    goal = f"the {context.steered(result)} with an energy of at most {limit:g}"
+    yield (
+        f"No actuators on the candidates steer {goal}."
+        if result.holds is False
+        else f"It is undecided whether any actuators steer {goal}."
+    )
+    if result.energy is not None:
+        yield f"The least possible is {result.energy:.4g}, with one on each of the {result.placed:,} that matter."
+    elif result.energy_bound is not None:
+        yield (
+            f"Even one on each takes at least {rounded_down(result.energy_bound, 2)}, and rounding hides how much more."
+        )
+    else:
+        yield f"Even one on each steers only {result.reached:,} of them, whatever the energy."
+
+
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     options, given = options_of(result), len(_given(device, result, context))
+    if (limit := getattr(options, "max_energy", None)) and not result.holds:
+        yield from _beyond_the_limit(result, context, limit)
+        return
     wanted = counted(result.wanted, "target") if device == "sensor" else context.steered(result)
     share = f"all {wanted}" if result.holds and result.wanted != 1 else f"{result.reached:,} of {wanted}"
     limits = f" within {counted(options.steps, 'step')}" if getattr(options, "steps", None) is not None else ""
     limits += f", for at most {options.max_cost:g}" if options.max_cost is not None else ""
+    limits += f", with an energy of at most {limit:g}" if limit else ""
     beside = f", beside the {given:,} given," if given else ""
     verb, placed = "see" if device == "sensor" else "steer", counted(result.placed, f"dedicated {device}")
     yield (
@@ -55,12 +78,14 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if result.certainty == "bounded":
         yield f"Reaching as much costs at least {result.cost_bound:.15g}, and a better set may exist: raise --budget."
     elif result.certainty == "searched":
-        yield f"A full search found no better set. The witness shows that none costs under {result.cost_bound:.15g}."
+        shows = "shows, in floating point," if limit else "shows"
+        yield f"A full search found no better set. The witness {shows} that none costs under {result.cost_bound:.15g}."
     if not result.holds:
         served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
         yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
         yield f"Not served: {context.some(unserved)}."
     if device == "actuator":
+        yield from energy_words(result, context)
         yield from context.steering_choice(result)
     for name, sentence in _CLASSES.items():
         if states := getattr(result, name):
@@ -86,6 +111,8 @@ def _marks(device: str, result: ResultData, context: Context) -> Marks:
 
 def _brief(figures: Summary) -> Any:
     remarks = [f"cost {figures.cost:g}"] * (figures.cost != figures.placed)
+    if not figures.holds and figures.reached == figures.wanted:
+        return "undecided" if figures.holds is None else "no set meets the limit"
     remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
     remarks += [str(figures.certainty)] * (figures.certainty != "proved")
     remarks += [f"cost at least {figures.cost_bound:g}"] * (figures.certainty == "bounded")

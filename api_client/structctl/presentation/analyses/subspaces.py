@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from structctl.presentation.analyses.augmentation import how_to_mend
+from structctl.presentation.analyses.energy import ENERGY, energy_words
 from structctl.presentation.analyses.placement import (
     served_flags,
     unserved_states,
@@ -76,6 +77,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if not result.holds:
         yield how_to_mend(result, context, device)
     if device == "actuator":
+        yield from energy_words(result, context)
         yield from context.steering_choice(result)
     if result.dimension is not None:
         likely = "" if result.dimension_certainty == "proved" else ", almost surely"
@@ -97,7 +99,12 @@ def _marks(device: str, result: ResultData, context: Context) -> Marks:
 
 
 def _state_values(result: ResultData) -> list[list[Any]]:
-    return [served_flags(result), flags(verdict_of(result).sets["hidden"], result.states)]
+    influence = list(result.influence.values()) if result.influence else [None] * result.states
+    return [
+        served_flags(result),
+        flags(verdict_of(result).sets["hidden"], result.states),
+        *[influence] * (result.analysis == "controllability"),
+    ]
 
 
 def _share_of_states(figures: Summary) -> float | str:
@@ -115,7 +122,8 @@ def presenter(device: str) -> Presenter:
         outcomes=(
             share_that_holds(f"share {word} on weights"),
             Outcome(f"{word} dimension per state", _share_of_states),
+            *[ENERGY] * (device == "actuator"),
         ),
-        state_columns=(f"served_by_{name}", f"hidden_from_{device}s"),
+        state_columns=(f"served_by_{name}", f"hidden_from_{device}s", *["influence"] * (device == "actuator")),
         state_values=_state_values,
     )

@@ -9,6 +9,9 @@ function showAnswer(pane, answer, network) {
   words.className = "words";
   answer.words.slice(1).forEach((sentence) => add(words, "p", sentence));
   if (!answer.scene) return;
+  if (answer.charts) {
+    Object.assign(add(pane, "img"), { alt: answer.charts.alt, src: `data:image/svg+xml;base64,${answer.charts.svg}` });
+  }
   buildNetwork(pane, answer, network, data.colors);
   answer.tables.forEach((table) => buildTable(pane, table, "h3"));
 }

@@ -1,0 +1,59 @@
+"""The charts that go with one answer, such as an observer's run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from structctl.pictures.figures import BLUE, GREEN, GREY, PURPLE, RED, fonts_for, panels
+from structctl.presentation.presenter import Chart
+from structctl.text.tables import printable
+
+WIDTH, HEIGHT = 330, 220
+"""In points, with the labels."""
+_COLORS = BLUE, RED, GREEN, PURPLE, GREY
+_LONGEST_NAME = 16
+_LOOKS: dict[str, dict[str, Any]] = {
+    "line": {"lw": 1.2},
+    "dashed": {"lw": 1.2, "ls": "--"},
+    "steps": {"lw": 1.2, "drawstyle": "steps-post"},
+    "points": {"ls": "", "marker": "o", "ms": 4},
+    "hollow": {"ls": "", "marker": "o", "ms": 4, "mfc": "white"},
+}
+
+
+def _short(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+
+
+def draw_chart(axes: Any, chart: Chart) -> None:
+    named, bars = dict[str, Any](), list[str]()
+    for label, x, y, style, color in chart.series:
+        if style == "bars":
+            drawn = axes.barh(len(bars) + np.arange(len(x)), x, 0.7, color=_COLORS[color])
+            axes.bar_label(drawn, padding=2, fontsize=7.5)
+            bars += map(_short, y)
+        else:
+            [drawn] = axes.plot(x, y, color=_COLORS[color], clip_on=False, **_LOOKS[style])
+        named |= {printable(label)[:48]: drawn} if label else {}
+    font = fonts_for("".join([*bars, *named]))
+    if bars:
+        axes.set_yticks(range(len(bars)), bars, family=font)
+        axes.set(ylim=(max(len(bars), 4) - 0.4, -0.6), xlim=(0, max(axes.get_xlim()[1] * 1.05, 1)))
+    for axis, values in ((axes.xaxis, chart.series[0].x), (axes.yaxis, chart.series[0].y)):
+        if all(isinstance(value, int) for value in values):
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set(xlabel=chart.xlabel, ylabel=chart.ylabel)
+    axes.set_title(chart.title, fontsize=9.5, weight="bold")
+    axes.tick_params(labelsize=7.5)
+    if named:
+        axes.legend(named.values(), named, prop={"family": font, "size": 7.5})
+
+
+def side_by_side(charts: list[Chart]) -> Figure:
+    figure, axes = panels(len(charts), (WIDTH / 72, HEIGHT / 72))
+    for own, chart in zip(axes, charts, strict=True):
+        draw_chart(own, chart)
+    return figure

@@ -1,0 +1,53 @@
+"""Presenting what it takes to steer."""
+
+import heapq
+import math
+from collections.abc import Iterator
+
+from structctl.presentation.presenter import Context, Outcome, Summary, rounded_down
+from structctl.results.data import ResultData, options_of
+
+_TOP = 5
+_MISSING = {
+    "unstable": "A is not stable, so an endless horizon has no energy: give --horizon T.",
+    "overflow": "The states grow beyond double precision, so there is no energy: give a shorter --horizon.",
+    "too large": "So many states act on the outputs that the energy is left out: raise --budget.",
+}
+
+
+def energy_words(result: ResultData, context: Context) -> Iterator[str]:
+    horizon, discrete = options_of(result).horizon, context.posed(result).weights.discrete
+    within = (
+        "with unlimited time"
+        if horizon is None
+        else f"in {horizon:g} steps"
+        if discrete
+        else f"in a time of {horizon:g}"
+    )
+    if result.energy_missing:
+        yield _MISSING[result.energy_missing]
+    elif result.energy is not None:
+        yield f"A change of length 1 in the outputs takes an input energy of up to {result.energy:.4g}, {within}."
+    elif result.energy_bound is not None:
+        yield (
+            f"They can be steered in theory only: {within}, some change of length 1 takes an input energy of at "
+            f"least {rounded_down(result.energy_bound, 2)}, and rounding hides how much more."
+        )
+        longer = "a longer --horizon, " * (horizon is not None)
+        yield f"Try fewer outputs, {longer}or more actuators: --max-energy E finds the cheapest within a limit."
+    if result.least_energy is not None and result.least_energy != result.energy:
+        yield f"With an actuator on every candidate it would be {result.least_energy:.4g}."
+    if result.influence and (
+        top := heapq.nlargest(_TOP, filter(result.influence.get, result.influence), result.influence.get)
+    ):
+        named = ", ".join(f"{state} ({result.influence[state]:.3g})" for state in top)
+        yield f"One input has the most influence on the outputs from {named}."
+
+
+def _digits(figures: Summary) -> float | str:
+    if figures.energy:
+        return math.log10(figures.energy)
+    return figures.energy_missing or ("lost in rounding" if figures.energy_bound else "not steerable")
+
+
+ENERGY = Outcome("log10 of the energy", _digits)

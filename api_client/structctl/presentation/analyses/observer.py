@@ -1,0 +1,157 @@
+"""Presenting a functional observer."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from structctl.presentation.analyses.placement import served_flags, unserved_states, wanted_names, wanted_states
+from structctl.presentation.presenter import (
+    Chart,
+    Context,
+    Marks,
+    Outcome,
+    Presenter,
+    Series,
+    Summary,
+    rounded_down,
+    share_that_holds,
+    yes_or_no,
+)
+from structctl.results.data import ResultData, options_of, verdict_of
+from structctl.results.observer import Observer, observer_of
+from structctl_schema.numerics.plant import wanted_rows
+from structctl_schema.structure import row_lists
+
+_FREQUENCIES = 60
+_TIME_CONSTANTS, _SAMPLES, _MOST_DRAWN = 6, 400, 4
+"""A run lasts until the slowest error is down to a quarter of a percent."""
+
+
+def _targets(result: ResultData) -> str:
+    return "the target" if result.wanted == 1 else f"all {result.wanted:,} targets"
+
+
+def _slowest(poles: list[list[float]], discrete: bool) -> str:
+    pole = max((complex(*own) for own in poles), key=abs if discrete else np.real)
+    real = round(pole.real, 9) + 0.0
+    return f"{real:.4g}" + f" ± {abs(pole.imag):.4g}i" * bool(pole.imag)
+
+
+def _noise_gain(observer: Observer) -> float:
+    """The largest gain from y to ẑ: at the poles' own frequencies, and on a grid around them."""
+    poles, identity = np.linalg.eigvals(observer.N), np.eye(len(observer.N))
+    if not len(poles):
+        return float(np.linalg.norm(observer.E, 2)) if observer.E.size else 0.0
+    if observer.discrete:
+        points = np.exp(
+            1j
+            * np.append(np.linspace(0, math.pi, _FREQUENCIES), np.angle(poles[np.argsort(-abs(poles))][:_FREQUENCIES]))
+        )
+    else:
+        grid = np.geomspace(abs(poles).min() / 10, abs(poles).max() * 100, _FREQUENCIES)
+        points = 1j * np.concatenate([[0], grid, poles[np.argsort(-poles.real)][:_FREQUENCIES].imag])
+    responses = (
+        observer.D @ np.linalg.solve(s * identity - observer.N, observer.J) + observer.E for s in np.unique(points)
+    )
+    return max(float(np.linalg.norm(own, 2)) if own.size else 0.0 for own in responses)
+
+
+def _why_not(result: ResultData, context: Context) -> Iterator[str]:
+    rate = options_of(result).rate
+    if result.holds is None:
+        yield "No observer was found: the sensors see the targets so faintly that rounding defeats the design."
+        yield "Add a sensor nearer to the targets" + ", or ask for a lower --rate" * bool(rate) + "."
+        return
+    pole = _slowest(result.witness["hidden_poles"], context.posed(result).weights.discrete)
+    decays = rate and result.decay_rate > 1e-9
+    yield f"No observer follows {_targets(result)}" + (f" at the rate {rate:g}." if decays else ".")
+    yield (
+        f"In the way is a mode with the pole {pole}, which no sensor sees and which "
+        f"{'decays too slowly' if decays else 'does not decay'}. It lives on {context.some(result.hidden)}."
+    )
+    yield f"Not followed: {context.some(wanted_names(result, context, 'sensor', 'unserved'))}."
+    if decays:
+        yield f"The fastest that can be had is --rate {rounded_down(result.decay_rate, 4)}."
+    yield "For sensors that see every mode that matters, use --analysis dedicated_sensors --on-weights."
+
+
+def _words(result: ResultData, context: Context) -> Iterator[str]:
+    if not (found := observer_of(result)):
+        yield from _why_not(result, context)
+        return
+    observer, plant = found
+    full = result.states - (np.linalg.matrix_rank(plant.C) if plant.C.size else 0)
+    yield f"An observer of order {result.dimension:,} follows {_targets(result)}."
+    yield f"One for all states would have the order {full:,}."
+    if result.dimension:
+        decay = (
+            "ends after a few steps" if result.decay_rate is None else f"decays like exp(−{result.decay_rate:.4g}·t)"
+        )
+        yield f"Its slowest pole is {_slowest(result.witness['poles'], observer.discrete)}, so its error {decay}."
+    yield f"It amplifies sensor noise up to about {_noise_gain(observer):.3g} times."
+
+
+def _marks(result: ResultData, context: Context) -> Marks:
+    structure = context.posed(result)
+    return Marks(
+        f"Observer: order {result.dimension:,}" if result.holds else f"Observer: {yes_or_no(result)}",
+        trouble=dict.fromkeys(verdict_of(result).sets["hidden"], "in a hidden mode")
+        | dict.fromkeys(unserved_states(result, context, "sensor"), "not served"),
+        given=row_lists(structure.given_outputs()),
+        targets=wanted_states(structure, "sensor"),
+    )
+
+
+def _charts(result: ResultData, context: Context) -> Iterator[Chart]:
+    """Plant and observer together, without input, from a random state that the observer does not know."""
+    from scipy.linalg import expm
+
+    if not (found := observer_of(result)) or not result.wanted:
+        return
+    observer, plant = found
+    rates = result.decay_rate or plant.rate_of(1), -plant.slowest_rate()  # an unstable plant soon hides the error
+    end, order = _TIME_CONSTANTS / max(rates), len(observer.N)
+    step = np.block([[plant.A, np.zeros((len(plant.A), order))], [observer.J @ plant.C, observer.N]])
+    if plant.discrete:
+        stride = math.ceil((end := max(end, order + 1, 10)) / _SAMPLES)
+        times, step = np.arange(0, end + stride, stride), np.linalg.matrix_power(step, stride)
+    else:
+        times, step = np.linspace(0, end, _SAMPLES + 1), expm(step * end / _SAMPLES)
+    run = [np.append(np.random.default_rng(0).normal(size=len(plant.A)) / plant.scale, np.zeros(order))]
+    for _ in times[1:]:
+        run.append(step @ run[-1])
+    x, w = np.split(np.array(run).T, [len(plant.A)])
+    true, estimated, series = plant.wanted @ x, observer.D @ w + observer.E @ plant.C @ x, []
+    rows = row_lists(wanted_rows(context.posed(result), "sensor").rows)
+    for color, at in enumerate(np.argsort(-abs(true - estimated).max(1), kind="stable")[:_MOST_DRAWN].tolist()):
+        name = str(context.system.states[rows[at][0]]) if len(rows[at]) == 1 else f"row {at} of F"
+        series += [Series(name, times, true[at], "line", color), Series("", times, estimated[at], "dashed", color)]
+    shown = f"; {_MOST_DRAWN} of {result.wanted:,}" * (result.wanted > _MOST_DRAWN)
+    yield Chart(
+        f"Targets and their estimates (dashed){shown}",
+        "step" if plant.discrete else "time",
+        "z, from a random start",
+        series,
+    )
+
+
+def _brief(figures: Summary) -> Any:
+    return f"order {figures.dimension}" if figures.holds else "undecided" if figures.holds is None else "no"
+
+
+def _order(figures: Summary) -> float | str:
+    return float(figures.dimension / figures.states) if figures.holds else "without an observer"
+
+
+PRESENTER = Presenter(
+    _words,
+    _marks,
+    "observer",
+    _brief,
+    (share_that_holds("share with an observer"), Outcome("observer's order per state", _order)),
+    ("served_by_observer",),
+    lambda result: [served_flags(result)],
+    charts=_charts,
+)
