@@ -51,7 +51,7 @@ FAULTS ?= 40
 soak: install
 	SOAK_SEED=$(SEED) SOAK_FAULTS=$(FAULTS) $(BIN)/pytest -s --timeout 3600 tests/acceptance/test_soak.py
 
-BENCHMARKS ?= matching shapes targets dedicated roles exact_ranks scale reading throughput commands startup largest
+BENCHMARKS ?= matching shapes targets dedicated roles exact_ranks energy scale reading throughput commands startup largest
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done

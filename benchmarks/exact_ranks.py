@@ -25,8 +25,8 @@ def by_staircase(A, B):
 
 
 def compare(name, system, right=None):
-    """With no budget, ``controllability`` gives its verdict and no energy."""
-    ours, result = fastest(partial(structctl.analyze, system, "controllability", budget=0), 0.3, 2)
+    """Up to about 1,500 states, our time includes the energy and the influences."""
+    ours, result = fastest(partial(structctl.analyze, system, "controllability"), 0.3, 2)
     assert result.verify() and right in (None, result.dimension)
     cells = []
     for peer in (by_ctrb, by_staircase):

@@ -41,7 +41,7 @@ def run_python(site, page):
     "page",
     [
         *("README.md", "docs/formats.md", "docs/guide-which-states.md", "docs/guide-add-sensors.md"),
-        "docs/guide-own-weights.md",
+        *(f"docs/guide-{name}.md" for name in ("own-weights", "observer", "energy")),
         *(pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow) for name in ("many-networks", "nightly-runs")),
     ],
 )
@@ -63,7 +63,7 @@ def test_the_sql_guide(site):
         assert re.findall(r"`(\w+)`", columns) == header.strip().split(",")
 
 
-@pytest.mark.parametrize("page", ["docs/analyses.md", "docs/weights.md"])
+@pytest.mark.parametrize("page", ["docs/analyses.md", "docs/weights.md", "docs/energy-and-observers.md"])
 def test_the_examples_of_the_analyses(local, page):
     assert "assert" in "".join(blocks(page, "python"))
     run_python(local, page)
