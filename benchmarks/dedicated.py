@@ -1,4 +1,4 @@
-"""Dedicated placements against a plain greedy, and at scale: ``python -m benchmarks.dedicated [greedy|large]``.
+"""Dedicated placements against a plain greedy, and at scale: ``python -m benchmarks.dedicated [greedy|capped|large]``.
 
 The cancer networks are those in the folder that STRUCTCTL_NETWORKS names.
 """
@@ -6,7 +6,10 @@ The cancer networks are those in the folder that STRUCTCTL_NETWORKS names.
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
+
+import numpy as np
 
 import structctl
 from benchmarks import greedy
@@ -24,7 +27,7 @@ from benchmarks.common import (
     watched,
     write_system,
 )
-from structctl_schema.recipes import Grid, ScaleFree, SmallWorld, Tree
+from structctl_schema.recipes import Dag, Grid, ScaleFree, SmallWorld, Tree
 from structctl_worker.warmup import load_kernels
 
 
@@ -54,6 +57,37 @@ def against_greedy():
             row(name, title, *found, len(chosen), duration(theirs))
 
 
+def priced(model):
+    system = instance(model)
+    costs = dict(enumerate(np.random.default_rng(1).integers(1, 21, len(system.states)).tolist()))
+    return system.replace(sensor_candidates=costs, actuator_candidates=costs)
+
+
+def capped(states=600, targets=120):
+    """The cap is half of what serving the most costs."""
+    header("graph", "devices", "served", "bound", "certainty", "time", "by adding", "by dropping", "their time")
+    shapes = (
+        ("tree", Tree(states=states, targets=targets)),
+        ("DAG", Dag(states=states, mean_degree=1.2, targets=targets)),
+    )
+    for (name, model), device in product(shapes, ("sensor", "actuator")):
+        system, analysis = priced(model), f"dedicated_{device}s"
+        uncapped = structctl.analyze(system, analysis)
+        ours, result = fastest(partial(structctl.analyze, system, analysis, max_cost=uncapped.cost // 2), 0, 1)
+        theirs, peers = fastest(partial(greedy.within, system, device, uncapped.placement, uncapped.cost // 2), 0, 1)
+        assert result.verify() and result.reached >= max(peers)
+        row(
+            name,
+            f"{device}s",
+            result.reached,
+            result.reached_bound,
+            result.certainty,
+            duration(ours),
+            *peers,
+            duration(theirs),
+        )
+
+
 def large(states=100_000, targets=1000):
     header("graph", "devices", "placed", "bound", "certainty", "`run`", "`verify`", "largest process")
     deep = ("tree", Tree(states=states, targets=targets)), ("grid", Grid(rows=250, columns=400, targets=targets))
@@ -70,5 +104,5 @@ def large(states=100_000, targets=1000):
 
 if __name__ == "__main__":
     load_kernels()
-    for part in sys.argv[1:] or ("greedy", "large"):
-        {"greedy": against_greedy, "large": large}[part]()
+    for part in sys.argv[1:] or ("greedy", "capped", "large"):
+        {"greedy": against_greedy, "capped": capped, "large": large}[part]()

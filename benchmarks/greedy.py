@@ -57,3 +57,23 @@ def sensors(system):
         chosen.append(max(unseen, key=lambda state: observe(state).observable_dimension))
         unseen = list(observe().unobservable_targets)
     return chosen
+
+
+def within(system, device, uncapped, cap):
+    """What the cap buys by adding the best gain for its cost, and by dropping the least loss from the uncapped best."""
+    costs = getattr(system, f"{device}_candidates")
+
+    def reached(states):
+        devices = [[state] for state in states]
+        if device == "actuator":
+            return structctl.analyze(system.replace(inputs=devices), "soc").reachable_outputs
+        return len(system.targets) - len(structctl.analyze(system.replace(outputs=devices), "sfo").unobservable_targets)
+
+    added, kept = set(), {state for [state] in uncapped}
+    while fitting := [state for state in costs.keys() - added if costs[state] + sum(map(costs.get, added)) <= cap]:
+        now = reached(added)
+        added.add(max(fitting, key=lambda state: (reached(added | {state}) - now) / costs[state]))
+    while sum(map(costs.get, kept)) > cap:
+        now = reached(kept)
+        kept.remove(min(kept, key=lambda state: (now - reached(kept - {state})) / costs[state]))
+    return reached(added), reached(kept)

@@ -20,9 +20,6 @@ from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
 from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness
 from structctl_schema.witnesses.subspaces import ControllableSubspace, ObservableSubspace, RankVerdict, SteeringVerdict
 
-ALGORITHM_VERSION = 1
-"""Stored results are reused only within one version. Raise it when an analysis answers differently."""
-
 
 class Size(NamedTuple):
     states: int
@@ -68,6 +65,8 @@ class Analysis:
     """The analysis that finds what to add after a no."""
     structural_twin: str | None = None
     """The one that asks the same for almost all weights."""
+    version: int = 1
+    """Stored results are reused only within one version. Raise it when the analysis answers differently."""
 
 
 _DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
@@ -120,6 +119,7 @@ ANALYSES = {
         _with_ranks(2e-6, 1e-3),
         "sensor",
         lambda size: 80 * size.states,
+        version=2,
     ),
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
@@ -129,6 +129,7 @@ ANALYSES = {
         _with_ranks(2e-6, 1e-3),
         "actuator",
         lambda size: 80 * size.states,
+        version=2,
     ),
     "roles": Analysis(
         options.BudgetOptions,

@@ -16,6 +16,8 @@ from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.base import Refuted, Witness, require
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
+_ROUNDED = ("error_bound", "decay_rate")
+"""The figures whose last digits may differ from machine to machine. All others must be equal."""
 
 
 class Answer(NamedTuple):
@@ -67,6 +69,7 @@ def check(
     require(type(proved) is type(verdict), "the witness is for another question")
     for field in proved.__struct_fields__:
         claimed, shown = getattr(verdict, field), getattr(proved, field)
-        close = isinstance(claimed, float) and isinstance(shown, float) and math.isclose(claimed, shown)
+        rounded = field in _ROUNDED and isinstance(claimed, float) and isinstance(shown, float)
+        close = rounded and math.isclose(claimed, shown)
         if not close and claimed != shown:
             raise Refuted(f"{field} is {str(claimed)[:60]}, but the witness shows {str(shown)[:60]}")

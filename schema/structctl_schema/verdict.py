@@ -19,6 +19,8 @@ UNREACHED = "reaches no output"
 DILATION = "lies in a dilation"
 MASKED = "is masked by an unobservable state"
 
+LEAST_ERROR = 1e-300
+"""A chance of error is never rounded down to 0, which would pass for a proof."""
 ERROR_LIMIT = 2.0**-40
 
 

@@ -60,6 +60,18 @@ def test_real_limits_without_any_sabotage(local):
     assert batch.wait().done == 1
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere memory is only polled")
+def test_a_memory_limit_never_passes_for_a_spent_budget(local):
+    system = System(4, [(1, 0), (2, 1), (3, 1)], targets=[2], sensor_candidates={0: 2, 1: 3, 2: 4, 3: 1})
+    for megabytes in (1, 8, 64):
+        batch = local.client().submit(
+            system, analyses=["dedicated_sensors"], memory_limit=megabytes << 20, recompute=True
+        )
+        batch.wait()
+        [result] = batch.results()
+        assert result.certainty == "proved" or (megabytes < 64 and "memory limit" in result.error)
+
+
 def test_cancel_stops_a_running_job_and_retry_brings_it_back(site, broker):
     site.use_broker(broker.url)
     site.sabotage()

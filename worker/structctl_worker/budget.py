@@ -7,8 +7,15 @@ from contextvars import ContextVar
 
 _DENSE_FOR_ONE = 8  # multiplications in a dense product that take as long as one in a sparse product
 
-patience = ContextVar("patience", default=math.inf)
-"""The work after which a job gives way to those that share its chunk. It never changes an answer."""
+
+class Patience:
+    """The work that the searches of a chunk may take together before they give way. It never changes an answer."""
+
+    def __init__(self, work: float) -> None:
+        self.left = work
+
+
+patience = ContextVar[Patience | None]("patience", default=None)
 
 
 class Undecided(Exception):
@@ -16,7 +23,7 @@ class Undecided(Exception):
 
 
 class Slow(Exception):
-    """The job needs more work than its chunk-mates should wait for, and must start again on its own."""
+    """The chunk has taken more work than others should wait for, and this job must start again in another."""
 
 
 class Budget:
@@ -24,7 +31,11 @@ class Budget:
 
     def __init__(self, multiplications: float) -> None:
         self.limit(multiplications)
-        self.patience = patience.get()
+        self._patience = patience.get() or Patience(math.inf)
+
+    @property
+    def patience(self) -> float:
+        return self._patience.left
 
     def limit(self, multiplications: float) -> None:
         self.left, self._room = multiplications, max(2**27, multiplications / 1000)
@@ -40,8 +51,8 @@ class Budget:
 
     def spend(self, sparse: float = 0, dense: float = 0) -> None:
         work = sparse + dense / _DENSE_FOR_ONE
-        self.left, self.patience = self.left - work, self.patience - work
-        if self.patience < 0:
+        self.left, self._patience.left = self.left - work, self._patience.left - work
+        if self._patience.left < 0:
             raise Slow
         if self.left < 0:
             raise Undecided

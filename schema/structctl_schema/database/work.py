@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from structctl_schema.analyses import ALGORITHM_VERSION
+from structctl_schema.analyses import ANALYSES
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 
@@ -32,11 +32,12 @@ def reuse_answers(tx: Transaction, chunk_ids: list[int], verified: bool) -> int:
 
     Returns how many.
     """
+    versions = " ".join(f"when '{name}' then {analysis.version}" for name, analysis in ANALYSES.items())
     earlier = f"""from answers a where a.structure_id = jobs.structure_id and a.analysis = jobs.analysis
-                 and a.options = jobs.options and a.version = :version {"and a.verified" * verified}"""
+                 and a.options = jobs.options and a.version = case a.analysis {versions} end
+                 {"and a.verified" * verified}"""
     return tx.run(
         f"""update jobs set status = 'done', chunk_id = null, answer_id = (select max(a.id) {earlier})
             where chunk_id in :chunks and status = 'queued' and (select max(a.id) {earlier}) is not null""",
         chunks=chunk_ids,
-        version=ALGORITHM_VERSION,
     ).rowcount

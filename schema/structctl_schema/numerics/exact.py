@@ -20,7 +20,7 @@ from structctl_schema.errors import InputError
 from structctl_schema.numerics.decimals import bits, whole_numbers
 from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, wanted_rows
 from structctl_schema.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
-from structctl_schema.verdict import ERROR_LIMIT
+from structctl_schema.verdict import ERROR_LIMIT, LEAST_ERROR
 from structctl_schema.weights import UNIT
 
 PRIME_BITS = 50
@@ -203,7 +203,7 @@ class ExactSystem:
         minor = size * (given + 2 * wanted + 3 * norm) + size**2 / 2 * (arcs + norm)
         degree = size**2 + 3 * size if self.generic else size
         once = minor / (PRIME_BITS - 1) / _PRIMES_IN_RANGE + degree / 2 ** (PRIME_BITS - 1)
-        return ratings * (size + len(self.live)) * min(1.0, 2 * once) ** trials
+        return ratings * (size + len(self.live)) * max(min(1.0, 2 * once) ** trials, LEAST_ERROR)
 
     def trials_needed(self, ratings: int = 1) -> int:
         for trials in range(1, _MOST_TRIALS):

@@ -96,6 +96,8 @@ class Multipliers(Part):
     """Of the row that limits the cost."""
     limits: Cactus | None = None
     """For sensors: no state pays more than it does here."""
+    dearest: int | None = None
+    """Higher costs count as this, which only weakens the bound."""
 
     def _program(self, problem: Problem, goal: Goal) -> Coverage:
         require(0 < self.levels <= problem.n + 1, "impossible number of levels")
@@ -126,6 +128,9 @@ class Multipliers(Part):
         pull, active = np.zeros(program.width, object), used[terms.rows]
         np.add.at(pull, terms.columns[active], y[terms.rows[active]] * terms.values[active].astype(object))
         objective, units = program.objective().astype(object), problem.units[program.states].astype(object)
+        if self.dearest is not None:
+            require(self.dearest > 0, "the costs are cut down to nothing")
+            objective, units = np.minimum(objective, self.dearest), np.minimum(units, self.dearest)
         top, dearest = max(abs(objective), default=0) or 1, max(units, default=0) or 1
         reduced = (objective * SCALE - pull * top) * dearest
         reduced[: len(units)] += units * (top * self.cap_weight)

@@ -75,6 +75,8 @@ class Optimality(Part):
     cost: Multipliers | None = None
     preferred: Multipliers | None = None
     classes: Classes | None = None
+    reached_bound: int | None = None
+    """Not in witnesses of revision 0002."""
 
     def verdict(
         self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
@@ -84,6 +86,7 @@ class Optimality(Part):
         require(cap is None or price <= cap, "the placement costs more than allowed")
         if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
             ceiling = _Ceiling(most)
+        require(self.reached_bound is None or self.reached_bound >= ceiling.most, "the bound on reach is not shown")
         least = max(
             self.packing.least(problem, reached) if self.packing else 0,
             self.cost.least(problem, Goal("cost", reached)) if self.cost else 0,
@@ -102,6 +105,7 @@ class Optimality(Part):
             cost=problem.cost(price),
             cost_bound=self.cost_bound,
             reached=reached,
+            reached_bound=self.reached_bound,
             wanted=problem.wanted,
             sets=self.classes.sets(problem, chosen) if self.classes else {},
         )
@@ -110,10 +114,8 @@ class Optimality(Part):
             require(least == price and self.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
             require(problem.preferred[chosen].sum() == favoured, "it is not shown that no set is more preferred")
             require(not self.classes, "alternatives are never proved")
-            verdict.certainty, verdict.error_bound = (
-                "probable" if ceiling.error_bound else "proved",
-                ceiling.error_bound,
-            )
+            verdict.certainty = "proved" if ceiling.error_bound is None else "probable"
+            verdict.error_bound = ceiling.error_bound
         return verdict
 
     def show(self, labels: Labels) -> Shown:
@@ -176,6 +178,9 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
             full = self.ceiling.proves(replace(structure, inputs=problem.with_own(problem.candidates)), None, Options())
             ceiling = ceiling if full.reachable_outputs is None else _Ceiling(full.reachable_outputs, full.error_bound)
         verdict = self.optimality.verdict(problem, options, chosen, plant.p, ceiling)
+        if verdict.certainty == "searched" and plant.p < ceiling.most:
+            whole = Plant(replace(structure, inputs=problem.with_own(chosen)))
+            require(not whole.steers_more_than(plant.p, problem.steps), "the placement steers more than is claimed")
         if structure.outputs is None:
             return _with_served(verdict, structure.functional_states(), served)
         return _with_served(verdict, np.arange(problem.p), served, "_outputs")

@@ -12,6 +12,7 @@ from itertools import count
 import numpy as np
 
 from structctl_schema.structure import Array, Ints, Mask, Structure, digest
+from structctl_schema.verdict import LEAST_ERROR
 from structctl_schema.witnesses.base import Edges, Part, Shown, require
 from structctl_schema.witnesses.prime_field import Sparse, product, rank
 
@@ -94,6 +95,11 @@ class Ranks(Part):
     trials: list[tuple[int, int]]
     """The prime and the seed of each realization."""
 
+    @classmethod
+    def first(cls, structure: Structure, depth: int) -> "Ranks":
+        """One trial, for a checker's own test."""
+        return cls(depth, [_drawn_trial(digest(structure.encode()), 0)])
+
     def _realizations(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask) -> Iterator[_Realization]:
         require(0 <= self.depth <= structure.states and 0 < len(self.trials) <= 64, "impossible depth or trials")
         content = digest(structure.encode())
@@ -127,7 +133,7 @@ class Ranks(Part):
         """The chance that every trial falls short of a generic rank of up to ``most``."""
         degree = most * (self.depth + min(most, self.depth + 1) + 1)
         bits = most * math.log2(most) + degree * math.log2(vertices + 2)
-        return min(1.0, degree / 2**30 + bits / 30 / _PRIMES_IN_RANGE) ** len(self.trials)
+        return max(min(1.0, degree / 2**30 + bits / 30 / _PRIMES_IN_RANGE) ** len(self.trials), LEAST_ERROR)
 
     def show(self) -> Shown:
         return {"depth": self.depth, "trials": [{"prime": prime, "seed": seed} for prime, seed in self.trials]}

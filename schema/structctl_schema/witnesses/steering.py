@@ -46,6 +46,14 @@ class Plant:
         """The states that reach an output."""
         return self.upstream.reached_from(self.outputs.tails)
 
+    def steers_more_than(self, count: int, steps: int | None) -> bool:
+        """A yes is certain. A no is wrong only if one random realization happens to lose rank."""
+        keep = self.reachable & self.influential()
+        if count >= min(self.p, size := int(keep.sum())):
+            return False
+        ranks = Ranks.first(self.structure, size if steps is None else min(steps + 1, size))
+        return ranks.largest(self.structure, self.drivers, self.outputs, keep, count + 1, steps is not None) > count
+
 
 class CoveredOutputs(Part):
     """Outputs with states of their own on an input cactus. All states of a cactus can be steered at once."""

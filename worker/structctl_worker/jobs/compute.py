@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from structctl_schema import limits
-from structctl_schema.analyses import ALGORITHM_VERSION
+from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
@@ -14,7 +14,7 @@ from structctl_schema.figures import to_columns
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network, libraries
-from structctl_worker.budget import Slow, patience
+from structctl_worker.budget import Patience, Slow, patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
 from structctl_worker.jobs.leases import Claim, Job, Outcome
@@ -24,6 +24,7 @@ from structctl_worker.jobs.timing import calibrated
 log = logging.getLogger(__name__)
 
 _PATIENCE = 5e8
+"""Multiplications: a few tenths of a second, which is about what a chunk is planned to take."""
 
 
 def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confinement) -> tuple[tuple[Any, ...], int]:
@@ -41,23 +42,24 @@ def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confineme
     if size > 10_000:
         size += sum(len(value) for value in columns if isinstance(value, str))
         limits.require_within(size, limits.STORED_BYTES, "bytes to store for the answer")
-    return (*job, ALGORITHM_VERSION, method, seconds, *cpu, claim.verify or None, *columns, packed), size
+    return (*job, ANALYSES[job.analysis].version, method, seconds, *cpu, claim.verify or None, *columns, packed), size
 
 
 def compute(
     chunk_id: int, claim: Claim, structures: Mapping[int, StoredStructure], slot: Slot, memory_share: int
 ) -> Outcome:
-    """A search that outgrows a small share of its budget gives way, unless it has a large chunk to itself."""
+    """Searches that together outgrow a small share of a budget give way, unless the chunk is a large one."""
     outcome = Outcome()
     answered: dict[tuple[Any, ...], int] = {}
     networks: dict[int, Network] = {}  # the last one only: a system's jobs are consecutive
-    patience.set(math.inf if claim.large else _PATIENCE)
+    patience.set(shared := Patience(math.inf if claim.large else _PATIENCE))
     with Confinement(slot, chunk_id, claim.time_limit, claim.memory_limit or memory_share) as confinement:
-        for job in claim.jobs:
+        for at, job in enumerate(claim.jobs):
             if (question := job[1:]) in answered and not claim.recompute:
                 outcome.twins[job.id] = answered[question]
                 continue
             confinement.start(job.id)
+            before = shared.left
             try:
                 if job.structure_id not in networks:
                     stored = structures[job.structure_id]
@@ -71,7 +73,10 @@ def compute(
                 outcome.size += size
                 answered[question] = job.id
             except Slow:
-                outcome.slow.append(job.id)
+                alone = before > _PATIENCE / 2  # most of the work was its own
+                outcome.slow += [job.id] * alone
+                outcome.deferred = [later.id for later in claim.jobs[at + alone :]]
+                break
             except MemoryError:
                 outcome.errors[job.id] = confinement.activity.out_of_memory()
             except Refuted as error:

@@ -39,6 +39,11 @@ class Outcome:
     """Jobs that ask what another job of the chunk has answered."""
     slow: list[int] = field(default_factory=list)
     """Jobs that gave way to their chunk-mates, and get a chunk of their own."""
+    deferred: list[int] = field(default_factory=list)
+    """Jobs that were left when the chunk had taken its share.
+
+    They go back in two halves, so that workers share them.
+    """
     edges: dict[int, int] = field(default_factory=dict)
     """Of the structures that were generated."""
     size: int = 0
@@ -123,8 +128,11 @@ def complete(tx: Transaction, chunk_id: int, worker_id: int, outcome: Outcome) -
     chunk = close(tx, chunk_id, worker_id)
     if chunk is None:
         return False
-    alone = {job: new_chunk(tx, chunk.batch_id, 1, large=True) for job in outcome.slow}
-    tx.run_each("update jobs set chunk_id = :value where id = :key", alone)
+    moved = {job: new_chunk(tx, chunk.batch_id, 1, large=True) for job in outcome.slow}
+    middle = len(outcome.deferred) // 2
+    for half in filter(None, (outcome.deferred[:middle], outcome.deferred[middle:])):
+        moved |= dict.fromkeys(half, new_chunk(tx, chunk.batch_id, len(half), large=False, strikes=chunk.strikes))
+    tx.run_each("update jobs set chunk_id = :value where id = :key", moved)
     tx.add_rows(tables.answers, outcome.answers)
     tx.run_each("update jobs set status = 'failed', error = :value where id = :key", outcome.errors)
     tx.run_each("update jobs set status = 'done', answer_id = :value where id = :key", outcome.twins)

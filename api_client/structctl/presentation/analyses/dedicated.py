@@ -56,6 +56,10 @@ def _beyond_the_limit(result: ResultData, context: Context, limit: float) -> Ite
         yield f"Even one on each steers only {result.reached:,} of them, whatever the energy."
 
 
+def _may_reach_more(figures: Summary | ResultData) -> bool:
+    return figures.reached_bound is not None and figures.reached_bound > figures.reached
+
+
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     options, given = options_of(result), len(_given(device, result, context))
     if (limit := getattr(options, "max_energy", None)) and not result.holds:
@@ -75,11 +79,15 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if result.placement:
         states = context.some([state for [state] in result.placement])
         yield f"Place {'it' if result.placed == 1 else 'them'} on {states}."
-    if result.certainty == "bounded":
+    if result.certainty == "bounded" and _may_reach_more(result):
+        yield f"A better set may exist, but none serves more than {result.reached_bound:,}: raise --budget."
+    elif result.certainty == "bounded":
         yield f"Reaching as much costs at least {result.cost_bound:.15g}, and a better set may exist: raise --budget."
     elif result.certainty == "searched":
         shows = "shows, in floating point," if limit else "shows"
         yield f"A full search found no better set. The witness {shows} that none costs under {result.cost_bound:.15g}."
+        if _may_reach_more(result):
+            yield f"It also shows that none serves more than {result.reached_bound:,}."
     if not result.holds:
         served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
         yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
@@ -115,7 +123,9 @@ def _brief(figures: Summary) -> Any:
         return "undecided" if figures.holds is None else "no set meets the limit"
     remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
     remarks += [str(figures.certainty)] * (figures.certainty != "proved")
-    remarks += [f"cost at least {figures.cost_bound:g}"] * (figures.certainty == "bounded")
+    if figures.certainty == "bounded":
+        more = _may_reach_more(figures)
+        remarks.append(f"at most {figures.reached_bound}" if more else f"cost at least {figures.cost_bound:g}")
     return f"{figures.placed} ({', '.join(remarks)})" if remarks else figures.placed
 
 

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 from msgspec.structs import replace
@@ -82,6 +83,13 @@ class _Search:
             with oracle.budget.stage(_SHARE_FOR_PREFERENCE):
                 for step in oracle.greedy(best.copy(), cap):
                     best, need = step
+            with oracle.budget.stage(_SHARE_FOR_PREFERENCE):
+                uncapped = Master(oracle, Goal("cost", self.most), start)
+                with oracle.budget.stage(_SHARE_FOR_PREFERENCE):
+                    uncapped.run()
+                kept = oracle.dropped(uncapped.best, cap)
+                for step in chain([(kept, oracle.reached(kept))], oracle.greedy(kept.copy(), cap)):
+                    best, need = step if step[1] > need else (best, need)
             while need < self.most:
                 master = Master(oracle, Goal("cost", need + 1, cap), start)
                 if (found := next(master.improvements(), None)) is None:

@@ -42,6 +42,14 @@ def _after(quotient: Quotient, items: Array, sizes: Array, failures: int, need: 
             yield from (Survivors(own.quotient, lost + own.lost) for own in _after(partly, *second, need))
 
 
+def without_each(quotient: Quotient, items: Array) -> list[int]:
+    """What all these items but one reach, for each of them. Halves share their work."""
+    if len(items) < 2:
+        return [quotient.reached] * len(items)
+    first, second = items[: len(items) // 2], items[len(items) // 2 :]
+    return without_each(quotient.adding(second), first) + without_each(quotient.adding(first), second)
+
+
 class RankOracle(Oracle):
     """Items are numbered as in ``Quotient``. Given devices count among them only if they can fail."""
 
@@ -178,6 +186,16 @@ class RankOracle(Oracle):
                 return
             quotient, counts = quotient.adding(self._items[[at]]), counts + (np.arange(len(counts)) == at)
             yield counts, quotient.reached
+
+    def dropped(self, counts: Array, cap: int) -> Array:
+        """Give up the device that loses least for its cost, until the rest can be afforded."""
+        counts = counts.copy()
+        while self.price(counts) > cap:
+            paid = np.flatnonzero((counts > 0) & (self.units > 0))
+            free = self._root.adding(self._items[(counts > 0) & (self.units == 0)])
+            losses = self.reached(counts) - np.array(without_each(free, self._items[paid]))
+            counts[paid[np.argmin(losses / self.units[paid].astype(float))]] = 0
+        return counts
 
     def worst_failure(self) -> tuple[int, Array]:
         """What devices on all candidates reach whichever given ones fail, and a failure that leaves just that."""

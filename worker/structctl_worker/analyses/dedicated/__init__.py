@@ -38,9 +38,15 @@ def dedicated_actuators(network: Network, options: DedicatedActuatorOptions) -> 
 def _place(side: Side, options: DedicatedOptions) -> Answer:
     problem, ceiling = side.problem, side.survey()
     certain = problem.p if ceiling.error_bound else ceiling.shown
-    most = Search(side, Goal("reached", 0, problem.cap(options.max_cost)), -certain, -ceiling.believed)
-    most.start_from(ceiling.states, ceiling.reached)
-    most.run(share=0.5)
+    cap, uncapped = problem.cap(options.max_cost), ceiling.states
+    if cap is not None and problem.price(uncapped) > cap:
+        everything = Search(side, Goal("cost", ceiling.reached), side.packing(ceiling.reached)[0])
+        everything.start_from(uncapped, ceiling.reached)
+        everything.run(share=0.1)  # only a start for dropping devices, so it need not be the best
+        uncapped = everything.best
+    most = Search(side, Goal("reached", 0, cap), -certain, -ceiling.believed)
+    most.start_from(uncapped, ceiling.reached)
+    most.run(0.7, uncapped)  # what is reached comes first, and the least cost for it is then mostly known
     if -most.shown > ceiling.shown:  # no program has done better than the ranks
         most.shown, most.multipliers = -ceiling.shown, None
 
@@ -63,6 +69,7 @@ def _place(side: Side, options: DedicatedOptions) -> Answer:
         certainty = "probable" if error else "proved"
     optimality = Optimality(certainty, problem.cost(cheapest.shown), None if cheapest.multipliers else packing)
     optimality.reached, optimality.cost, optimality.preferred = (search.multipliers for search in searches)
+    optimality.reached_bound = ceiling.shown if most.multipliers is None else -most.shown
     sets = {}
     if options.alternatives:
         optimality.classes = classes(side, goal, chosen, most.closed and cheapest.closed)
@@ -81,6 +88,7 @@ def _place(side: Side, options: DedicatedOptions) -> Answer:
         cost=problem.cost(problem.price(chosen)),
         cost_bound=optimality.cost_bound,
         reached=need,
+        reached_bound=optimality.reached_bound,
         wanted=problem.wanted,
         sets=sets | {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()},
     )

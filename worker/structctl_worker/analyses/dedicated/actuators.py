@@ -30,6 +30,8 @@ from structctl_worker.graph.csr import beside, marked, restrict, transpose, wher
 from structctl_worker.graph.linking import largest_linking
 
 _FIRST_LEVELS = 8
+_COST_OF_A_STEP = 5
+"""Of a breadth-first search, in multiplications."""
 
 
 class _Steered(NamedTuple):
@@ -43,8 +45,6 @@ class Actuators(Side):
     def __init__(self, network: Network, options: DedicatedActuatorOptions) -> None:
         super().__init__(network, Problem(options.posed(network.structure), "actuator", options.steps), options)
         self.levels = max(1, min(self.problem.steps or 0, _FIRST_LEVELS))
-        self._influential = reach(self.backward, self.problem.outputs[1])
-        self._useful = where(self._influential & self.problem.allowed)
         self._ceiling: ControllabilityWitness | None = None
 
     def _with(self, states: Ints) -> Structure:
@@ -98,8 +98,13 @@ class Actuators(Side):
         bases = (self._basis(structure, trial, steering.ranks.depth, most, budget) for trial in steering.ranks.trials)
         return _Steered(max(bases, key=len), steering)
 
+    def _outputs_reached(self, states: Ints) -> int:
+        return int(np.count_nonzero(reach(self.forward, states)[self.problem.outputs[1]]))
+
     def _test(self, states: Ints, at_least: int, budget: Budget) -> int:
         structure, steps = self._with(states), self.problem.steps
+        if self.packer.singly and self._outputs_reached(structure.given_inputs()[1]) < at_least:
+            return -1
         if steps is not None:
             enough = (len(structure.given_inputs()[0]) - 1) * (steps + 1) >= at_least
             return len(self._within_steps(structure, steps, budget).outputs) if enough else -1
@@ -121,9 +126,9 @@ class Actuators(Side):
         self._ceiling = self._ceiling if shown < p else None
         with suppress(Undecided):
             known = self.problem.steps is None and full.reachable_outputs is not None
-            most = shown if known else self._test(self._useful, 0, reserve)
-            return Ceiling(self._useful, most, most, shown, full.error_bound)
-        return Ceiling(self._useful, len(self._by_graph(self._with(self._useful)).outputs), shown, shown)
+            most = shown if known else self._test(self.useful, 0, reserve)
+            return Ceiling(self.useful, most, most, shown, full.error_bound)
+        return Ceiling(self.useful, len(self._by_graph(self._with(self.useful)).outputs), shown, shown)
 
     def _fewest_stems(self, firsts: Ints) -> Ints:
         """Cover the outputs' states with disjoint cycles, and few stems that begin at these."""
@@ -137,15 +142,26 @@ class Actuators(Side):
         own = where(marked(self.problem.outputs[1], self.problem.n) & self.problem.allowed)
         if self.problem.steps is not None:
             yield own
-        yield self._fewest_stems(self._useful)
+        yield self._fewest_stems(self.useful)
         yield self.reaching_all(self.packer.start())
 
     @cached_property
     def _responses(self) -> Responses:
-        return Responses(self.problem, self.forward, self._influential, self.budget)
+        return Responses(self.problem, self.forward, self.influential, self.budget)
 
     def greedy(self, goal: Goal, best: Ints, thorough: bool) -> Iterator[Ints]:
-        return self._responses.swapped(goal, best) if thorough else self._responses.greedy(goal)
+        try:
+            responses = self._responses
+        except Undecided:  # too deep a graph to keep them, and there a few states far upstream steer the most
+            return self._far_reaching() if not thorough else iter(())
+        return responses.swapped(goal, best) if thorough else responses.greedy(goal)
+
+    def _far_reaching(self) -> Iterator[Ints]:
+        """Ever more of the candidates that reach the most outputs for their cost."""
+        self.budget.spend(_COST_OF_A_STEP * len(self.useful) * (self.network.n + len(self.forward[1])))
+        counts = np.array([self._outputs_reached(self.useful[at : at + 1]) for at in range(len(self.useful))])
+        order = self.useful[np.argsort(self.problem.units[self.useful].astype(float) / counts, kind="stable")]
+        return (self.reaching_all(order[:count]) for count in (1, 2, 4, 8, 16))
 
     def program(self, goal: Goal, most_terms: float) -> tuple[Coverage, None]:
         program = Coverage(self.problem, goal, most_terms)

@@ -28,8 +28,6 @@ def classes(side: Side, goal: Goal, best: Ints, optimal: bool) -> Classes:
             if found.states is None or not differing.any():
                 unsettled &= not found.finished
                 break
-            if problem.price(found.states) > goal.cap:  # by less than the solver's tolerance
-                break
             if side.reached(found.states, goal.need) < goal.need:
                 programs.overrated(found.states)
                 continue

@@ -1,6 +1,7 @@
 """One goal, by ever dearer means until the best set meets a bound: matchings, greed, the linear program, HiGHS."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -10,14 +11,22 @@ from structctl_schema.programs.problem import Goal
 from structctl_schema.structure import Array, Ints
 from structctl_schema.witnesses.bounds import Multipliers
 from structctl_schema.witnesses.cactus import Cactus
-from structctl_worker.analyses.dedicated.highs import COST_OF_A_TERM, Model
+from structctl_worker.analyses.dedicated.model import Model
 from structctl_worker.analyses.dedicated.side import Side
+from structctl_worker.analyses.dedicated.spending import cheaper_sets, dropped, filled
+from structctl_worker.analyses.highs import COST_OF_A_TERM
 from structctl_worker.budget import Undecided
 
 _SMALL = 20_000
 """States times outputs, up to which greed and pruning take less time than a linear program."""
 _EASY_TERMS = 5_000
+"""HiGHS settles a program of this size in less time than greed takes."""
+_IDLE_DOUBLINGS = 2
+"""After so many without a better bound the graph is deep, and each further one only makes the program slower."""
+_FEW_SETS = 20_000
+"""Steps of listing sets: enough for each of 10,000 states alone, or for the pairs of 140."""
 _MOST_LEVELS_FOR_A_PROOF = 8
+"""More have hardly ever raised a bound, and make the witness slow to check."""
 
 
 class Programs:
@@ -119,35 +128,81 @@ class Search:
             if self.closed:
                 return
 
-    def run(self, share: float) -> None:
-        side, budget = self._side, self._side.budget
-        small, heuristic = self._problem.n * self._problem.p <= _SMALL, self._goal.kind != "preferred"
+    def run(self, share: float, uncapped: Ints | None = None) -> None:
+        """Each stage may use its share of what is left. ``uncapped`` is a cheap set that reaches the most."""
+        budget = self._side.budget
+        stages: list[tuple[Callable[[], None], float]] = [
+            (self._guess, 0.1),  # matchings cost next to nothing, and often meet the bound
+            (self._relax, 0.4),  # the bound that a checker can follow; one that takes more is too hard to branch on
+            (partial(self._spend, uncapped), 0.5),  # under a cap its solution can round badly, and greed does better
+            (self._improve, 0.65),  # on large programs, better sets come from here and not from branching
+            (self._exhaust, 0.5),  # ruling out a handful of devices takes branching minutes, and tests seconds
+            (self._branch, 1),
+            (self._prove, 1),
+        ]
         with budget.stage(share):
-            if heuristic:
-                with budget.stage(0.1):
-                    self._try(side.starts(), prune=False)
-                    if small and not self.closed:
-                        self._try(side.greedy(self._goal, self.best, thorough=False), prune=True)
-                        self._try(side.starts(), prune=True)
-            with budget.stage(0.4):
-                self._relax()
-            if heuristic and not self.closed and not (self._programs and self._programs.program.size < _EASY_TERMS):
-                with budget.stage(0.3):
-                    self._try(side.greedy(self._goal, self.best, thorough=False), prune=True)
-                with budget.stage(0.3 if self._programs else 0.8):
-                    self._try([self.best], prune=True)
-                with budget.stage(0.4):
-                    self._try(side.greedy(self._goal, self.best, thorough=True), prune=False)
-            self._branch()
-            self._prove()
+            for stage, its_share in stages:
+                with budget.stage(its_share):
+                    stage()
         if self._goal.kind == "cost":
             with budget.stage(1):
                 for state in self.best[self._problem.units[self.best] == 0]:
                     self._offer(self.best[self.best != state])
 
+    @property
+    def _hard(self) -> bool:
+        """Whether the search is still open, and branching will not settle it at once."""
+        easy = self._programs and self._programs.program.size < _EASY_TERMS
+        return self._goal.kind != "preferred" and not self.closed and not easy
+
+    def _guess(self) -> None:
+        if self._goal.kind != "preferred":
+            self._try(self._side.starts(), prune=False)
+            if self._problem.n * self._problem.p <= _SMALL and not self.closed:
+                self._try(self._side.greedy(self._goal, self.best, thorough=False), prune=True)
+                self._try(self._side.starts(), prune=True)
+
+    def _spend(self, uncapped: Ints | None) -> None:
+        """Drop from the best set without a cap and spend what is left over, then add greedily from nothing."""
+        side, cap = self._side, self._goal.cap
+        if uncapped is None or cap is None or self.closed:
+            return
+        with side.budget.stage(0.7):
+            self._offer(kept := dropped(side, uncapped, cap))
+            self._try(filled(side, kept, cap), prune=False)
+        self._try(filled(side, uncapped[:0], cap), prune=False)
+
+    def _improve(self) -> None:
+        """Greed by rank gain, pruning, and swaps: the later ones get what the earlier ones leave."""
+        side, budget = self._side, self._side.budget
+        if not self._hard:
+            return
+        with budget.stage(0.4):
+            self._try(side.greedy(self._goal, self.best, thorough=False), prune=True)
+        with budget.stage(0.5):
+            if self._goal.cap is None:
+                self._try([self.best], prune=True)
+            else:
+                self._try(filled(side, self.best, self._goal.cap), prune=False)
+        for better in side.greedy(self._goal, self.best, thorough=True):
+            self._try([better], prune=False)
+            if self.closed or self._few_cheaper_sets() is not None:
+                return
+
+    def _few_cheaper_sets(self) -> list[Ints] | None:
+        return cheaper_sets(self._side, self.value, _FEW_SETS) if self._goal.kind == "cost" else None
+
+    def _exhaust(self) -> None:
+        """Test every cheaper set, where there are few."""
+        while self._hard and (sets := self._few_cheaper_sets()) is not None:
+            if (found := next(filter(self._offer, sets), None)) is None:
+                self._believed = self.value
+            else:
+                self._prune(found)
+
     def _bound(self, programs: Programs) -> Array:
         self._side.method = "branching" if self._side.method == "branching" else "linear program"
-        values, least, multipliers = programs.model.relax()
+        values, least, multipliers = programs.model.relax(self.value)
         if least > self.shown:
             multipliers.levels, multipliers.limits = self._side.levels, programs.limits
             self.shown, self.multipliers = least, multipliers
@@ -155,6 +210,7 @@ class Search:
 
     def _relax(self) -> None:
         """Round the linear program's solution, with more levels for as long as it promises too much."""
+        bounds = []
         while not self.proved:
             programs = self._programs or Programs(self._side, self._goal)
             self._programs, values = None, self._bound(programs)  # one too hard to relax is too hard to branch on
@@ -166,7 +222,10 @@ class Search:
             fits = self._offer(self._within_cap(ranked[::-1]))
             if fits and self._goal.kind == "cost":
                 self._prune(ranked)
-            if self.closed or not (whole or (not fits and self._goal.kind == "cost")) or not programs.deepen():
+            bounds.append(self.shown)
+            stalled = self._hard and bounds[-_IDLE_DOUBLINGS - 1 :] == [self.shown] * (_IDLE_DOUBLINGS + 1)
+            overrated = whole or (not fits and self._goal.kind == "cost")
+            if self.closed or stalled or not overrated or not programs.deepen():
                 return
 
     def _branch(self) -> None:
@@ -178,10 +237,10 @@ class Search:
                 with self._side.on_reserve():
                     self._offer(found.states)
                 if self.value > promised:
-                    if not self._affordable(found.states):  # by less than the solver's tolerance
-                        return
                     if programs.overrated(found.states):
                         self._bound(programs)
+                    continue
+                if not found.finished:  # its tolerance may hide a better set, unless the budget has ended it
                     continue
             if not found.finished:
                 return

@@ -20,6 +20,7 @@ from structctl_worker.analyses.dedicated.packing import Packer
 from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.components import first_seeds, reach
+from structctl_worker.graph.csr import where
 
 _TEST_COST = 200_000
 _COST_OF_AN_EDGE = 600
@@ -55,6 +56,16 @@ class Side(ABC):
     @cached_property
     def packer(self) -> Packer:
         return Packer(self.problem, self.forward, self.backward)
+
+    @cached_property
+    def influential(self) -> Mask:
+        """The states that lead to an output."""
+        return reach(self.backward, self.problem.outputs[1])
+
+    @cached_property
+    def useful(self) -> Ints:
+        """The candidates that may help. A sensor can do so from afar, by telling other states apart."""
+        return where(self.problem.allowed & (self.influential | (self.problem.device == "sensor")))
 
     def everything_is_wanted(self) -> bool:
         """Then one matching and reachability decide."""
