@@ -191,3 +191,10 @@ def test_forged_energies_are_refuted():
         with pytest.raises(Refuted):
             dataclasses.replace(result, **{name: forged} if hasattr(result, name) else {}).verify()
         setattr(witness, name, original)
+
+
+def test_rounding_that_a_symmetry_repeats_is_still_noticed():
+    """The true energy is 8 · 0.7³ · 1e18, and a Schur form, which turns by 45°, loses it."""
+    system = System(2, [(0, 1, 1e-9), (1, 0, 1e-9)], inputs=[[1]], decay=0.7)
+    verdict = solve(system, "controllability").verdict
+    assert verdict.energy_bound <= 2.745e18 and verdict.energy in (None, pytest.approx(2.744e18, rel=1e-3))

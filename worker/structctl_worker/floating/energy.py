@@ -55,13 +55,17 @@ class Energies:
         if horizon is None and plant.slowest_rate() < plant.rate_of(STABILITY_MARGIN):
             raise NoEnergy("unstable")
         self.gramians = Gramians(plant.A, plant.discrete, horizon)
+        self._units = 1 + np.random.PCG64(0).random_raw(len(plant.A)) / 2**67
 
     @cached_property
     def _rerun(self) -> Gramians:
-        """With the states in reverse order, and A off by a last digit here and there."""
-        A = self.plant.A
-        jitter = (np.random.PCG64(0).random_raw(A.shape) % 3).astype(float) - 1
-        return Gramians((A * (1 + _EPSILON * jitter))[::-1, ::-1], self.plant.discrete, self._horizon, shorter=True)
+        """With the states in reverse order and in other units, so that no rounding repeats, even by symmetry."""
+        A = self.plant.A * self._units[:, None] / self._units
+        return Gramians(A[::-1, ::-1], self.plant.discrete, self._horizon, shorter=True)
+
+    def _again(self, B: Floats) -> Floats:
+        scaled = (B * self._units[:, None])[::-1]
+        return self._rerun(scaled @ scaled.T)[::-1, ::-1] / self._units / self._units[:, None]
 
     def influence(self, rows: Floats) -> Floats:
         """For an input on each state, the trace of the Gramian of these rows."""
@@ -78,7 +82,7 @@ class Energies:
         if not len(C):
             return Estimate(0.0, 0.0)
         with np.errstate(all="ignore"):
-            W, again = _finite(self.gramians(B @ B.T)), self._rerun(B[::-1] @ B[::-1].T)[::-1, ::-1]
+            W, again = _finite(self.gramians(B @ B.T)), self._again(B)
             G, noise = _finite(C @ W @ C.T), _finite(C @ (W - again) @ C.T)
         scale = np.maximum(abs(C) @ np.sqrt(abs(np.diag(W)) + abs(np.diag(W - again))), 1e-100)
         values, vectors = np.linalg.eigh(G / scale / scale[:, None])
