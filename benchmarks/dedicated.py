@@ -1,4 +1,5 @@
-"""Dedicated placements against a plain greedy, and at scale: ``python -m benchmarks.dedicated [greedy|capped|large]``.
+"""Dedicated placements against a plain greedy, and at scale: ``python -m benchmarks.dedicated
+[greedy|capped|failures|large]``.
 
 The cancer networks are those in the folder that STRUCTCTL_NETWORKS names.
 """
@@ -88,6 +89,15 @@ def capped(states=600, targets=120):
         )
 
 
+def failures():
+    header("network", "devices", "placed", "bound", "gap", "twice the plain ones", "certainty", "time", "checking")
+    for (name, system), devices in product(cancer_networks(), ("actuators", "sensors")):
+        plain = structctl.analyze(system, f"dedicated_{devices}")
+        ours, result = fastest(partial(structctl.analyze, system, f"dedicated_{devices}", survive=1), 0, 1)
+        found = result.placed, result.lower_bound, f"{1 - result.lower_bound / result.placed:.0%}", 2 * plain.placed
+        row(name, devices, *found, result.certainty, duration(ours), duration(fastest(result.verify, 0, 1)[0]))
+
+
 def large(states=100_000, targets=1000):
     header("graph", "devices", "placed", "bound", "certainty", "`run`", "`verify`", "largest process")
     deep = ("tree", Tree(states=states, targets=targets)), ("grid", Grid(rows=250, columns=400, targets=targets))
@@ -104,5 +114,5 @@ def large(states=100_000, targets=1000):
 
 if __name__ == "__main__":
     load_kernels()
-    for part in sys.argv[1:] or ("greedy", "capped", "large"):
-        {"greedy": against_greedy, "capped": capped, "large": large}[part]()
+    for part in sys.argv[1:] or ("greedy", "capped", "failures", "large"):
+        {"greedy": against_greedy, "capped": capped, "failures": failures, "large": large}[part]()

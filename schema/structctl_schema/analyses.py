@@ -71,6 +71,13 @@ class Analysis:
 
 _DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
 
+
+def _placing(*own: str) -> Callable[[frozenset[str]], bool]:
+    """Contributions are about placed devices unless the system has its own."""
+    named = _any_of(*_DEDICATED, "survive", "curve", *own)
+    return lambda given: named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
+
+
 ANALYSES = {
     "diagonalizability": Analysis(
         options.DiagonalizabilityOptions,
@@ -80,7 +87,7 @@ ANALYSES = {
         _linear(5e-8),
     ),
     "sfo": Analysis(
-        options.Options,
+        options.SfoOptions,
         ObservabilityVerdict,
         (ObservabilityWitness,),
         _any_of("outputs"),
@@ -88,7 +95,7 @@ ANALYSES = {
         mended_by="dedicated_sensors",
     ),
     "soc": Analysis(
-        options.SteeringOptions,
+        options.SocOptions,
         ControllabilityVerdict,
         (ControllabilityWitness,),
         _any_of("inputs"),
@@ -115,7 +122,7 @@ ANALYSES = {
         options.DedicatedSensorOptions,
         DedicatedVerdict,
         (DedicatedSensorWitness, CoveringWitness),
-        _any_of(*_DEDICATED, "sensor_candidates"),
+        _placing("sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
         lambda size: 80 * size.states,
@@ -125,7 +132,7 @@ ANALYSES = {
         options.DedicatedActuatorOptions,
         DedicatedVerdict,
         (DedicatedActuatorWitness, CoveringWitness, EnergyLimitWitness),
-        _any_of(*_DEDICATED, "actuator_candidates", "steps"),
+        _placing("actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
         "actuator",
         lambda size: 80 * size.states,

@@ -14,6 +14,7 @@ from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import Verdict
 from structctl_schema.witnesses.base import Refuted, Witness, require
+from structctl_schema.witnesses.worth import Explained
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
 _ROUNDED = ("error_bound", "decay_rate")
@@ -38,7 +39,7 @@ def _unpack_array(_kind: Any, data: bytes) -> Ints:
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
-_ANY_WITNESS: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses))
+_ANY_WITNESS: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses), Explained)
 _DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
 
 
@@ -61,8 +62,13 @@ def check(
 ) -> None:
     """Raise ``Refuted`` unless the witness proves exactly this verdict for this structure."""
     declared = ANALYSES[analysis]
-    require(type(witness) in declared.witnesses, f"the witness is not one for {analysis}")
     options = options or declared.options()
+    if isinstance(witness, Explained):
+        fits = type(witness.answer) in declared.witnesses and hasattr(options, "contributions")
+    else:
+        asked = getattr(options, "contributions", False) or getattr(options, "curve", False)
+        fits = type(witness) in declared.witnesses and not asked
+    require(fits, f"the witness is not one for {analysis}")
     proved = witness.proves(options.posed(structure), getattr(verdict, "placement", None), options)
     if proved == verdict:
         return

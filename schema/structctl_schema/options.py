@@ -1,6 +1,7 @@
 """The typed options of the analyses. They are part of each result's key."""
 
-from typing import Annotated, ClassVar, Literal, TypeAlias
+import math
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 import msgspec
 from msgspec.structs import replace
@@ -10,11 +11,16 @@ from structctl_schema.errors import UsageError
 from structctl_schema.structure import Structure
 
 DEFAULT_BUDGET = 1e11
+_MOST_SHARES = 20
+"""Less than this part of the default budget does not settle even the easy points of a large network."""
 Positive: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
 
 
 class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """No options."""
+
+    device: ClassVar[str]
+    """Of the analyses that are about one kind of device."""
 
     def posed(self, structure: Structure) -> Structure:
         """The structure that the question is about, under these options."""
@@ -52,16 +58,31 @@ class SteeringOptions(BudgetOptions, frozen=True):
         return _steering(structure, self.steer)
 
 
-class ObservabilityOptions(Options, frozen=True):
+class SfoOptions(Options, frozen=True):
+    device = "sensor"
+
+    contributions: bool = False
+
+
+class SocOptions(SteeringOptions, frozen=True):
+    device = "actuator"
+
+    contributions: bool = False
+
+
+class ObservabilityOptions(SfoOptions, frozen=True):
     def uses_weights(self) -> bool:
         return True
 
 
-class ObserverOptions(ObservabilityOptions, frozen=True):
+class ObserverOptions(Options, frozen=True):
     rate: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
 
+    def uses_weights(self) -> bool:
+        return True
 
-class ControllabilityOptions(SteeringOptions, frozen=True):
+
+class ControllabilityOptions(SocOptions, frozen=True):
     horizon: Positive | None = None
     """A time or a number of steps. By default it is endless."""
 
@@ -70,16 +91,16 @@ class ControllabilityOptions(SteeringOptions, frozen=True):
 
 
 class DedicatedOptions(BudgetOptions, frozen=True):
-    device: ClassVar[str]
-
     max_cost: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
     from_scratch: bool = False
     alternatives: bool = False
     on_weights: bool = False
     survive: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+    contributions: bool = False
+    curve: bool = False
 
     def __post_init__(self) -> None:
-        self._refuse("survive", "max_cost", "alternatives")
+        self._refuse("survive", "max_cost", "alternatives", "curve")
 
     def _refuse(self, one: str, *others: str) -> None:
         given = msgspec.to_builtins(self)
@@ -88,6 +109,11 @@ class DedicatedOptions(BudgetOptions, frozen=True):
 
     def uses_weights(self) -> bool:
         return self.on_weights
+
+    def below(self, cost: float, placed: int) -> Self:
+        """For the point of a curve before the one at this cost. The points share the budget, up to a limit."""
+        budget = self.budget / min(max(placed, 1), _MOST_SHARES)
+        return replace(self, max_cost=math.nextafter(cost, 0), budget=budget, alternatives=False)
 
     def by_ranks(self) -> bool:
         """Whether failing sets bound the placement, and no graph program does."""
@@ -111,7 +137,7 @@ class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._refuse("max_energy", "max_cost", "steps", "survive")
+        self._refuse("max_energy", "max_cost", "steps", "survive", "curve")
 
     def uses_weights(self) -> bool:
         return self.on_weights or self.max_energy is not None

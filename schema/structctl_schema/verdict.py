@@ -67,6 +67,37 @@ StateSets: TypeAlias = Annotated[
 """Lists of states by name. Outputs go by their numbers, under names that end in ``_outputs``."""
 
 
+def _reasons(reasons: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
+    return {"unserved_reasons": _sets(reasons, labels)}
+
+
+def _curve(points: list[Any], _labels: Labels) -> dict[str, Any]:
+    return {"curve": [list(point[:2]) for point in points], "curve_certainty": [point[2] for point in points]}
+
+
+Reasons: TypeAlias = Annotated[
+    dict[str, list[int]] | None, Labelled({"unserved_reasons": dict}, _reasons, in_rows=True)
+]
+"""What is not served, by its reason. Outputs go as in ``StateSets``."""
+Curve: TypeAlias = Annotated[
+    list[tuple[float, int, Certainty]] | None, Labelled({"curve": list, "curve_certainty": list}, _curve, in_rows=True)
+]
+"""Each cost at which more is served, how much that is, and how certain."""
+Contributions: TypeAlias = Annotated[
+    list[tuple[int, int]] | None,
+    Labelled({"contributions": list}, lambda own, _: {"contributions": [lost for lost, _ in own]}, in_rows=True),
+]
+"""For each device, the given ones first: how many targets are lost without it, and its state if it has just one, or −1.
+"""
+
+
+class DevicesVerdict(Verdict, kw_only=True):
+    """About what some devices serve."""
+
+    contributions: Contributions = None
+    contributions_certainty: Certainty | None = None
+
+
 class PlacementVerdict(Verdict, kw_only=True):
     placed: int | None = None
     lower_bound: int | None = None

@@ -9,7 +9,7 @@ from structctl_schema.labels import Labels
 from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, Options
 from structctl_schema.programs.problem import Goal, Problem
 from structctl_schema.structure import Array, Ints, Mask, Structure, rows_where
-from structctl_schema.verdict import OBSERVABLE, Certainty, PlacementVerdict, StateSets
+from structctl_schema.verdict import OBSERVABLE, Certainty, Contributions, Curve, PlacementVerdict, Reasons, StateSets
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
 from structctl_schema.witnesses.bounds import Multipliers, Packing
 from structctl_schema.witnesses.energy import Missing
@@ -33,6 +33,10 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     energy_missing: Missing | None = None
     least_energy: float | None = None
     """With an actuator on every candidate."""
+    contributions: Contributions = None
+    contributions_certainty: Certainty | None = None
+    curve: Curve = None
+    reasons: Reasons = None
 
 
 class _Ceiling(NamedTuple):

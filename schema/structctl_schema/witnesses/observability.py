@@ -7,7 +7,7 @@ import numpy as np
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
-from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, Labelled, Verdict, labels_at
+from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED, DevicesVerdict, Labelled, labels_at
 from structctl_schema.witnesses.base import (
     Edges,
     Placement,
@@ -29,7 +29,7 @@ def _unobservable(targets: dict[str, list[int]], labels: Labels) -> dict[str, An
     return {"unobservable_targets": hidden}
 
 
-class ObservabilityVerdict(Verdict, kw_only=True):
+class ObservabilityVerdict(DevicesVerdict, kw_only=True):
     observable_dimension: int
     observable: Annotated[
         list[int], Labelled({"observable": list}, lambda states, labels: {"observable": labels_at(states, labels)})

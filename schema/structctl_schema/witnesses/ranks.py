@@ -96,9 +96,9 @@ class Ranks(Part):
     """The prime and the seed of each realization."""
 
     @classmethod
-    def first(cls, structure: Structure, depth: int) -> "Ranks":
-        """One trial, for a checker's own test."""
-        return cls(depth, [_drawn_trial(digest(structure.encode()), 0)])
+    def first(cls, structure: Structure, depth: int, trials: int = 1) -> "Ranks":
+        """For a checker's own test."""
+        return cls(depth, [_drawn_trial(digest(structure.encode()), trial) for trial in range(trials)])
 
     def _realizations(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask) -> Iterator[_Realization]:
         require(0 <= self.depth <= structure.states and 0 < len(self.trials) <= 64, "impossible depth or trials")

@@ -5,7 +5,7 @@ import numpy as np
 from structctl_schema.labels import Labels
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Mask, Structure
-from structctl_schema.verdict import ERROR_LIMIT, Certainty, Verdict
+from structctl_schema.verdict import ERROR_LIMIT, Certainty, DevicesVerdict
 from structctl_schema.witnesses.base import (
     Edges,
     Part,
@@ -24,7 +24,7 @@ from structctl_schema.witnesses.matching import show_walks
 from structctl_schema.witnesses.ranks import Ranks
 
 
-class ControllabilityVerdict(Verdict, kw_only=True):
+class ControllabilityVerdict(DevicesVerdict, kw_only=True):
     controllable_dimension: int
     reachable_outputs: int | None = None
     dimension_certainty: Certainty = "proved"
@@ -45,6 +45,17 @@ class Plant:
     def influential(self) -> Mask:
         """The states that reach an output."""
         return self.upstream.reached_from(self.outputs.tails)
+
+    def steered_within(self, steps: int) -> int:
+        """The most outputs, wrong with less than the usual chance."""
+        keep = self.reachable & self.influential()
+        if not (most := min(self.p, int(keep.sum()))):
+            return 0
+        ranks = Ranks.first(self.structure, min(steps + 1, self.structure.states))
+        while ranks.error_bound(most, self.drivers.size) >= ERROR_LIMIT:
+            require(len(ranks.trials) < 64, "too large for random ranks")
+            ranks = Ranks.first(self.structure, ranks.depth, len(ranks.trials) + 1)
+        return ranks.largest(self.structure, self.drivers, self.outputs, keep, most, at_rest=True)
 
     def steers_more_than(self, count: int, steps: int | None) -> bool:
         """A yes is certain. A no is wrong only if one random realization happens to lose rank."""

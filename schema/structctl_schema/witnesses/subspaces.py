@@ -9,7 +9,7 @@ from structctl_schema.labels import Labels
 from structctl_schema.numerics.exact import Devices, ExactSystem, Rating
 from structctl_schema.options import ControllabilityOptions
 from structctl_schema.structure import Structure, row_numbers, rows_joined, rows_where
-from structctl_schema.verdict import ERROR_LIMIT, Certainty, StateSets, Verdict
+from structctl_schema.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
 from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, require
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.energy import Energy, Influence, Missing
@@ -17,7 +17,7 @@ from structctl_schema.witnesses.krylov import rating, require_drawn
 from structctl_schema.witnesses.linking import Cut, output_edges
 
 
-class RankVerdict(Verdict, kw_only=True):
+class RankVerdict(DevicesVerdict, kw_only=True):
     reached: int
     wanted: int
     sets: StateSets

@@ -15,20 +15,21 @@ from structctl_worker.analyses.sensors import sensors
 from structctl_worker.analyses.sfo import sfo
 from structctl_worker.analyses.soc import soc
 from structctl_worker.analyses.subspaces import controllability, observability
+from structctl_worker.analyses.worth import explained
 
 __all__ = ["SOLVERS", "Network", "libraries"]
 
 SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "diagonalizability": diagonalizability,
-    "sfo": sfo,
-    "soc": soc,
+    "sfo": explained(sfo),
+    "soc": explained(soc),
     "sensors": sensors,
     "actuators": actuators,
-    "dedicated_sensors": dedicated_sensors,
-    "dedicated_actuators": dedicated_actuators,
+    "dedicated_sensors": explained(dedicated_sensors),
+    "dedicated_actuators": explained(dedicated_actuators),
     "roles": roles,
-    "observability": observability,
-    "controllability": controllability,
+    "observability": explained(observability),
+    "controllability": explained(controllability),
     "observer": observer,
 }
 

@@ -1,5 +1,6 @@
 """Presenting a dedicated placement."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from structctl.presentation.analyses.placement import (
     wanted_states,
 )
 from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.analyses.worth import reason_words, worth_charts, worth_words
 from structctl.presentation.presenter import (
     Context,
     Marks,
@@ -70,6 +72,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     limits = f" within {counted(options.steps, 'step')}" if getattr(options, "steps", None) is not None else ""
     limits += f", for at most {options.max_cost:g}" if options.max_cost is not None else ""
     limits += f", with an energy of at most {limit:g}" if limit else ""
+    limits += f", whichever {counted(options.survive, device)} may fail" if options.survive else ""
     beside = f", beside the {given:,} given," if given else ""
     verb, placed = "see" if device == "sensor" else "steer", counted(result.placed, f"dedicated {device}")
     yield (
@@ -77,7 +80,8 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
         f"{result.cost:.15g}."
     )
     if result.placement:
-        states = context.some([state for [state] in result.placement])
+        copies = Counter(state for [state] in result.placement)
+        states = context.some([state if count == 1 else f"{state} (×{count})" for state, count in copies.items()])
         yield f"Place {'it' if result.placed == 1 else 'them'} on {states}."
     if result.certainty == "bounded" and _may_reach_more(result):
         yield f"A better set may exist, but none serves more than {result.reached_bound:,}: raise --budget."
@@ -91,14 +95,18 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if not result.holds:
         served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
         yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
-        yield f"Not served: {context.some(unserved)}."
+        if result.unserved_reasons:
+            yield from reason_words(result, context, dict(zip(result.unserved, unserved, strict=True)))
+        else:
+            yield f"Not served: {context.some(unserved)}."
+    yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)
         yield from context.steering_choice(result)
     for name, sentence in _CLASSES.items():
         if states := getattr(result, name):
             yield sentence.format(context.some(states))
-    if result.placed and not options.alternatives:
+    if result.placed and not options.alternatives and not options.survive:
         yield "Other placements may be as good: --alternatives finds the states that all of them share."
 
 
@@ -155,4 +163,5 @@ def presenter(device: str) -> Presenter:
         ),
         state_columns=(f"placed_{name}", f"served_by_{name}", f"in_best_{name}"),
         state_values=_state_values,
+        charts=partial(worth_charts, device),
     )

@@ -1,10 +1,12 @@
 """Presenting whether the outputs determine the targets."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from structctl.presentation.analyses.augmentation import how_to_mend
 from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.analyses.worth import worth_charts, worth_words
 from structctl.presentation.presenter import (
     Context,
     Marks,
@@ -38,6 +40,7 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         if dilation := result.witness["dilation"]:
             yield f"One minimal dilation is {context.some(dilation)}."
         yield how_to_mend(result, context, "sensor")
+    yield from worth_words("sensor", result, context)
     yield f"Functionally observable: {len(result.observable or ()):,} of {counted(result.states, 'state')}."
 
 
@@ -57,4 +60,13 @@ def _observable(result: ResultData) -> list[list[Any]]:
     return [flags(verdict_of(result).observable or (), result.states)]
 
 
-PRESENTER = Presenter(_words, _marks, "sfo", yes_or_no, (share_that_holds("share SFO"),), ("observable",), _observable)
+PRESENTER = Presenter(
+    _words,
+    _marks,
+    "sfo",
+    yes_or_no,
+    (share_that_holds("share SFO"),),
+    ("observable",),
+    _observable,
+    charts=partial(worth_charts, "sensor"),
+)

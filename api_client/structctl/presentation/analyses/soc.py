@@ -1,10 +1,12 @@
 """Presenting whether the inputs can steer the outputs."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from structctl.presentation.analyses.augmentation import how_to_mend
 from structctl.presentation.analyses.placement import wanted_name, wanted_states
 from structctl.presentation.analyses.walks import witness_edges
+from structctl.presentation.analyses.worth import worth_charts, worth_words
 from structctl.presentation.presenter import (
     Context,
     Marks,
@@ -33,6 +35,7 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         if narrow and result.method != "ranks" and not cut["outputs"]:
             yield f"Every signal to them passes through {context.some(narrow)}."
         yield how_to_mend(result, context, "actuator")
+    yield from worth_words("actuator", result, context)
     yield from context.steering_choice(result)
     yield f"The controllable subspace has dimension {result.controllable_dimension:,} of {result.states:,}."
 
@@ -52,4 +55,6 @@ def _marks(result: ResultData, context: Context) -> Marks:
     )
 
 
-PRESENTER = Presenter(_words, _marks, "soc", yes_or_no, (share_that_holds("share SOC"),))
+PRESENTER = Presenter(
+    _words, _marks, "soc", yes_or_no, (share_that_holds("share SOC"),), charts=partial(worth_charts, "actuator")
+)

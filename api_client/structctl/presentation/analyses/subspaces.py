@@ -13,6 +13,7 @@ from structctl.presentation.analyses.placement import (
     wanted_names,
     wanted_states,
 )
+from structctl.presentation.analyses.worth import worth_charts, worth_words
 from structctl.presentation.presenter import (
     Context,
     Marks,
@@ -76,6 +77,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
         yield from _against_structure(device, result, twin, context)
     if not result.holds:
         yield how_to_mend(result, context, device)
+    yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)
         yield from context.steering_choice(result)
@@ -126,4 +128,5 @@ def presenter(device: str) -> Presenter:
         ),
         state_columns=(f"served_by_{name}", f"hidden_from_{device}s", *["influence"] * (device == "actuator")),
         state_values=_state_values,
+        charts=partial(worth_charts, device),
     )

@@ -4,7 +4,11 @@ A ``Side`` tests sets of sensors or actuators. A ``Search`` pursues one goal: fi
 then the least cost, then the most preferred states.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from msgspec.structs import replace
 
 from structctl_schema.answer import Answer
 from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
@@ -22,17 +26,26 @@ from structctl_worker.analyses.network import Network
 
 
 def dedicated_sensors(network: Network, options: DedicatedSensorOptions) -> Answer:
-    if options.uses_weights():
-        return place_by_ranks(options.posed(network.structure), options)
+    if options.by_ranks():
+        return _by_ranks(dedicated_sensors, network, options)
     return _place(Sensors(network, options), options)
 
 
 def dedicated_actuators(network: Network, options: DedicatedActuatorOptions) -> Answer:
     if options.max_energy is not None:
         return place_within_energy(options.posed(network.structure), options)
-    if options.uses_weights():
-        return place_by_ranks(options.posed(network.structure), options)
+    if options.by_ranks():
+        return _by_ranks(dedicated_actuators, network, options)
     return _place(Actuators(network, options), options)
+
+
+def _by_ranks(solver: Callable[[Network, Any], Answer], network: Network, options: DedicatedOptions) -> Answer:
+    """Against failures, the search starts from copies of the plain placement, so that it never costs more."""
+    start = None
+    if options.survive:
+        plain: Any = solver(network, replace(options, survive=0)).verdict
+        start = np.array(plain.placement, np.int32).reshape(-1)
+    return place_by_ranks(options.posed(network.structure), options, start)
 
 
 def _place(side: Side, options: DedicatedOptions) -> Answer:

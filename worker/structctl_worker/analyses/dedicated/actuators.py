@@ -69,6 +69,16 @@ class Actuators(Side):
         span = real.reachable(depth, min(most, real.p), at_rest=self.problem.steps is not None)
         return np.sort(real.output_numbers[span.pivots])
 
+    def first_independent(self, budget: Budget) -> Array:
+        """Of the outputs, in their order, those that the given actuators steer together."""
+        structure, steps, p = self.problem.structure, self.problem.steps, self.problem.p
+        inputs = structure.given_inputs()
+        if not (reachable := reach(self.forward, inputs[1]))[self.problem.outputs[1]].any():
+            return np.empty(0, np.int64)
+        depth = int(self.network.largest_input_cactus(inputs, reachable)[1].max()) if steps is None else steps + 1
+        trials = islice(drawn_trials(structure), trials_needed(p, depth, self.network.n + len(inputs[0]))[0])
+        return max((self._basis(structure, trial, depth, p, budget) for trial in trials), key=len)
+
     def _within_steps(self, structure: Structure, steps: int, budget: Budget) -> _Steered:
         found, p = self._by_graph(structure), len(structure.steered_outputs()[0]) - 1
         inputs, ranks = len(structure.given_inputs()[0]) - 1, Ranks(steps + 1, [])

@@ -15,7 +15,7 @@ _BEFORE: Any = import_module("structctl_schema.database.migrations.versions.0002
 _FIGURES = (
     (sa.Integer, ("dimension", "reached_bound")),
     (sa.Double, ("energy", "energy_bound", "least_energy", "decay_rate")),
-    (sa.Text, ("energy_missing", "influence")),
+    (sa.Text, ("energy_missing", "influence", "contributions", "contributions_certainty", "curve", "reasons")),
 )
 
 
@@ -54,8 +54,21 @@ def _reals(sql: Any, array: str) -> str:
     return str(sql.numbers(array).replace("::bigint", "::float8"))
 
 
+def _tuples(sql: Any, column: str) -> str:
+    """Joins ``g.value``, whose parts ``_part`` reads, and its place ``g.key``."""
+    return str(sql.devices().replace("a.placement", column))
+
+
+def _part(sql: Any, at: int, kind: str) -> str:
+    text = f"g.value ->> {at}" if isinstance(sql, _BEFORE._Postgres) else f"json_extract(g.value, '$[{at}]')"
+    return f"cast({text} as {kind})"
+
+
 def _views(sql: Any) -> dict[str, str]:
-    before = _BEFORE._views(sql)
+    before, system = _BEFORE._views(sql), f"{_BEFORE._SYSTEM}, j.analysis"
+    answers = f"{_BEFORE._ENTRIES} join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id"
+    state, by_number = _part(sql, 1, "integer"), "g.key like '%outputs'"
+    count = "json_array_length(a.contributions" + "::json" * isinstance(sql, _BEFORE._Postgres) + ")"
     return {
         "results": _widened(before["results"], "a.dimension, a.energy, a.energy_bound, a.reached_bound"),
         "readings": _widened(before["readings"], "r.weights"),
@@ -63,4 +76,17 @@ def _views(sql: Any) -> dict[str, str]:
             select {_BEFORE._SYSTEM}, {sql.label("x.key")} as state, cast(x.value as double precision) as influence
             {_BEFORE._ENTRIES} join jobs j on j.entry_id = e.id and j.analysis = 'controllability'
             join answers a on a.id = j.answer_id {_reals(sql, "a.influence")} {_BEFORE._page("x.key")}""",
+        "contributions": f"""
+            select {system}, g.key as device, g.key < {count} - coalesce(a.placed, 0) as given,
+                   case when {state} >= 0 then {sql.label(state)} end as state,
+                   {_part(sql, 0, "integer")} as lost, a.contributions_certainty as certainty
+            {answers} {_tuples(sql, "a.contributions")} {_BEFORE._page(state)}""",
+        "cost_curves": f"""
+            select {system}, {_part(sql, 0, "double precision")} as cost, {_part(sql, 1, "integer")} as reached,
+                   {_part(sql, 2, "text")} as certainty
+            {answers} {_tuples(sql, "a.curve")}""",
+        "unserved_reasons": f"""
+            select {system}, case when not {by_number} then {sql.label("x.value")} end as state,
+                   case when {by_number} then x.value end as output, replace(g.key, '_outputs', '') as reason
+            {answers} {sql.members("a.reasons")} {sql.numbers("g.value")} {_BEFORE._page("x.value")}""",
     }

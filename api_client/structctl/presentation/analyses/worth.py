@@ -1,0 +1,75 @@
+"""Presenting what each device is worth, what each cost buys, and why targets go unserved."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from structctl.presentation.presenter import Chart, Context, Series
+from structctl.results.data import ResultData, verdict_of
+from structctl_schema.errors import counted
+
+_MOST_BARS = 15
+"""More cannot be read at the height of a chart."""
+
+
+def _ranked(device: str, result: ResultData, context: Context) -> list[tuple[str, int, bool]]:
+    """The greatest loss first: each device's name, what is lost without it, and whether it was given."""
+    own, labels = verdict_of(result).contributions, context.system.states
+    given, noun = len(own) - (result.placed or 0), "output" if device == "sensor" else "input"
+    rows = [
+        (f"{noun} {at}" if state < 0 else str(labels[state]), lost, at < given) for at, (lost, state) in enumerate(own)
+    ]
+    return sorted(rows, key=lambda row: -row[1])
+
+
+def worth_words(device: str, result: ResultData, context: Context) -> Iterator[str]:
+    if result.contributions:
+        ranked = _ranked(device, result, context)
+        named = [f"{name}{' (given)' * (given and bool(result.placed))}: {lost:,}" for name, lost, given in ranked]
+        likely = "" if result.contributions_certainty == "proved" else ", almost surely"
+        yield f"Targets lost without each {device} alone{likely}: {', '.join(named[: context.most])}" + (
+            f", and at most {ranked[context.most][1]:,} for each of {len(named) - context.most:,} more."
+            if context.most and len(named) > context.most
+            else "."
+        )
+    if result.curve:
+        points = [
+            f"{cost:.15g} serves {reached:,}" + f" ({certainty})" * (certainty != "proved")
+            for (cost, reached), certainty in zip(result.curve, result.curve_certainty, strict=True)
+        ]
+        more = (
+            f", and {counted(len(points) - context.most, 'further point')}" * (len(points) > context.most)
+            if context.most
+            else ""
+        )
+        yield f"By cost, proved unless marked: {', '.join(points[: context.most])}{more}."
+
+
+def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) -> Iterator[str]:
+    """``names`` are those of the unserved."""
+    for reason, items in result.unserved_reasons.items():
+        yield f"Not served ({len(items):,}; {reason}): {context.some([names[item] for item in items])}."
+
+
+def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[Chart]:
+    if result.curve:
+        costs, reached = zip(*result.curve, strict=True)
+        series = [Series("", [int(cost) if cost % 1 == 0 else cost for cost in costs], reached, "steps")]
+        for label, sure in (("optimal", True), ("more may be possible", False)):
+            own = [
+                point
+                for point, how in zip(result.curve, result.curve_certainty, strict=True)
+                if (how != "bounded") == sure
+            ]
+            if own:
+                x, y = zip(*own, strict=True)
+                series.append(Series(label, x, y, "points" if sure else "hollow"))
+        yield Chart("What each cost buys", f"cost of the {device}s", f"served, of {result.wanted:,}", series)
+    if result.contributions:
+        ranked = _ranked(device, result, context)
+        shown, series = ranked[:_MOST_BARS], []
+        both = len({given for *_, given in shown}) > 1
+        for given, label, color in ((False, "placed", 0), (True, "given", 4)):
+            if bars := [row for row in shown if row[2] == given]:
+                series.append(Series(label * both, [row[1] for row in bars], [row[0] for row in bars], "bars", color))
+        among = f": the first {len(shown)} of {len(ranked):,}" * (len(ranked) > len(shown))
+        yield Chart(f"What each {device} is worth{among}", "targets lost without it", "", series)
