@@ -14,7 +14,7 @@ from structctl.cli.common import Format, say
 from structctl.cli.output import write_report
 from structctl.text.tables import WRITERS
 
-Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg or .png.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg, .png or .pdf.")]
 SuiteFile = Annotated[Path | None, typer.Argument(metavar="[SUITE.toml]", help="The built-in suite by default.")]
 
 schedule = typer.Typer(no_args_is_help=True, help="Add, list and remove scheduled benchmark runs.")
@@ -56,7 +56,7 @@ def sweep(
             common.leave_queued(service, row)
             return
         common.wait_for(service, row)
-        WRITERS[format](*outcome_table(estimates(service.database, row)), sys.stdout)
+        WRITERS[format](*outcome_table(estimates(service.database, row), format == Format.table), sys.stdout)
         if report:
             write_report(service, row, report)
         if not common.all_done(service, row):

@@ -1,6 +1,7 @@
 """A sweep's outcomes at each grid point, with 95% intervals."""
 
 import math
+import statistics
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,7 +28,7 @@ class Sample:
     """Placements among them that are only upper bounds, or verdicts left out as undecided."""
     left_out: Counter[str] = field(default_factory=Counter)
     values: list[float] = field(default_factory=list)
-    """The first ones, for a histogram."""
+    """The first ones, for a histogram and a comparison with the original."""
 
     def add(self, value: float) -> None:
         self.count, self.total, self.squares = (self.count + 1, self.total + value, self.squares + value * value)
@@ -63,15 +64,38 @@ class Estimate:
     high: float
 
 
-def outcome_table(found: list[Estimate]) -> tuple[list[str], list[list[Any]]]:
+_AGAINST_THE_ORIGINAL = ("original", "spread", "lowest_95", "highest_95", "z", "p")
+
+
+def comparison(estimate: Estimate) -> list[float | None]:
+    """Where the original lies among the rewirings. The p-value is two-sided, and counts the original among them."""
+    values, original = estimate.sample.values, estimate.original
+    if original is None or len(values) < 2:
+        return [original, *[None] * 5]
+    spread, cuts = statistics.stdev(values), statistics.quantiles(values, n=40, method="inclusive")
+    tail = min(sum(value <= original for value in values), sum(value >= original for value in values))
+    z = (original - statistics.fmean(values)) / spread if spread else None
+    return [original, spread, cuts[0], cuts[-1], z, min(1.0, 2 * (tail + 1) / (len(values) + 1))]
+
+
+def outcome_table(found: list[Estimate], for_people: bool = False) -> tuple[list[str], list[list[Any]]]:
+    """People get no interval of the mean beside an original: they would take a value outside it for a rare one."""
     compared = any(e.original is not None for e in found)
-    columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", "low", "high", "bounded"]
+    interval = not (compared and for_people)
+    columns = [*(found[0].point if found else ()), "outcome", "instances", "mean", *("low", "high") * interval]
     rows = []
     for e in found:
         why = ", ".join(f"{count:,} {cause}" for cause, count in e.sample.left_out.items()) or None
-        figures = [e.sample.count, e.mean, e.low, e.high, e.sample.bounded, e.sample.left_out.total(), why]
-        rows.append([*e.point.values(), e.outcome, *figures, *[e.original] * compared])
-    return [*columns, "left_out", "why", *["original"] * compared], rows
+        figures = [
+            e.sample.count,
+            e.mean,
+            *(e.low, e.high) * interval,
+            e.sample.bounded,
+            e.sample.left_out.total(),
+            why,
+        ]
+        rows.append([*e.point.values(), e.outcome, *figures, *(comparison(e) if compared else ())])
+    return [*columns, "bounded", "left_out", "why", *_AGAINST_THE_ORIGINAL * compared], rows
 
 
 def _value(outcome: Outcome, figures: Summary) -> float | str:

@@ -43,7 +43,8 @@ Relate = Callable[[System, Sequence[ResultData], bool], Related]
 def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
     tables = []
     if batch.kind == "sweep":
-        tables.append(table("Outcomes, with 95% intervals", *outcome_table(estimates(database, batch))))
+        columns, rows = outcome_table(estimates(database, batch), for_people=True)
+        tables.append(table("Outcomes" + ", with 95% intervals" * ("low" in columns), columns, rows))
     with database.reading() as tx:
         tables.append(table("This run", summary.CASE_COLUMNS, summary.case_rows(tx, batch)))
         failed = [list(row) for row in summary.failures(tx, batch, _MOST_FAILURES)]
