@@ -1,7 +1,7 @@
 """The errors that a user can act on. Each reads as one line."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class StructctlError(Exception):
@@ -58,11 +58,20 @@ def counted(count: int | None, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The end of a message that offers the choices nearest to a mistyped word, or nothing."""
+def nearest(word: object, folded: dict[str, str], most: int, cutoff: float = 0.6) -> list[str]:
+    """``folded`` has the choices under their case-folded forms."""
     typed = str(word).casefold()[:100]
-    folded = {choice.casefold(): choice for choice in choices}
     if len(folded) > 50_000:  # difflib needs seconds for a million labels
         folded = {key: choice for key, choice in folded.items() if key[:3] == typed[:3]}
-    near = [brief(folded[key]) for key in get_close_matches(typed, folded, n=3)]
+    return [folded[key] for key in get_close_matches(typed, folded, most, cutoff)]
+
+
+def likeness(word: str, other: str) -> float:
+    """Highest where they have the same letters: a slip of the hand, and not the next gene of a family."""
+    return SequenceMatcher(None, word.casefold(), other.casefold()).quick_ratio()
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The end of a message that offers the choices nearest to a mistyped word, or nothing."""
+    near = list(map(brief, nearest(word, {choice.casefold(): choice for choice in choices}, 3)))
     return f" (did you mean {' or '.join(near)}?)" if near else ""

@@ -9,12 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.errors import InputError, brief, some, suggestion
+from structctl_schema.errors import InputError, brief, likeness, nearest, some, suggestion
 from structctl_schema.structure import Array
 
 Label: TypeAlias = int | str
 Labels: TypeAlias = Sequence[Label]
 
+_MOST_COMPARISONS = 3_000_000
+"""Of a name with a label. They take a few seconds."""
+_CLOSE = 0.7
+"""Two swapped letters in a gene's symbol stay above this, and few unrelated symbols reach it."""
 _MOST_UNKNOWN = 200
 
 
@@ -129,7 +133,17 @@ class Lookup:
         cause = f"unknown state {names}" if len(texts) == 1 else f"{len(texts):,} unknown states {names}"
         if isinstance(self._labels, range):
             return f"{cause} in {part} (the states have no labels, and count from 0 to {len(self._labels) - 1})"
-        return f"{cause} in {part}{suggestion(texts[0], self._positions)}"
+        return f"{cause} in {part}{self.near_matches(texts)}"
+
+    def near_matches(self, texts: list[str]) -> str:
+        """The end of a message that offers labels for these unknown names, or nothing."""
+        if isinstance(self._labels, range) or len(texts) == 1:
+            return "" if isinstance(self._labels, range) else suggestion(texts[0], self._positions)
+        folded = {label.casefold(): label for label in self._positions}
+        tried = texts[: max(1, _MOST_COMPARISONS // len(folded))]
+        found = [(text, *near) for text in tried if (near := nearest(text, folded, 1, _CLOSE))]
+        found.sort(key=lambda pair: -likeness(*pair))
+        return f" (near matches: {some([f'{brief(text)} for {brief(near)}' for text, near in found])})" * bool(found)
 
     def array(self, values: list[Any] | Array, part: str) -> Array:
         """``positions`` for a long list, which skips the lookup where labels are positions."""

@@ -18,6 +18,9 @@ from structctl_schema.labels import Lookup, as_label
 from structctl_schema.parts import checked_cost
 from structctl_schema.system import System
 
+_FEWEST_FOR_A_SHARE = 5
+"""In a shorter list, a typing error or two is the likelier cause."""
+
 
 class GivenList:
     """Its content is Python's values, a file's lines, or a sheet's rows."""
@@ -91,15 +94,17 @@ class GivenList:
     def _drop(self, source: Source, system: System, known: Lookup, unknown: dict[str, int | None], total: int) -> None:
         names = [text.lstrip(UNUSABLE) for text in unknown]
         emptied = len(unknown) == total and self._part not in ("preferred", "excluded")
+        other = f"; {len(names) / total:.0%} of the list is unknown, so it may use other identifiers than the network"
+        other *= total >= _FEWEST_FOR_A_SHARE and 2 * len(names) > total
         if emptied or not source.options.skip_unknown:
             lines = some(sorted(set(filter(None, unknown.values()))))
             where = f"{self._file}:{lines}" if lines else self._where(None)
             hint = "no name of the list is known" if emptied else "to drop them, use --skip-unknown"
-            raise InputError(f"{known.unknown(names, self._part)} of {system.name}, given in {where}; {hint}")
+            raise InputError(f"{known.unknown(names, self._part)} of {system.name}, given in {where}{other}; {hint}")
         dropped = some(list(map(brief, names)))
         source.left_out(
             f"unknown {self._part.replace('_', ' ')} are dropped, {len(names):,} of {total:,} "
-            f"({self._where(None)}): {dropped}"
+            f"({self._where(None)}): {dropped}{known.near_matches(names)}{other}"
         )
 
 
