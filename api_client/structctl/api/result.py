@@ -61,7 +61,7 @@ class Result(ResultData):
         return "\n".join(explain(system, [self], related=related(system, [self])))
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, max_states: int = 40) -> Any:
-        """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg or .png."""
+        """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg, .png or .pdf."""
         from structctl.pictures import drawing, figures
 
         system = evidence_of(self)[0]

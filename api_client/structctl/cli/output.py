@@ -81,7 +81,7 @@ def show(
 
 def plot(
     name: SystemName,
-    output: Annotated[Path | None, _output("An .svg or .png file; NAME.svg by default.")] = None,
+    output: Annotated[Path | None, _output("An .svg, .png or .pdf file; NAME.svg by default.")] = None,
     analysis: Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")] = None,
     batch: InBatch = None,
     max_states: Annotated[int, typer.Option(min=1, max=500, help="Of a larger network, draw only the answer.")] = 40,
@@ -118,7 +118,7 @@ def write_report(service: Any, batch: Any, path: Path, entries: Any = None) -> N
     from structctl.report import page
     from structctl.solving.related import related
 
-    if path.suffix.lower() not in (".svg", ".png"):
+    if path.suffix.lower() not in (".svg", ".png", ".pdf"):
         path.write_text(page.report_page(service.database, batch, related, entries), "utf-8")
     elif entries:
         raise UsageError("--system writes an HTML page; `structctl plot` draws one system")
@@ -129,7 +129,7 @@ def write_report(service: Any, batch: Any, path: Path, entries: Any = None) -> N
 
 def report(
     name: BatchName = None,
-    output: Annotated[Path | None, _output("BATCH.html by default; .svg or .png for the charts alone.")] = None,
+    output: Annotated[Path | None, _output("BATCH.html by default; .svg, .png or .pdf for the charts alone.")] = None,
     system: OnlySystem = None,
 ) -> None:
     """Write a batch, a sweep or a benchmark's trend as one HTML page."""

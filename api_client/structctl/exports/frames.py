@@ -30,4 +30,6 @@ def pandas() -> Any:
 def result_frame(results: Iterable[ResultData]) -> Any:
     columns = list(dict.fromkeys([*_RELEASED_ORDER, *ATTRIBUTES]))
     frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in results], columns=columns)
+    if (counts := frame["role_counts"].dropna()).size:
+        frame = frame.join(pandas().DataFrame(list(counts), counts.index).reindex(frame.index).astype("Int64"))
     return frame.astype({name: _NULLABLE[kind] for name, kind in _KINDS.items() if kind in _NULLABLE})

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from structctl.experiments.comparison import FAILING
-from structctl.experiments.outcomes import Estimate, estimates
+from structctl.experiments.outcomes import Estimate, comparison, estimates
 from structctl.pictures.figures import BLUE, GREY, ORANGE, PURPLE, RED, panels
+from structctl.pictures.role_charts import PANELS, Counts, draw_roles, role_counts
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.summary import analysis_rows
 from structctl.text.tables import printable
@@ -45,12 +46,14 @@ def charts_of(database: Database, batch: Any) -> Callable[[], Figure] | None:
     rows, shares = _totals(database, batch)
     rows = rows if any(row.yes and row.jobs > row.yes for row in rows) else []
     shares = {name: values for name, values in shares.items() if len(values) >= _FEWEST_FOR_A_CHART and np.ptp(values)}
-    return partial(_overview, rows, shares) if shares or (rows and rows[0].jobs >= _FEWEST_FOR_A_CHART) else None
+    roles = role_counts(database, batch)
+    telling = shares or roles or (rows and rows[0].jobs >= _FEWEST_FOR_A_CHART)
+    return partial(_overview, rows, shares, roles) if telling else None
 
 
 def overview_of(database: Database, batch: Any) -> Callable[[], Figure]:
     """For whoever asks for a picture of a batch that has little to show."""
-    return partial(_overview, *_totals(database, batch))
+    return partial(_overview, *_totals(database, batch), role_counts(database, batch))
 
 
 def _totals(database: Database, batch: Any) -> tuple[list[Any], dict[str, list[float]]]:
@@ -74,8 +77,11 @@ def _histogram(axes: Any, values: Sequence[float], color: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def _overview(rows: Sequence[Any], shares: dict[str, list[float]]) -> Figure:
-    figure, axes = panels(max(bool(rows) + len(shares), 1), (4.2, 2.8), 3)
+def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts) -> Figure:
+    count = bool(rows) + len(shares)
+    figure, axes = panels(max(count + len(PANELS) * bool(roles), 1), (4.2, 2.8), 3 if count else 2)
+    if roles:
+        draw_roles(axes[count:], roles)
     counts = np.array([[r.yes, r.no, r.failed, r.jobs - r.yes - r.no - r.failed] for r in rows]).reshape(-1, 4)
     for at, (label, color) in enumerate({"yes": BLUE, "no": ORANGE, "failed": RED, "open": GREY}.items()):
         if counts[:, at].any():
@@ -100,13 +106,15 @@ def _against_rewirings(found: list[Estimate]) -> Figure:
     found = [e for e in found if len({*e.sample.values, e.original} - {None}) > 1] or found
     figure, axes = panels(len(found), (3.6, 2.3), 3)
     for own, estimate in zip(axes, found, strict=True):
-        values = np.array(estimate.sample.values)
         _histogram(own, estimate.sample.values, GREY)
         own.set(xlabel=estimate.outcome, ylabel="rewirings")
         if estimate.original is not None:
             own.axvline(estimate.original, color=RED, lw=1.6)
-            place = f"above {np.mean(values < estimate.original):.0%}, below {np.mean(values > estimate.original):.0%}"
-            own.set_title(f"original: {estimate.original:.3g} ({place})", fontsize=8, color=RED)
+            *_, z, p = comparison(estimate)
+            scores = f", z = {z:.1f}" if z is not None else ""
+            own.set_title(
+                f"original: {estimate.original:.3g}{scores}" + (f", p = {p:.2g}" if p else ""), fontsize=8, color=RED
+            )
     return figure
 
 

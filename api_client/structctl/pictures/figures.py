@@ -23,10 +23,13 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, which journals ask for
     "svg.hashsalt": "structctl",
     "svg.fonttype": "none",  # labels stay text, which can be searched and edited
 }
 _MOST_PIXELS = 12_000
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "png": {"Software": None}, "pdf": {"CreationDate": None}}
+"""By format. The same answer then gives the same file."""
 
 
 @contextmanager
@@ -86,15 +89,15 @@ def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
     with _styled():
         image, figure = io.BytesIO(), draw()
         dpi = min(150, _MOST_PIXELS / max(figure.get_size_inches()))
-        figure.savefig(image, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else {"Software": None})
+        figure.savefig(image, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return image.getvalue()
 
 
 def made(draw: Callable[[], Figure], path: str | os.PathLike[str] | None) -> Figure:
     """The figure, saved if there is a path."""
     kind = Path(path or "").suffix.lower()[1:]
-    if path is not None and kind not in ("svg", "png"):
-        raise UsageError(f"{path} must end in .svg or .png")
+    if path is not None and kind not in _UNDATED:
+        raise UsageError(f"{path} must end in .svg, .png or .pdf")
     with _styled():
         figure = draw()
     if path is not None:

@@ -11,6 +11,10 @@ import numpy as np
 
 ROW = 17.0
 _GAP = 24.0
+_SHAKES = (0.05, 0.3, 0.3, 1, 1, 3)
+"""How far each start lies from the classical scaling of the graph's distances, in edges."""
+_FEW_STATES, _MOST_EDGES = 40, 1000
+"""Beyond these, further starts and counting crossings take longer than all the drawing."""
 Point = tuple[float, float]
 
 
@@ -83,13 +87,46 @@ def trees(parent: Mapping[int, int], widths: Mapping[int, float], leftwards: boo
         )
 
 
+def _crossings(places: np.ndarray, edges: np.ndarray) -> int:
+    starts, along = places[edges[:, 0]], places[edges[:, 1]] - places[edges[:, 0]]
+
+    def side(points: np.ndarray) -> np.ndarray:
+        off = points - starts[:, None]
+        return np.asarray(along[:, None, 0] * off[..., 1] - along[:, None, 1] * off[..., 0])
+
+    parted = side(starts) * side(starts + along) < -1e-12
+    return int((parted & parted.T).sum())
+
+
+def _untangled(graph: "nx.Graph[int]") -> np.ndarray:
+    """Springs settle in the nearest knot, so they start from several places, and the clearest result wins."""
+    apart = nx.floyd_warshall_numpy(graph)
+    centred = apart**2 - (apart**2).mean(0) - (apart**2).mean(1)[:, None] + (apart**2).mean()
+    sizes, directions = np.linalg.eigh(-centred)
+    scaled, rng = directions[:, -2:] * np.sqrt(abs(sizes[-2:]) / 2), np.random.default_rng(0)
+    edges = np.array([edge for edge in graph.edges if edge[0] != edge[1]])
+    pairs = np.triu_indices(len(apart), 1)
+
+    def flaws(places: np.ndarray) -> tuple[int, float]:
+        ratios = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1) / apart[pairs]
+        return _crossings(places, edges) if len(edges) <= _MOST_EDGES else 0, float(ratios.std() / ratios.mean())
+
+    shakes = _SHAKES if len(apart) <= _FEW_STATES else _SHAKES[:1]
+    starts = (dict(enumerate(scaled + shake * rng.normal(size=scaled.shape))) for shake in shakes)
+    return min((np.array([*nx.kamada_kawai_layout(graph, pos=start).values()]) for start in starts), key=flaws)
+
+
 @lru_cache(maxsize=64)
 def _springs(count: int, edges: tuple[tuple[int, int], ...]) -> np.ndarray:
     """With edges about 1 long, and the longer side lying flat. A system's panels often share this."""
     graph = nx.empty_graph(count)
     graph.add_edges_from(edges)
-    places = np.array([*nx.kamada_kawai_layout(graph).values()]) if count > 2 else np.eye(2)[:count]
+    places = _untangled(graph) if count > 2 else np.eye(2)[:count]
     places = (places - places.mean(0)) @ np.linalg.svd(places - places.mean(0))[2].T
+    points = places @ [1, 1j]
+    turns = np.mean([np.exp(4j * np.angle(points[u] - points[v])) for u, v in edges if u != v] or [0])
+    if abs(turns) > 0.7:  # most edges meet at right angles, as in a grid, which has no longer side to go by
+        places = (points * np.exp(-1j * np.angle(turns) / 4)).view(float).reshape(-1, 2)
     lengths = [np.linalg.norm(places[u] - places[v]) for u, v in edges if u != v]
     return np.asarray(places / max(np.median(lengths) if lengths else 1, 1e-9))
 

@@ -102,7 +102,7 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
     forest = subgraph.joining_paths(structure, marks) if layered else None
     states = list(forest.parent if forest else range(n) if n <= most else subgraph.surroundings(structure, marks, most))
     signs = "■□" if marks.device == "sensor" else "◆◇"
-    placed, given, targets = badges(marks.devices, signs[0]), badges(marks.given, signs[1]), set(marks.targets)
+    placed, given, fills = badges(marks.devices, signs[0]), badges(marks.given, signs[1]), marks.fills()
     labels = {state: _label(system, state) for state in states}
     widths = {
         s: text_width(labels[s]) + 8 + badge_width(placed.get(s, "")) + badge_width(given.get(s, "")) for s in states
@@ -116,7 +116,8 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
         kinds = {(arrow.tail, arrow.head): arrow.kind for arrow in joining} | marks.edges
         arrows = [Arrow(*edge, kinds.get(edge, "")) for edge in edges]
         piece = layouts.side_by_side(list(layouts.webs(states, edges, widths)))
-    remarks = [f"{len(states):,} of {n:,} states"] * (len(states) < n)
+    which = "" if forest else f": {marks.first_are}, with their neighbours"
+    remarks = [f"{len(states):,} of {n:,} states{which}"] * (len(states) < n)
     remarks += ["a shortest path joins each target to a device"] * bool(forest and arrows)
     remarks += [f"{forest.left_out} are left out"] if forest and forest.left_out else []
     boxes = [
@@ -126,7 +127,7 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
             x=round(piece.places[s][0], 1),
             y=round(piece.places[s][1], 1),
             width=round(widths[s], 1),
-            fill=marks.roles.get(s, marks.wanted * (s in targets)),
+            fill=fills.get(s, ""),
             trouble=marks.trouble.get(s, ""),
             placed=placed.get(s, ""),
             given=given.get(s, ""),

@@ -90,6 +90,12 @@ class Marks:
     roles: dict[int, str] = field(default_factory=dict)
     first: list[int] = field(default_factory=list)
     """States to draw where nothing else calls for any."""
+    first_are: str = "what is marked"
+
+    def fills(self) -> dict[int, str]:
+        """A target that is missed stays empty, so that it stands out in any light and in grey."""
+        missed = {state for state, why in self.trouble.items() if why in ("not served", "unobservable")}
+        return {state: self.wanted for state in self.targets if state not in missed} | self.roles
 
 
 class Series(NamedTuple):

@@ -90,7 +90,7 @@ def _answer(own: Answered, result: ResultData, context: Context, whole: bool) ->
             }
         if whole:
             answer["marks"] = {
-                "fill": marks.roles or dict.fromkeys(marks.targets, marks.wanted),
+                "fill": marks.fills(),
                 "trouble": marks.trouble,
                 "placed": [state for device in marks.devices for state in device],
                 "given": [state for device in marks.given for state in device],

@@ -18,7 +18,7 @@ from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.role_codes import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, labelled_states, unpacked_edges
 
-_KINDS = {"drivers": DEVICE_ROLES, "sensors": DEVICE_ROLES, "states": REMOVALS[2::-1], "edges": EDGE_ROLES}
+KINDS = {"drivers": DEVICE_ROLES, "sensors": DEVICE_ROLES, "states": REMOVALS[2::-1], "edges": EDGE_ROLES}
 _PROFILE = ("sources", "external_dilations", "internal_dilations")
 _TOP = 5
 
@@ -28,9 +28,10 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
     roles = StateRoles.unpacked(verdict_of(result).state_roles or [])
 
     def split(kind: str) -> str:
-        return ", ".join(f"{counts[f'{role}_{kind}']:,} {role}" for role in _KINDS[kind])
+        return ", ".join(f"{counts[f'{role}_{kind}']:,} {role}" for role in KINDS[kind])
 
     yield "Roles in all maximum matchings, which no tie affects."
+    yield "They are about steering or seeing all states: they ignore the targets, the candidates and any devices."
     yield f"States that need an input of their own always, sometimes or never: {split('drivers')}."
     yield f"The same for sensors: {split('sensors')}."
     yield f"States whose removal raises, keeps or lowers the number of drivers: {split('states')}."
@@ -71,6 +72,7 @@ def _marks(result: ResultData, _scope: Context) -> Marks:
         trouble=dict.fromkeys(np.flatnonzero(roles.removal == 2).tolist(), "indispensable"),
         roles={state: names[role] for state, role in enumerate(roles.driver_role.tolist())},
         first=np.argsort(-roles.control_centrality, kind="stable")[:500].tolist(),
+        first_are="those from which one input steers the most",
     )
 
 
@@ -83,7 +85,7 @@ def _share(name: str, among: tuple[str, ...], figures: Summary) -> float | str:
 
 
 def _outcomes() -> Iterator[Outcome]:
-    for kind, roles in _KINDS.items():
+    for kind, roles in KINDS.items():
         among = tuple(f"{role}_{kind}" for role in roles)
         yield from (Outcome(f"share of {name.replace('_', ' ')}", partial(_share, name, among)) for name in among)
     yield from (Outcome(f"profile: {name.replace('_', ' ')}", partial(_share, name, _PROFILE)) for name in _PROFILE)

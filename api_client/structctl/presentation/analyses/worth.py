@@ -42,6 +42,9 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
             else ""
         )
         yield f"By cost, proved unless marked: {', '.join(points[: context.most])}{more}."
+        cheaper = result.witness["cheaper_placements"]
+        if len(result.curve) == len(cheaper) + 1 > 2:
+            yield f"The first step, to {result.curve[1][1]:,}, takes only {context.some(cheaper[-2])}."
 
 
 def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) -> Iterator[str]:

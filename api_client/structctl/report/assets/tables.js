@@ -58,6 +58,7 @@ function buildTable(parent, { title, columns, rows }, level = "h2") {
         const linked = at === 0 && idAt >= 0;
         const cell = add(line, "td", linked ? "" : (row[at] ?? ""));
         if (linked) add(cell, "a", row[at]).href = `#system-${row[idAt]}`;
+        cell.classList.toggle("short", at > 0 && String(row[at]).length < 40);
         cell.classList.toggle("number", numeric[at]);
         cell.classList.toggle("bad", at > 0 && ["failed", "refuted", "changed", "slower"].includes(row[at]));
       }
