@@ -58,6 +58,8 @@ _SIGNS = {
     "matpower": r"(?m)^[ \t]*(\w+\.bus|bus)\s*=\s*\[",
     "epanet": r"(?im)^[ \t]*\[(junctions|pipes|reservoirs)\]",
 }
+_MAT_4 = rb"(?s)[\0-\x35]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0\w+\0"
+"""It has no signature, but starts with a type, two sizes, a flag and a name. Modelica's tools write it."""
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file: save it as .xlsx or CSV",
     rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format|\x89HDF|BZh\d1AY|\xfd7zXZ": "not a format that structctl reads",
@@ -73,6 +75,14 @@ _REFUSED = {
     r"(?i)\A\s*(nodedef>|\*node (data|properties)|\(tlp\s|LEDA\.GRAPH)": (
         "GDF, VNA, Tulip or LEDA, which is not read: export GraphML from Gephi"
     ),
+    r"(?im)\A@!IC\b|^\s*0\s*/\s*END OF BUS DATA|"
+    r"\A\s*[01]\s*,.*\n.*\n.*\n\s*\d+\s*,\s*'[^'\n]*'\s*,(\s*[-\d.]+\s*,){6}": (
+        "a PSS/E case, which is not read: convert it with MATPOWER's psse2mpc and savecase"
+    ),
+    r"(?m)^BUS DATA FOLLOWS": "an IEEE CDF case, which is not read: convert it with MATPOWER's cdf2mpc and savecase",
+    r"(?s)<(\w+:)?RDF\s[^>]*iec\.ch/(TC57|CIM)": (
+        "a CIM or CGMES grid model, which is not read: import it with pandapower or PowSyBl, and export a MATPOWER case"
+    ),
     r"(?m)^p (edge|sp|max|min|col) \d+ \d+\s*$": (
         "DIMACS, which is not read: keep only its lines of edges, without their first letter"
     ),
@@ -87,6 +97,8 @@ def detect(source: Source) -> str:
         return "npz" if re.match(rb"(?s).{30}[^\0]{1,200}?\.npy", head) else "xlsx"
     if head.startswith((b"MATLAB ", b"\x93NUMPY")):
         return "mat" if head[0] == ord("M") else "npy"
+    if re.match(_MAT_4, head):
+        return "mat"
     for sign, cause in _FOREIGN.items():
         if re.match(sign, head):
             raise InputError(f"this is {cause}")

@@ -102,8 +102,22 @@ def _aspects(document: Any, second: bool) -> tuple[list[Values], list[Values]]:
     ]
 
 
+def _check_exchange(source: Source, document: Any) -> None:
+    """CX says at its end whether the export went well, and a collection lists its networks."""
+    parts = _objects(document, "aspects")
+    for status in (own for part in parts for own in _objects(part.get("status", []), "status")):
+        if str(status.get("success")).lower() == "false":
+            cause = f"the file is incomplete, as its export failed with {brief(status.get('error'))}: export it again"
+            raise InputError(cause, near=("success",))
+    lists = (_objects(part.get(name, []), name) for part in parts for name in ("cySubNetworks", "subNetworks"))
+    if (count := len({str(network.get("@id")) for own in lists for network in own})) > 1:
+        source.note(f"this is a collection of {count} networks, which are read as one; else export each on its own")
+
+
 def cytoscape_system(source: Source, document: Any, kind: str, name: str) -> System:
     source.record.format, draft = kind, Draft(source)
+    if kind != "cyjs":
+        _check_exchange(source, document)
     nodes, edges = _elements(document) if kind == "cyjs" else _aspects(document, kind == "cx2")
     for node in nodes:
         label = node.get("name") or node.get("label") or node.get("shared_name") or node.get("n")

@@ -143,7 +143,7 @@ class _Parser:
     def _edge(self, tail: str, head: str, line: int, attributes: Attributes) -> None:
         """In DOT a weight guides the layout, so 0 is an edge like any other."""
         source, plain = self._source, "forward" if self._arrow == "->" else "none"
-        way = plain if source.options.directed else attributes.get("dir", plain)
+        way = plain if source.options.directed else attributes.get("dir") or plain
         if way != plain:
             source.note("an edge drives as its `dir` draws it; to read each one as written, use --directed")
         if "invis" in attributes.get("style", ""):

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from structctl.readers.draft import Draft
+from structctl.readers.numbers import nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.rows import Row
 from structctl_schema.errors import InputError, brief, some
@@ -29,17 +30,40 @@ def _sections(text: str) -> dict[str, list[Row]]:
     return sections
 
 
+def _within(link: str, first: str, last: str) -> bool:
+    """EPANET compares the ends of a range as numbers if they are, and otherwise as text."""
+    if first.isdecimal() and last.isdecimal():
+        return link.isdecimal() and int(first[:30]) <= int(link[:30]) <= int(last[:30])
+    return first <= link <= last
+
+
 def _closed(sections: dict[str, list[Row]]) -> set[str]:
-    """At the start, and with no control or rule that could open them."""
+    """At the start, and with no control, rule or pattern that could open them."""
+    pumps = {
+        cells[0]: dict(zip(map(str.upper, cells[3::2]), cells[4::2], strict=False)) for _, cells in sections["PUMPS"]
+    }
+
+    def shuts(link: str, setting: str) -> bool:
+        return setting.upper() == "CLOSED" or (link in pumps and nonzero(setting) is False)
+
     status = {cells[0]: "".join(cells[6:8][-1:]) for _, cells in sections["PIPES"]}
-    status |= {cells[0]: cells[-1] for _, cells in sections["STATUS"]}
-    switched = {cells[1] for _, cells in sections["CONTROLS"] if len(cells) > 2 and cells[2].upper() != "CLOSED"}
+    status |= {cells[0]: "" for _, cells in sections["VALVES"]} | {
+        pump: own.get("SPEED", "") for pump, own in pumps.items()
+    }
+    for _, cells in sections["STATUS"]:
+        named = [link for link in status if _within(link, *cells[:2])] if len(cells) > 2 else cells[:1]
+        status |= dict.fromkeys(named, cells[-1])
+    running = {cells[0] for _, cells in sections["PATTERNS"] if any(map(nonzero, cells[1:]))}
+    status |= {
+        pump: "OPEN" if own["PATTERN"] in running else "CLOSED" for pump, own in pumps.items() if "PATTERN" in own
+    }
+    switched = {cells[1] for _, cells in sections["CONTROLS"] if len(cells) > 2 and not shuts(*cells[1:3])}
     acting = False
     for _, (word, *rest) in sections["RULES"]:
         acting = word.upper() in ("THEN", "ELSE") or (acting and word.upper() == "AND")
-        if acting and len(rest) > 2 and rest[-1].upper() != "CLOSED":
+        if acting and len(rest) > 2 and not shuts(rest[1], rest[-1]):
             switched.add(rest[1])
-    return {link for link, state in status.items() if state.upper() == "CLOSED"} - switched
+    return {link for link, setting in status.items() if shuts(link, setting)} - switched
 
 
 def read_epanet(source: Source) -> Iterator[System]:

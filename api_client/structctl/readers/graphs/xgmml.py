@@ -3,11 +3,12 @@
 Cytoscape nests a graph in a node for each group, where a node may only point to one declared elsewhere.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from structctl.readers.draft import Draft, note_types
 from structctl.readers.graphs.xml_tree import NOT, Element
 from structctl.readers.opening.source import Source
+from structctl_schema.errors import InputError, brief
 
 
 def _attributes(element: Element) -> dict[str, str | None]:
@@ -15,17 +16,44 @@ def _attributes(element: Element) -> dict[str, str | None]:
     return {own.get("name", "").lower(): own.get("value") for own in found}
 
 
-def xgmml_drafts(source: Source, root: Element) -> Iterator[Draft]:
-    draft, usual = Draft(source), root.choice("directed", NOT, True)
-    for node in root.find("node"):
-        if "href" not in node.attributes:
-            draft.declare(node.needed("id"), node.attributes.get("label") or _attributes(node).get("name"), node.line)
-    for edge in (edge for edge in root.find("edge") if "href" not in edge.attributes):
+def _draft(source: Source, nodes: Iterable[Element], edges: Iterable[Element], usual: bool | None) -> Draft:
+    """``usual`` says whether an edge drives both ways unless it says otherwise, if the file does."""
+    draft = Draft(source)
+    for node in nodes:
+        draft.declare(node.needed("id"), node.attributes.get("label") or _attributes(node).get("name"), node.line)
+    for edge in edges:
         own = _attributes(edge)
-        if "directed" not in root.attributes and "directed" not in edge.attributes and not source.options.directed:
+        if usual is None and "directed" not in edge.attributes and not source.options.directed:
             source.note("XGMML is undirected unless it says otherwise; to read each edge one way, use --directed")
         if weight := source.weights.weigh(own.get("weight", edge.attributes.get("weight")), edge.line):
-            ends = edge.needed("source"), edge.needed("target")
-            draft.connect(*ends, edge.line, edge.choice("directed", NOT, usual), own.get("interaction"), weight=weight)
+            ends, both = (
+                (edge.needed("source"), edge.needed("target")),
+                edge.choice("directed", NOT, usual is not False),
+            )
+            draft.connect(*ends, edge.line, both, own.get("interaction"), weight=weight)
     note_types(source)
-    yield draft
+    return draft
+
+
+def _members(network: Element, tag: str, declared: dict[str, Element]) -> Iterator[Element]:
+    for member in (child for child in network.children if child.tag == tag):
+        if (reference := member.attributes.get("href")) and reference.lstrip("#") not in declared:
+            raise InputError(f"the <{tag}> points to {brief(reference)}, which is not in this file", line=member.line)
+        yield declared[reference.lstrip("#")] if reference else member
+
+
+def xgmml_drafts(source: Source, root: Element) -> Iterator[Draft]:
+    """A session's file is a collection, whose networks are the registered graphs in it."""
+    declared = {tag: [own for own in root.find(tag) if "href" not in own.attributes] for tag in ("node", "edge")}
+    of_cytoscape_2 = (_attributes(root).get("documentversion") or "").startswith("1")
+    usual = root.choice("directed", NOT, True) if "directed" in root.attributes else None
+    networks = [graph for graph in root.find("graph") if graph.attributes.get("registered") == "1"]
+    if root.attributes.get("registered") != "0" or not networks:
+        yield _draft(source, declared["node"], declared["edge"], False if usual is None and of_cytoscape_2 else usual)
+        return
+    source.left_out("a session's tables are left out, with any weights and types; for those, export the network as CX")
+    by_id = {tag: {own.attributes.get("id", ""): own for own in found} for tag, found in declared.items()}
+    for network in networks:
+        yield _draft(
+            source, _members(network, "node", by_id["node"]), _members(network, "edge", by_id["edge"]), bool(usual)
+        )

@@ -12,6 +12,7 @@ import numpy as np
 
 from structctl.readers.draft import STATE_MATRIX, from_bare_matrix
 from structctl.readers.opening.source import Source
+from structctl.readers.power_case import case_system
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.matrices import FEEDTHROUGH, Pattern, pattern
@@ -99,8 +100,29 @@ def _chosen(source: Source, variables: dict[str, Any]) -> str:
     return chosen
 
 
+def _unpacked(variables: dict[str, Any]) -> dict[str, Any]:
+    """Modelica's tools save a linearization as [A B; C D], with the number of states in ``nx``."""
+    packed, count = variables["ABCD"], variables.get("nx")
+    known = isinstance(count, np.ndarray) and count.size == 1 and _shape(count) and len(_shape(packed)) == 2
+    if not known or (n := count.item()) not in range(1, min(packed.shape) + 1):  # type: ignore[union-attr]
+        raise InputError("ABCD needs its number of states in nx; to read it whole as one matrix, use --variable ABCD")
+    packed, n = packed.tocsr() if hasattr(packed, "tocsr") else packed, int(n)
+    parts = {"A": packed[:n, :n], "B": packed[:n, n:], "C": packed[n:, :n], "D": packed[n:, n:]}
+    rest = {name: value for name, value in variables.items() if name != "ABCD"}
+    return rest | {name: part for name, part in parts.items() if min(part.shape)}
+
+
 def from_variables(source: Source, variables: dict[str, Any]) -> System:
-    """A with any of B, C and F, or one bare matrix. Every other matrix is named in a note."""
+    """A with any of B, C and F, a power grid, or one bare matrix. Every other matrix is named in a note."""
+    if not source.options.variable and "A" not in variables:
+        if all(len(shape := _shape(variables.get(name))) == 2 and shape[1] > 1 for name in ("bus", "branch")):
+            source.record.format = "matpower"
+            buses, branches = (
+                [(None, [f"{x:.17g}" for x in row]) for row in variables[name]] for name in ("bus", "branch")
+            )
+            return case_system(source, buses, branches, math.prod(_shape(variables.get("dcline"))) > 1)
+        if "ABCD" in variables:
+            variables = _unpacked(variables)
     chosen, masses = _chosen(source, variables), None
     used, descriptor = {chosen}, {"A": "E", "a": "e"}.get(chosen[0], "") + chosen[1:]
     if chosen[0] in "Aa" and len(_shape(variables.get(descriptor))) == 2:

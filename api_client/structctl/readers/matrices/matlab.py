@@ -71,25 +71,27 @@ def _ask(request: Any) -> Any:
 
 
 def read_mat(source: Source) -> Iterator[System]:
-    options = {key: getattr(source.options, key) for key in ("matrix", "variable", "undirected", "min_weight")}
+    options = {
+        key: getattr(source.options, key) for key in ("matrix", "variable", "undirected", "directed", "min_weight")
+    }
     request = [source.stem, options, source.alone, source.data()]
     with _ONE_AT_A_TIME:
         used = _helper.cache_info().currsize  # then an earlier file may have harmed it
         reply = _ask(request) or (used and _ask(request))
     if not reply:
         raise InputError("cannot be read as a MATLAB file: it is damaged")
-    body, cause, source.record.direction, notes = reply
+    body, cause, (source.record.direction, source.record.weights), notes = reply
     source.weights.seen = True
     for note in notes:
         source.add(Note(*note))
     if body is None:
         raise InputError(cause)
-    pattern, packed, flaws, repeats = body
+    pattern, packed, flaws, repeats, labels = body
     weights = replace(
         Weights.unpacked(packed), flaws={part: Flaw(*flaw) for part, flaw in flaws.items()}, repeats=repeats
     )
     structure = replace(Structure.decode(pattern), weights=weights)
-    yield assemble(structure, range(structure.states), source.stem)
+    yield assemble(structure, labels or range(structure.states), source.stem)
 
 
 def _loaded(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
@@ -138,13 +140,20 @@ def serve() -> None:
         source, body, cause = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), alone=alone), None, None
         try:
             with library_errors("a MATLAB file"):
-                structure = structure_of(from_variables(source, _variables(data)))
+                system = from_variables(source, _variables(data))
+                structure, labels = structure_of(system), None if isinstance(system.states, range) else system.states
                 weights = structure.weights
                 flaws = weights.flaws | ({"edges": source.weights.flaw} if source.weights.flaw else {})
-                body = [structure.encode(), weights.packed(), flaws, weights.repeats]
+                body = [structure.encode(), weights.packed(), flaws, weights.repeats, labels]
         except InputError as error:
             cause = error.cause
         signal.alarm(0)
         _send(
-            sys.stdout.buffer, [body, cause, source.record.direction, [*source.record.notes, *source.weights.notes()]]
+            sys.stdout.buffer,
+            [
+                body,
+                cause,
+                (source.record.direction, source.record.weights),
+                [*source.record.notes, *source.weights.notes()],
+            ],
         )

@@ -144,6 +144,12 @@ def _members(source: Source, depth: int) -> Found:
             if not _hidden(path)
             and (not _something_else(path) or (path.suffix == ".m" and b".bus" in archive.read(member)[:65536]))
         }
+        if any(path.suffix == ".version" or path.name == "cysession.xml" for path in members):  # a Cytoscape session
+            members = {
+                path: member
+                for path, member in members.items()
+                if path.suffix == ".xgmml" and path.parent.name != "views"
+            }
         if not members:
             raise InputError("holds no network file")
         partners = _node_tables(list(members))
