@@ -47,6 +47,7 @@ def reading(
     undirected: Annotated[bool, _flag("--undirected", "Every edge drives both ways.")] = False,
     directed: Annotated[bool, _flag("--directed", "Every edge drives one way, whatever the file says.")] = False,
     undirected_types: Annotated[str | None, _text("pp,...", "Edges of these types drive both ways.")] = None,
+    reverse_types: Annotated[str | None, _text("R,...", "Turn edges of these types around.")] = None,
     reverse: Annotated[bool, _flag("--reverse", "Turn every edge around.")] = False,
     self_loops: Annotated[bool, _flag("--self-loops", "Every state acts on itself, as one that decays does.")] = False,
     unweighted: Annotated[bool, _flag("--unweighted", "Every edge has the weight 1.")] = False,
@@ -130,7 +131,15 @@ def split(text: str | None) -> list[str] | None:
 def read_options(given: dict[str, Any]) -> dict[str, Any]:
     """As ``structctl.read`` takes them."""
     options = chosen(given, listing, reading)
-    lists = options.keys() & {"targets", "inputs", "outputs", "candidates", "columns", "undirected_types"}
+    lists = options.keys() & {
+        "targets",
+        "inputs",
+        "outputs",
+        "candidates",
+        "columns",
+        "undirected_types",
+        "reverse_types",
+    }
     options |= {name: split(options[name]) for name in lists}
     options["delimiter"] = {"tab": "\t", "\\t": "\t", "space": " "}.get(given["delimiter"], given["delimiter"])
     options["comments"] = not options.pop("no_comments", False)

@@ -54,12 +54,13 @@ def note_types(source: Source, always: bool = False) -> None:
     """Edges of every type drive one way, unless the user says otherwise."""
     options = source.options
     mutual = sorted(kind for kind in source.types if _MUTUAL.fullmatch(kind) and not options.both_ways(kind))
-    if options.directed or options.undirected or (options.undirected_types and not mutual):
+    if options.directed or options.undirected or ((options.undirected_types or options.reverse_types) and not mutual):
         return
     if mutual or always:
         example = shlex.quote(",".join(mutual or sorted(source.types)[:1]))
         source.note(
-            f"edges of every type drive one way; for types that drive both ways, use --undirected-types {example}"
+            f"edges of every type ({some(sorted(source.types))}) drive one way; for types that drive both ways, use "
+            f"--undirected-types {example}, and for those that point backwards, --reverse-types"
         )
 
 
@@ -120,9 +121,11 @@ class Draft:
         kind: object = None,
         weight: float = BARE,
     ) -> None:
-        """``--directed`` overrides what the file says, and ``--undirected-types`` goes by the edge's ``kind``."""
+        """``--directed`` overrides what the file says, and the options for types go by the edge's ``kind``."""
         options = self._source.options
-        self._edges.append((tail, head, line))
+        self._edges.append(
+            (head, tail, line) if kind and options.reverse_types and options.backwards(kind) else (tail, head, line)
+        )
         limits.require_within(len(self._edges), limits.EDGES, "or more edges", line)
         if kind:
             self._source.types.add(str(kind))

@@ -56,9 +56,12 @@ def finished(source: Source, system: System) -> System:
         raise InputError(
             "--min-weight finds no weights here; in a table, name their column with --columns FROM,TO,WEIGHT"
         )
-    if options.undirected_types and not any(map(options.both_ways, source.types)):
-        kinds = f"the types here are {some(sorted(source.types))}" if source.types else "the edges here have no types"
-        source.cannot_obey("--undirected-types", kinds)
+    for option, names in (("undirected_types", options.both_ways), ("reverse_types", options.backwards)):
+        if getattr(options, option) and not any(map(names, source.types)):
+            kinds = (
+                f"the types here are {some(sorted(source.types))}" if source.types else "the edges here have no types"
+            )
+            source.cannot_obey(flag(option), kinds)
     record.direction = record.direction or "directed"
     if not record.systems and not record.weights:
         numbers = source.weights.seen or structure_of(system).weights.edges is not None

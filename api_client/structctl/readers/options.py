@@ -28,6 +28,10 @@ def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
+def _among(kind: object, given: Sequence[str] | None) -> bool:
+    return str(kind).casefold() in map(str.casefold, given.split(",") if isinstance(given, str) else given or ())
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     targets: Iterable[Any] | None = None
@@ -68,11 +72,17 @@ class ReadOptions:
     dynamics: str | None = None
     decay: float | None = None
     discrete: bool = False
+    reverse_types: Sequence[str] | None = None
 
     def both_ways(self, kind: object) -> bool:
-        """Whether ``undirected_types`` has this type of edge."""
-        given = self.undirected_types or ()
-        return str(kind).casefold() in map(str.casefold, given.split(",") if isinstance(given, str) else given)
+        return _among(kind, self.undirected_types)
+
+    def backwards(self, kind: object) -> bool:
+        return _among(kind, self.reverse_types)
+
+    def goes_by(self, kind: object) -> bool:
+        """Whether an option names this type of edge."""
+        return self.both_ways(kind) or self.backwards(kind)
 
     def __post_init__(self) -> None:
         for name, choices in (

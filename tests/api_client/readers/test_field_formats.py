@@ -140,3 +140,45 @@ def test_nodes_beside_edges(load, tmp_path):
     book.save(tmp_path / "book.xlsx")
     for system in (load("book.xlsx"), load("net.zip", packed.getvalue())):
         assert (system.states, system.edges) == (["a", "b", "alone"], [("a", "b")])
+
+
+_WATER = "[JUNCTIONS]\na\nb\nc\n[PIPES]\n1 a b 1 1 1\n[PUMPS]\np b c HEAD 1 "
+
+
+@pytest.mark.parametrize(
+    ("rest", "edges"),
+    [
+        ("SPEED 0", 2),
+        ("\n[STATUS]\np 0", 2),
+        ("SPEED 0\n[CONTROLS]\nLINK p 0 AT TIME 1", 2),
+        ("SPEED 0\n[CONTROLS]\nLINK p 1.2 AT TIME 1", 4),
+        ("PATTERN day\n[STATUS]\np Closed\n[PATTERNS]\nday 0 0\nday 1", 4),
+        ("PATTERN day\n[PATTERNS]\nday 0 0", 2),
+    ],
+)
+def test_a_pump_that_never_turns(load, rest, edges):
+    assert len(load("net.inp", _WATER + rest + "\n").edges) == edges
+
+
+@pytest.mark.parametrize(
+    "code", ["mpc.branch( ...\n 1, 11) = 0;", "mpc.branch ... why\n(1, 11) = 0;", "mpc = edited(mpc);"]
+)
+def test_code_that_edits_a_case(load, code):
+    with pytest.raises(InputError, match="never run"):
+        load("case.m", "mpc.bus = [1 1; 2 1];\nmpc.branch = [1 2];\n" + code)
+
+
+def test_xgmml_from_cytoscape_2_is_directed(load):
+    body = '<node id="1"/><node id="2"/><edge source="1" target="2"/></graph>'
+    assert len(load("a.xgmml", '<graph><att name="documentVersion" value="1.1"/>' + body).edges) == 1
+    assert len(load("a.xgmml", "<graph>" + body).edges) == 2
+
+
+def test_an_ieee_case_is_refused_by_name(load):
+    with pytest.raises(InputError, match=r"IEEE CDF.*cdf2mpc"):
+        load("ieee.txt", " 08/19/93 ARCHIVE 100.0\nBUS DATA FOLLOWS 2 ITEMS\n 1 Bus 1\n-999\n")
+
+
+def test_the_note_on_an_unused_type_column_lists_its_values(load, notes):
+    load("cells.csv", "from,to,type\na,b,S\nb,a,R\n")
+    assert "(R, S)" in notes[-1] and "--reverse-types" in notes[-1]

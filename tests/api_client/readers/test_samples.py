@@ -19,7 +19,13 @@ def options_of(row):
     options = {}
     for option in row["options"].split("--")[1:]:
         name, *values = option.split()
-        value = FILES / values[0] if name.endswith("-file") else values[0] if name == "matrix" else values or True
+        value = (
+            FILES / values[0]
+            if name.endswith("-file")
+            else values[0]
+            if name in ("matrix", "reverse-types")
+            else values or True
+        )
         options[name.replace("-", "_")] = value
     return options
 

@@ -63,7 +63,7 @@ def test_one_network_as_people_save_it(load, text, encoding):
         ("NA,null\n007,7\nnull,nan\n", "NA null 007 7 nan", 3),
         ("C# a#1\na#1 #tag\n#tag C#\n", "C# a#1 #tag", 3),
         ("#a,#b\n#b,#c\n", "#a #b #c", 2),
-        ("1 5\n5 900\n", "1 5 900", 2),
+        ("1 5\n5 900\n5 900\n", "1 5 900", 2),
         ("0 1\n1 2\n", "0 1 2", 2),
         ("1 2 1\n2 3 1\n3 1 1\n", "1 2 3", 3),
         ("1 2\t0.5\n2 3\t1.5\n", "1 2 3", 2),
@@ -95,7 +95,7 @@ def test_names_and_flags(load, text, states, edges):
         ("1 2 3 4 5\n2 3\n3 4\n", 1, "adjlist", {"input_format": "adjlist"}, 6),
         ("a b\nNew York a\nb a\n", 2, "--columns", {"columns": ["1", "2"]}, 3),
         ("a,,1\nb,,2\nc,,2\n", 1, "--columns 1,3", {"columns": ["1", "3"]}, 3),
-        ("id,who,whom,n\nr,a,b,1\ns,b,c,2\n", 1, "--columns", {"columns": ["who", "whom"]}, 2),
+        ("id,who,whom,n\nr,a,b,1\ns,c,d,2\n", 1, "--columns", {"columns": ["who", "whom"]}, 2),
         ("насос,бак\n".encode("cp1251"), 1, "--encoding", {"encoding": "cp1251"}, 1),
     ],
 )

@@ -34,6 +34,7 @@ MITAB = Database(
     "(unique)?id(entifier)?(for)?interactorb|uidb",
     True,
 )
+REGULON_DB = Database("RegulonDB", "regulatorid|function", "regulatorname", "regulatedname", False)
 _DATABASES = (
     Database(
         "STRING", "combinedscore|node1string(internal)?id", "node1|protein1", "node2|protein2", True, "combinedscore"
@@ -50,16 +51,7 @@ _DATABASES = (
         remark="states go by their accessions; for gene symbols, use --columns source_genesymbol,target_genesymbol",
     ),
     Database("OmniPath", "isstimulation", "source(genesymbol)?", "target(genesymbol)?", False),
-    Database(
-        "RegulonDB",
-        "regulatorid|function",
-        "regulatorname",
-        "regulatedname",
-        False,
-        remark=(
-            "a regulator goes by its own name, which can differ from its gene's; --columns can choose RegulatorGeneName"
-        ),
-    ),
+    REGULON_DB,
 )
 _IDENTIFIER = re.compile(r"[\w /-]+:\S.*")
 

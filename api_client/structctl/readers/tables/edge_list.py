@@ -54,7 +54,7 @@ class EdgeList:
         if (undirected or said) and not source.options.directed:
             self.both = np.ones(len(self.ends), bool)
         note_direction(source, len(self.ends), 0 if self.both is None else int(self.both.sum()))
-        note_types(source)
+        note_types(source, always=len(source.types) > 1)
         return from_pairs(self.nodes, self.ends[:, 0], self.ends[:, 1], source.stem, self.values, self.both)
 
     def _count_to(self, source: Source, sizes: Sizes) -> None:
@@ -91,9 +91,8 @@ class EdgeList:
 
 def from_text(source: Source, text: str, line: int, delimiter: str, width: int, layout: Layout) -> EdgeList | None:
     """All at once from this ``line`` on, or None where any line needs a closer look."""
-    simple = (
-        layout.direction is None and not layout.dashes and (layout.kind is None or not source.options.undirected_types)
-    )
+    typed = source.options.undirected_types or source.options.reverse_types
+    simple = layout.direction is None and not layout.dashes and not (layout.kind is not None and typed)
     fits = simple and max(layout.used().values()) < width
     grid = Grid.of(text, delimiter, width) if fits and (not layout.header or len(layout.header) == width) else None
     found = grid and grid.distinct([layout.tail, layout.head])
@@ -181,6 +180,10 @@ def _way(source: Source, layout: Layout, row: Row) -> int:
         source.types.add(kind)
         if source.options.undirected_types and source.options.both_ways(kind):
             return BOTH
+        if source.options.reverse_types and source.options.backwards(kind):
+            return BACKWARD
+    if layout.causal:
+        return BOTH if row.cells[layout.direction or 0] in ("", "-") else FORWARD
     if layout.direction is None or not (cell := row.cells[layout.direction]):
         return FORWARD
     if cell.lower() not in layout.ways:

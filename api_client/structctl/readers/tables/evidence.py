@@ -55,3 +55,16 @@ def require_names(rows: Sequence[Row], tail: int, head: int) -> None:
             if len(odd) * 2 > len(cells) and sum(cell in shared for cell in odd) * 2 < len(odd):
                 cause = f"column {at + 1} holds {what} such as {brief(odd[0])}, and not the names of nodes; {_ANYWAY}"
                 raise InputError(cause, line=rows[0].line)
+
+
+def share_names(rows: Sequence[Row], tail: int, head: int) -> bool:
+    """As the two ends of an edge list do. Amounts are no names, nor are two columns that mostly repeat or agree."""
+    pairs = [
+        (row.cells[tail], row.cells[head])
+        for row in rows
+        if len(row.cells) > head and row.cells[tail] and row.cells[head]
+    ]
+    if not pairs or any(fits(cell) for fits in _NO_NAMES.values() for pair in pairs[:50] for cell in pair):
+        return False
+    tails, heads = map(set, zip(*pairs, strict=True))
+    return not tails.isdisjoint(heads) and 2 * len({pair for pair in pairs if pair[0] != pair[1]}) > len(pairs)

@@ -3,20 +3,21 @@
 import re
 from collections.abc import Sequence
 
-_NOUN = r"(?:node|vertex|gene|protein|state|neuron|species|id|name|label|symbol)"
+_NOUN = r"(?:node|vertex|gene|protein|state|neuron|species|bus|junction|station|id|name|label|symbol|number|no)"
 TAIL = re.compile(
     rf"{_NOUN}?(?:source|src|from|origin|tail|start|regulator|tf|pre|presynaptic|parent|prey|sender|driver"
-    rf"|quelle|von|origen|desde){_NOUN}*|(?:{_NOUN}|interactor)+(?:1|a|i)"
+    rf"|quelle|von|origen|desde){_NOUN}*|(?:{_NOUN}|interactor)+(?:0|1|a|i)|f(?:bus|node)"
 )
 HEAD = re.compile(
     rf"{_NOUN}?(?:target|tgt|dst|dest|destination|to|head|end|regulated|post|postsynaptic|child|predator|receiver"
-    rf"|driven|sink|ziel|nach|destino|hasta|cible){_NOUN}*|(?:{_NOUN}|interactor)+(?:2|b|j)"
+    rf"|driven|sink|ziel|nach|destino|hasta|cible){_NOUN}*|(?:{_NOUN}|interactor)+(?:2|b|j)|t(?:bus|node)"
 )
 WEIGHT = re.compile(r"(?:edge)?(?:weights?|w|value|strength|gain|coefficient|gewicht|poids|peso)")
-MUTUAL = re.compile(rf"(?:{_NOUN}|interactor)+[1a]")
+MUTUAL = re.compile(rf"(?:{_NOUN}|interactor)+[01a]|f(?:rom)?bus\w*")
 """A first end that is only numbered, as in lists of interactions without a direction."""
 DIRECTION = re.compile(r"(?:is|edge)?(?:(?:un|bi)?directed|(?:bi)?direction(?:al|ality)?|dir|type)")
 KIND = re.compile(r"(?:edge|shared)?(?:interaction|relation|type|kind)(?:type)?")
+ROW_ID = re.compile(r"(?:edge|link|line|branch|row|u|su)?(?:id|index|idx|no|nr|number|key|tag)")
 NODE_ID, NODE_LABEL = (
     re.compile(rf"{_NOUN}?(?:id|index|idx|key)"),
     re.compile(rf"(?:shared|{_NOUN})?(?:label|name|symbol)"),
@@ -29,7 +30,12 @@ def plain(cell: str) -> str:
 
 
 def matching(pattern: re.Pattern[str], cells: Sequence[str]) -> int | None:
-    found = [at for at, cell in enumerate(cells) if pattern.fullmatch(plain(cell))]
+    names = list(map(plain, cells))
+    if stem := next(
+        (name[:-1] for name in names if name[-1:] == "0" and f"{name[:-1]}1" in names and TAIL.fullmatch(name)), ""
+    ):
+        names = [{f"{stem}1": f"{stem}2", f"{stem}2": ""}.get(name, name) for name in names]  # they count from 0
+    found = [at for at, name in enumerate(names) if pattern.fullmatch(name)]
     return min(found, key=lambda at: plain(cells[at]) not in ("source", "target", "weight"), default=None)
 
 

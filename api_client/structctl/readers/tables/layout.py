@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import combinations, product
 
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
@@ -12,32 +13,22 @@ from structctl.readers.tables.preamble import column, find_header, has_row_names
 from structctl.readers.tables.rows import Row, filled, usual_width
 from structctl_schema.errors import InputError, brief, suggestion
 
-_RELATIONS = {
-    "pp",
-    "pd",
-    "pr",
-    "rc",
-    "cr",
-    "gl",
-    "pm",
-    "mp",
-    "activates",
-    "inhibits",
-    "interacts",
-    "->",
-    "-->",
-    "→",
-    "-|",
-    "--|",
-}
+_RELATIONS = {*"pp pd pr rc cr gl pm mp activates inhibits interacts -> --> → -| --|".split()}  # noqa: SIM905
 FORWARD, BOTH, BACKWARD = 1, 0, -1
-_WAYS = dict.fromkeys(("directed", "d", "forward", "->", "-->", "unidirectional"), FORWARD)
-_WAYS |= dict.fromkeys(("undirected", "u", "both", "<->", "<-->", "bidirectional", "mutual"), BOTH)
-_WAYS |= dict.fromkeys(("backward", "reverse", "<-", "<--"), BACKWARD)
+_WAYS = dict.fromkeys(("directed", "d", "forward", "unidirectional"), FORWARD)
+_WAYS |= dict.fromkeys(("undirected", "u", "both", "bidirectional", "mutual"), BOTH)
+_WAYS |= dict.fromkeys(("backward", "reverse"), BACKWARD)
+_ARROWS = {
+    left + shaft + right: BOTH if bool(left) == bool(right) else BACKWARD if left else FORWARD
+    for left, shaft, right in product(("", "<", "|"), ("-", "--"), ("", ">", "|"))
+} | {"→": FORWARD, "←": BACKWARD, "↔": BOTH}
+_WAYS |= _ARROWS
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
-_MITAB_NEGATIVE = 35
+_MOST_COLUMNS = 30
+"""The ends stand among the first, and the pairs to try grow with the square."""
+_MITAB_NEGATIVE, _MITAB_CAUSAL = 35, 45
 
 
 @dataclass
@@ -53,6 +44,8 @@ class Layout:
     direction: int | None = None
     ways: dict[str, int] = field(default_factory=dict)
     """What the cells of that column mean."""
+    causal: bool = False
+    """Whether that column holds causal statements: with one, a row is directed."""
     undirected: bool = False
     negative: int | None = None
     """The column that is true where an interaction was sought and not found."""
@@ -91,7 +84,7 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
     elif not known:
         _by_content(source, layout, data)
     if known:
-        _by_database(source, layout, known, names)
+        _by_database(source, layout, known, names, data)
     if not (chosen or known or source.options.input_format == "edges"):
         evidence.require_no_code(
             rows[: layout.first] + data, None if not names and usual_width(data) < 3 else (layout.tail, layout.head)
@@ -99,6 +92,10 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
         if not (names and headers.names_ends(names)):
             evidence.require_names(data, layout.tail, layout.head)
     _find_direction(source, layout, names or [], data)
+    settled = chosen or known or layout.direction is not None or source.options.directed or source.options.undirected
+    if names and not settled and headers.names_ends(names) and headers.MUTUAL.fullmatch(plain(names[layout.tail])):
+        tail, head = brief(names[layout.tail]), brief(names[layout.head])
+        source.note(f"each edge drives one way, from {tail} to {head}; else use --undirected")
     source.record.columns = ", ".join(
         f"{role}: {at + 1}" + (f" ({names[at]})" if names and at < len(names) else "")
         for role, at in layout.used().items()
@@ -123,7 +120,7 @@ def _position(name: str, header: list[str], line: int) -> int:
     raise InputError(f"there is no column {brief(name)}{suggestion(name, header)}", line=line)
 
 
-def _by_database(source: Source, layout: Layout, known: Database, names: list[str] | None) -> None:
+def _by_database(source: Source, layout: Layout, known: Database, names: list[str] | None, data: list[Row]) -> None:
     options, source.record.format = source.options, known.title
     if names and not options.columns:
         layout.tail, layout.head = known.column(known.tail, names) or 0, known.column(known.head, names) or 0
@@ -135,14 +132,18 @@ def _by_database(source: Source, layout: Layout, known: Database, names: list[st
     layout.dashes = known.title in ("BioGRID", "PSI-MITAB")
     if known is MITAB:
         layout.negative = known.column("negative", names) if names else _MITAB_NEGATIVE
-    layout.undirected = known.undirected and not options.directed
+        causal = known.column("causalstatement", names) if names else _MITAB_CAUSAL
+        if causal and set(column(data, causal)) - {"-"} and not options.directed:
+            layout.direction, layout.causal = causal, True
+            source.note("a row with a causal statement drives from A to B, and others both ways; else use --directed")
+    layout.undirected = known.undirected and not options.directed and not layout.causal
     if layout.undirected and not options.undirected:
         source.note(f"interactions from {known.title} drive both ways; to read each row one way, use --directed")
 
 
 def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row]) -> None:
     tail, head = matching(headers.TAIL, names), matching(headers.HEAD, names)
-    layout.weight, options = matching(headers.WEIGHT, names), source.options
+    layout.weight = matching(headers.WEIGHT, names)
     if {"aisacting", "isdirectional"} <= set(map(plain, names)):
         cause = (
             "these are STRING's actions, whose rows point either way: keep those where a_is_acting holds, "
@@ -162,6 +163,13 @@ def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row])
         if numbered and len(used) > 2 and names[used[2]] != "Freq":  # such names say nothing
             _by_content(source, layout, data, used[0])
             return
+        if ends := _ends_beside_an_id(names, used, data):
+            layout.tail, layout.head = ends
+            source.note(
+                f"edges go from {brief(names[ends[0]])} to {brief(names[ends[1]])}, which share names; "
+                "else use --columns"
+            )
+            return
         if len(used) < 2 or (len(used) > 2 and not all(map(is_number, column(data, used[2])))):
             raise InputError(f"which of {brief(names)} are the two ends? Say so with --columns", line=data[0].line - 1)
         tail, head = used[:2]
@@ -169,15 +177,28 @@ def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row])
             layout.weight = used[2]  # R's table() lists every pair, with its count
         elif len(used) > 2:
             source.note(f"edges go from {brief(names[tail])} to {brief(names[head])}; else use --columns")
-    elif headers.MUTUAL.fullmatch(plain(names[tail])) and not (options.directed or options.undirected):
-        source.note(
-            f"each edge drives one way, from {brief(names[tail])} to {brief(names[head])}; else use --undirected"
-        )
     layout.tail, layout.head = tail, head
     for at, name in enumerate(names):
         zeros = layout.weight is None and name and at > max(tail, head) and {"0", "0.0", "0,0"} & set(column(data, at))
         if zeros and not headers.DIRECTION.fullmatch(plain(name)):
             source.note(f"a 0 under {brief(name)} is still an edge; if that is the weight, use --columns")
+
+
+def _ends_beside_an_id(names: list[str], used: list[int], data: list[Row]) -> tuple[int, int] | None:
+    """Where the first two columns share no name, or one only numbers the rows, the two that do share names."""
+    if len(used) < 3:
+        return None
+    ids = [at for at in used if headers.ROW_ID.fullmatch(plain(names[at])) and len(set(column(data, at))) == len(data)]
+    pairs = [
+        pair
+        for pair in combinations([at for at in used[:_MOST_COLUMNS] if at not in ids], 2)
+        if evidence.share_names(data, *pair)
+    ]
+    if len(pairs) == 1:
+        return None if pairs[0] == (used[0], used[1]) else pairs[0]
+    if (pairs and (used[0], used[1]) not in pairs) or {*used[:2]} & {*ids}:
+        raise InputError(f"which of {brief(names)} are the two ends? Say so with --columns", line=data[0].line - 1)
+    return None
 
 
 def _by_content(source: Source, layout: Layout, data: list[Row], start: int = 0) -> None:
@@ -200,6 +221,9 @@ def _by_content(source: Source, layout: Layout, data: list[Row], start: int = 0)
         layout.head, layout.kind = start + 2, start + 1
     elif counting and not any(map(is_number, second + third)) and not set(second).isdisjoint(third):
         raise InputError(f"the first column seems to number the rows: use --columns {two},{three}", line=data[0].line)
+    elif len(set(first)) == len(data) > 2 and set(first).isdisjoint(second) and evidence.share_names(data, one, two):
+        cause = f"the first column seems to name the rows: use --columns {two},{three}, or else {one},{two}"
+        raise InputError(cause, line=data[0].line)
     elif any(map(is_number, third)) or {cell.lower() for cell in third} & {"nan", "inf"}:
         layout.weight = start + 2
         source.note(f"the third column has no name, and is taken as the weight; else use --columns {one},{two}")
@@ -216,11 +240,14 @@ def _by_content(source: Source, layout: Layout, data: list[Row], start: int = 0)
 
 def _ways(name: str, values: set[str]) -> dict[str, int] | None:
     """What a column's cells say of each edge's direction, if they do. One without a name must be plain about it."""
+    arrows = values & _ARROWS.keys() - {"-", "--"}
+    if arrows and (values <= _ARROWS.keys() or headers.DIRECTION.fullmatch(name)):
+        return _WAYS
     if not name:
         return _WAYS if values & {"u", "undirected"} and values <= {"u", "d", "directed", "undirected"} else None
     if not headers.DIRECTION.fullmatch(name):
         return None
-    if values <= _WAYS.keys():
+    if values <= _WAYS.keys() - {"-", "--"}:  # on their own, those are signs
         return _WAYS
     if re.search("directed|directional$", name):
         opposite = bool(re.search("undirected|bidirect", name))
@@ -237,7 +264,7 @@ def _find_direction(source: Source, layout: Layout, names: list[str], data: list
             if not source.options.directed:
                 layout.direction, layout.ways = at, ways
                 source.note(
-                    f"column {at + 1} says which edges drive both ways; to read each row one way, use --directed"
+                    f"column {at + 1} says which way each edge drives; to read each row one way, use --directed"
                 )
-        elif layout.kind is None and (headers.KIND.fullmatch(name) or any(map(source.options.both_ways, values))):
+        elif layout.kind is None and (headers.KIND.fullmatch(name) or any(map(source.options.goes_by, values))):
             layout.kind = at

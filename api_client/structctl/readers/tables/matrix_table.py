@@ -7,16 +7,10 @@ import numpy as np
 from structctl.readers.numbers import is_number, nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.headers import is_numbering
-from structctl.readers.tables.rows import UNUSABLE, Row, filled, usual_width
+from structctl.readers.tables.rows import MARKS, UNUSABLE, Row, filled, is_entry, usual_width
 from structctl.readers.weights import unusable, usable_value
 from structctl_schema.errors import InputError, brief
 from structctl_schema.matrices import Pattern
-
-_MARKS = {"": False, "0": False, "1": True, "-": False, ".": False, "*": True, "x": True, "X": True}
-
-
-def _is_entry(cell: str) -> bool:
-    return cell in _MARKS or is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf")
 
 
 def _aligned(rows: list[Row]) -> list[Row]:
@@ -26,10 +20,14 @@ def _aligned(rows: list[Row]) -> list[Row]:
     for column in range(len(top)) if len(body) > 2 and all(len(row.cells) >= len(top) for row in body) else ():
         labels = [row.cells[column] for row in body]
         kept = [where.get(label.casefold(), column) for label in labels]
+        if is_number(top[column]) and all(
+            map(is_entry, labels)
+        ):  # numbers are labels only below an empty or worded corner
+            continue
         if column in kept or len(set(kept)) < len(kept) or any(filled(row.cells) > len(top) for row in body):
             continue
         others = set(range(len(top))) - {column, *kept}
-        if not any(all(_is_entry(row.cells[at]) for row in body) and top[at] for at in others):
+        if not any(all(is_entry(row.cells[at]) for row in body) and top[at] for at in others):
             cells = ([row.cells[at] for at in (column, *kept)] for row in body)
             return [Row(line, ["", *labels]), *map(Row, (row.line for row in body), cells)]
     return rows
@@ -45,11 +43,11 @@ def _with_own_labels(rows: list[Row]) -> list[Row]:
     (line, top), labels = rows[0], [row.cells[0] for row in rows[1:]]
     above = top[: filled(top)][-len(labels) :]
     fitting = len(labels) > 1 and len(above) == len(labels) >= filled(top) - 1 and set(above) != set(labels)
-    if fitting and all(len(row.cells) > len(labels) and all(map(_is_entry, row.cells[1:])) for row in rows[1:]):
+    if fitting and all(len(row.cells) > len(labels) and all(map(is_entry, row.cells[1:])) for row in rows[1:]):
         respelled = {_as_r_names_it(label): label for label in labels}
         if respelled.keys() == set(above) and len(respelled) == len(labels):
             return [Row(line, ["", *map(respelled.__getitem__, above)]), *rows[1:]]
-        if is_numbering(above) and (not top[0] or not all(map(_is_entry, above))):
+        if is_numbering(above) and (not top[0] or not all(map(is_entry, above))):
             return [Row(line, ["", *labels]), *rows[1:]]
     return rows
 
@@ -68,23 +66,10 @@ def _has_units(rows: list[Row]) -> bool:
 
 
 def matrix_rows(rows: list[Row]) -> list[Row]:
-    rows = _without_titles(rows)
     return _aligned(_with_own_labels(rows[:1] + rows[2:] if _has_units(rows) else rows))
 
 
-def _without_titles(rows: list[Row]) -> list[Row]:
-    """Titles are words, and fill fewer cells than a line of labels would, or more."""
-    width = usual_width(rows)
-    for at, (_, cells) in enumerate(rows):
-        count = sum(map(bool, cells))
-        if all(map(_is_entry, cells)) or (count > 1 and abs(filled(cells) - width) <= 1) or not cells[0]:
-            return rows[at:]
-        if count > width and {row.cells[0] for row in rows[at + 1 :]} <= set(cells):
-            return rows[at:]
-    return rows
-
-
-def _labels(rows: list[Row]) -> tuple[list[str] | None, list[str] | None]:
+def labels_of(rows: list[Row]) -> tuple[list[str] | None, list[str] | None]:
     """The labels above the columns and those before the rows."""
     top, first = rows[0].cells[: filled(rows[0].cells)], [row.cells[0] for row in rows[1:]]
     for above in (top[1:], top):
@@ -95,41 +80,14 @@ def _labels(rows: list[Row]) -> tuple[list[str] | None, list[str] | None]:
             and not (above is top and usual_width(rows[1:]) == len(top))
         ):
             return above, first
-    headed = not all(map(_is_entry, top[1:]))
+    headed = not all(map(is_entry, top[1:]))
     counting = [str(at) for at in range(len(top))]
     headed |= len(rows) == len(top) + 1 > 3 and top == counting  # pandas without its index
-    named = len(rows) > headed and not any(_is_entry(row.cells[0]) for row in rows[headed:])
+    named = len(rows) > headed and not any(is_entry(row.cells[0]) for row in rows[headed:])
     if not headed:
         return None, [row.cells[0] for row in rows] if named else None
     corner = named and (not top[0] or len(top) == max(len(row.cells) for row in rows[1:]))
     return top[corner:], first if named else None
-
-
-def is_matrix(source: Source, rows: list[Row]) -> bool:
-    """Whether a table without an edge list's header is a matrix. Small ones can be either."""
-    above, before = _labels(rows)
-    body = [row.cells[bool(before) :] for row in rows[bool(above) :]]
-    width = len(above) if above else max(map(filled, body), default=0)
-    entries = [cell for cells in body for cell in cells[:width]]
-    numeric = sum(map(_is_entry, entries)) / max(len(entries), 1)
-    shared = set(above or ()) & {row.cells[0] for row in rows[1:]}
-    if numeric > 0.5 and ((len(shared) > 1 and before) or len(shared) > max(2, width // 2)):
-        return True
-    if numeric < 0.9 or (len(body) == 1 and rows[0].cells[0] and (above or before)):
-        return False
-    ends = [cell for cells in body for cell in cells[:2]]
-    like_ids = all(re.fullmatch(r"\d+(\.0+)?|\d\.\d+e\+\d+", cell) for cell in ends)
-    binary = all(nonzero(cell) is False or re.fullmatch(r"1(\.0+(e\+00)?)?", cell) for cell in ends)
-    if len(body) != width:
-        return width > 3 and (binary or not like_ids) and len(body) > 2
-    if source.options.matrix or source.stem == "A" or not like_ids or (width > 2 and binary) or width > 4:
-        return True
-    if binary or sum(nonzero(cell) is False for cell in entries) > width:
-        raise InputError(
-            "this is an edge list or a small matrix: use --input-format edges, or --matrix state or adjacency",
-            line=rows[0].line,
-        )
-    return False
 
 
 def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pattern, list[str] | None]:
@@ -137,11 +95,11 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
     given, rows = rows, matrix_rows(rows)
     kept = {row.line for row in rows}
     for line, cells in (row for row in given if row.line not in kept):
-        source.left_out(f"a title or a row of units is left out: {brief(' '.join(filter(None, cells)))}", line)
+        source.left_out(f"a row of units is left out: {brief(' '.join(filter(None, cells)))}", line)
     if len(rows[-1].cells) < len(given[-1].cells) and filled(given[-1].cells) > len(rows[-1].cells):
         source.left_out("columns that are labelled like no row are left out", rows[0].line)
     source.record.format = "xlsx" if source.record.format == "xlsx" else "matrix"
-    above, before = _labels(rows)
+    above, before = labels_of(rows)
     body = [Row(line, cells[bool(before) :]) for line, cells in rows[bool(above) :]]
     width = len(above) if above else max(filled(row.cells) for row in body)
     if not above and all(len(row.cells) == len(body) for row in body):
@@ -151,7 +109,7 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
         if filled(cells) > width or (len(cells) < width and not above):
             raise InputError(f"the row has {len(cells)} entries where the matrix has {width} columns", line=line)
         for column, cell in enumerate(cells):
-            present = _MARKS[cell] if cell in _MARKS else nonzero(cell)
+            present = MARKS[cell] if cell in MARKS else nonzero(cell)
             if present is None:
                 raise InputError(f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line)
             if present and not (
@@ -160,7 +118,7 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
                 and not source.weights.weigh(cell if is_number(cell) else None, line)
             ):
                 found.append((at, column))
-                values.append(value := 1.0 if cell in _MARKS else usable_value(cell))
+                values.append(value := 1.0 if cell in MARKS else usable_value(cell))
                 flaw = flaw or (None if value else unusable(cell, line))
     places = np.array(found, np.int32).reshape(-1, 2)
     if above and before and len(above) == len(before):

@@ -1,13 +1,13 @@
-"""A table of nodes beside a table of edges, and Cytoscape's edge table, which has both ends in one cell."""
+"""A table of nodes beside a table of edges, and tables whose rows do not name their ends as states."""
 
 import re
 
 from structctl.readers.opening.source import Source
+from structctl.readers.tables.databases import REGULON_DB, database_of
 from structctl.readers.tables.headers import NODE_ID, NODE_LABEL, matching, plain
-from structctl.readers.tables.rows import Row, filled, guess_delimiter, split_rows
+from structctl.readers.tables.preamble import column
+from structctl.readers.tables.rows import Row, guess_delimiter, split_rows
 from structctl_schema.errors import InputError, brief
-
-_MOST_TITLES = 4
 
 
 def rows_of(table: Source) -> list[Row]:
@@ -39,21 +39,49 @@ def declared_nodes(rows: list[Row], named: set[str]) -> dict[str, str | None]:
     return nodes
 
 
+def needs_rewriting(header: list[str]) -> bool:
+    names = set(map(plain, header))
+    return database_of(header) is REGULON_DB or bool(
+        names & {"sharedname", "name"} and not names >= {"source", "target"}
+    )
+
+
 def with_ends_apart(source: Source, rows: list[Row]) -> list[Row]:
-    """Cytoscape names an edge ``source (interaction) target``. Such a table gets two more columns."""
-    for titles in range(min(len(rows) - 1, _MOST_TITLES)):
-        if (found := _split_ends(source, rows[titles:])) is not None:
-            return rows[:titles] + found
-        if filled(rows[titles].cells) >= filled(rows[-1].cells):
-            break
-    return rows
+    """Cytoscape names an edge ``source (interaction) target``, and RegulonDB a regulator after its protein."""
+    if len(rows) < 2 or source.options.columns:
+        return rows
+    if database_of(rows[0].cells) is REGULON_DB:
+        return _regulators_as_genes(source, rows)
+    return _split_ends(source, rows) or rows
+
+
+def _regulators_as_genes(source: Source, rows: list[Row]) -> list[Row]:
+    """A row for each gene of a regulator.
+
+    Without that column, the protein AraC is the gene araC, if that is regulated.
+    """
+    own, gene, head = (
+        REGULON_DB.column(name, rows[0].cells) for name in ("regulatorname", "regulatorgenename", "regulatedname")
+    )
+    regulated, found = set(column(rows[1:], head or 0)), rows[:1]
+    for line, cells in rows[1:]:
+        at = own or 0
+        name, genes = "".join(cells[at : at + 1]), "" if gene is None else "".join(cells[gene : gene + 1])
+        usual = (
+            name if name in regulated or name[:1].lower() + name[1:] not in regulated else name[:1].lower() + name[1:]
+        )
+        found += [
+            Row(line, [*cells[:at], tail, *cells[at + 1 :]]) for tail in re.findall(r"[^\s,;]+", genes) or [usual]
+        ]
+    source.note("a regulator goes by the name of its gene, where it has one; else use --columns")
+    return found
 
 
 def _split_ends(source: Source, rows: list[Row]) -> list[Row] | None:
     names = [plain(cell) for cell in rows[0].cells]
     at = next((names.index(name) for name in ("sharedname", "name") if name in names), None)
     kind = next((names.index(name) for name in ("sharedinteraction", "interaction") if name in names), None)
-    if at is None or {"source", "target"} <= set(names) or source.options.columns:
+    if at is None or {"source", "target"} <= set(names):
         return None
     if kind is None and not re.fullmatch(r".+ \(.+\) .+", "".join(rows[1].cells[at : at + 1])):
         return None

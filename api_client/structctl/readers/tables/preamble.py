@@ -1,4 +1,4 @@
-"""What stands above a table's edges: titles, a header, or a line of sizes."""
+"""What stands around a table's data: titles, a header, a line of sizes, and footnotes."""
 
 import re
 from typing import NamedTuple
@@ -7,12 +7,14 @@ from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.databases import database_of
 from structctl.readers.tables.headers import HEAD, TAIL, WEIGHT, is_numbering, matching, names_ends, plain
-from structctl.readers.tables.rows import Row, filled, usual_width
+from structctl.readers.tables.rows import Row, filled, is_entry, usual_width
 from structctl_schema.errors import brief
 
 _LETTERS = (("u", "v"), ("i", "j"))
 _SURE_PAIRS = {("source", "target"), ("from", "to"), ("tf", "target"), ("regulator", "target")}
 _LONG_ENOUGH = 10
+_MOST_REMARKS, _SAMPLE = 12, 2000
+_FOOTNOTE = re.compile(r"(?i)[*†‡]+\s*\w\w|(notes?|sources?|legend|abbreviations?)\s*:")
 
 
 def column(rows: list[Row], at: int) -> list[str]:
@@ -58,15 +60,62 @@ def _is_header(row: Row, below: list[Row]) -> bool:
     return words and others.isdisjoint(filter(None, cells)) and any(c and all(map(is_number, c)) for c in columns)
 
 
-def _is_title(row: Row, below: list[Row]) -> bool:
-    cells = [cell for cell in row.cells if cell]
+def _is_title(row: Row, table: list[Row]) -> bool:
+    """Words that are no nodes, and that do not fill a row as those of the table do."""
+    cells, half = [cell for cell in row.cells if cell], table[len(table) // 2 :]
+    if (is_entry(cells[0]) and len(row.cells) > (usual_width(table) > 1)) or (
+        not row.cells[0] and half[-1].cells[0] and " " not in cells[0]
+    ):
+        return False
     if len(cells) == 1:
-        return " " in cells[0] or all(filled(other.cells) > 1 for other in below[3:])
-    widths = {filled(other.cells) for other in below[len(below) // 2 :]}
-    numeric = all(is_number(cell) for other in below[len(below) // 2 :] for cell in other.cells[:2])
-    unlike = len(cells) > max(widths) and not is_number(cells[-1])
-    nodes = {cell for other in below for cell in other.cells}
+        return " " in cells[0] or all(filled(other.cells) > 1 for other in table[3:])
+    widest, nodes = max(filled(other.cells) for other in half), {cell for other in table for cell in other.cells}
+    numeric = all(is_number(cell) for other in half for cell in other.cells[:2])
+    square = abs(len(table) - widest) <= 2 and all(is_entry(cell) for other in half for cell in other.cells[1:])
+    unlike = (len(cells) > widest and not is_number(cells[-1])) or (square and len(cells) < widest - 1)
     return (unlike or (numeric and not any(map(is_number, cells[:2])))) and nodes.isdisjoint(cells[:2])
+
+
+def _is_footnote(row: Row, table: list[Row]) -> bool:
+    """Words in the first cell, or a marked line, set off from a table that has neither."""
+    text, alone = " ".join(filter(None, row.cells)), sum(map(bool, row.cells)) == 1
+    apart, marked = row.line > table[-1].line + 1, _FOOTNOTE.match(text)
+    if any(row.cells[0] in other.cells for other in table) and row.cells[0]:
+        return False
+    if alone:
+        return bool(marked) or text.count(" ") > 2 or (apart and " " in text)
+    return (
+        bool(apart or marked)
+        and not is_number(row.cells[0])
+        and filled(row.cells) > max(usual_width(table), 2) + (not marked)
+    )
+
+
+def without_remarks(source: Source, rows: list[Row], whole: bool = True) -> list[Row]:
+    """Without the titles above a table and, if it is the ``whole`` one, the footnotes below it."""
+    first, last, sample = 0, len(rows), rows[:_SAMPLE]
+    while (
+        whole
+        and not source.options.lone_nodes
+        and max(len(rows) - _MOST_REMARKS, 2) < last
+        and _is_footnote(rows[last - 1], rows[: last - 1])
+    ):
+        last -= 1
+    if source.options.header is not False:
+        top, sample = range(min(last, _MOST_REMARKS)), sample[:last]
+        at = next((at for at in top if names_columns(rows[at].cells) and _is_header(rows[at], sample[at + 1 :])), None)
+        if at is not None and not (at > 3 and all(filled(row.cells) == filled(rows[at].cells) for row in rows[:at])):
+            first = at
+        else:
+            while (
+                (below := sample[first + 1 :]) and not _is_header(rows[first], below) and _is_title(rows[first], below)
+            ):
+                first += 1
+    for row in rows[:first]:
+        source.left_out("taken as a title; if it is data, use --no-header", row.line)
+    for row in rows[last:]:
+        source.left_out("taken as a footnote; if it is a node, use --lone-nodes", row.line)
+    return rows[first:last]
 
 
 def find_header(source: Source, rows: list[Row]) -> tuple[int, list[str] | None]:
@@ -74,26 +123,18 @@ def find_header(source: Source, rows: list[Row]) -> tuple[int, list[str] | None]
     options = source.options
     if options.header is False:
         return 0, None
-    top = range(min(len(rows), 12))
-    at = next((at for at in top if names_columns(rows[at].cells) and _is_header(rows[at], rows[at + 1 :])), None)
-    if at is None or (at > 3 and all(filled(row.cells) == filled(rows[at].cells) for row in rows[:at])):
-        at = 0
-        while at + 1 < len(rows) and not _is_header(rows[at], rows[at + 1 :]) and _is_title(rows[at], rows[at + 1 :]):
-            at += 1
-    for row in rows[:at]:
-        source.left_out("taken as a title; if it is data, use --no-header", row.line)
-    (line, cells), below = rows[at], rows[at + 1 :]
+    (line, cells), below = rows[0], rows[1:]
     asked_for = options.header or any(name in cells for name in options.columns or () if not str(name).isdigit())
-    if not (asked_for or _is_header(rows[at], below)):
+    if not (asked_for or _is_header(rows[0], below)):
         if names_ends(cells):
             source.note("taken as an edge, since its words are nodes too; if it is a header, use --header", line)
-        return at, None
+        return 0, None
     doubtful = not names_columns(cells) or any(
         cell in cells for row in below if row.cells != cells for cell in row.cells[:2] if cell
     )
     if doubtful and not (asked_for or options.columns):
         source.note("taken as a header; if it is an edge, use --no-header", line)
-    return at + 1, cells
+    return 1, cells
 
 
 def has_row_names(names: list[str], data: list[Row]) -> bool:

@@ -13,6 +13,7 @@ from structctl_schema.errors import InputError
 SPACES = " "
 UNUSABLE = "\0"
 """Starts a workbook cell that is harmless in a column nobody reads. The rest says what it holds."""
+MARKS = {"": False, "0": False, "1": True, "-": False, ".": False, "*": True, "x": True, "X": True}
 
 _ATTRIBUTES = re.compile(r"\s+\{.*\}\s*$")
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?([^,})]+)""")
@@ -22,6 +23,11 @@ _QUOTED_OR_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def is_entry(cell: str) -> bool:
+    """Of a matrix."""
+    return cell in MARKS or is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf")
 
 
 def is_comment(line: str) -> bool:

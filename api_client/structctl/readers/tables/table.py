@@ -9,13 +9,14 @@ from structctl.readers.draft import from_bare_matrix
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import edge_list
+from structctl.readers.tables.choice import is_matrix, names_its_ends
 from structctl.readers.tables.databases import database_of
 from structctl.readers.tables.edge_list import EdgeList
 from structctl.readers.tables.headers import names_ends
 from structctl.readers.tables.layout import Layout, find_layout
-from structctl.readers.tables.matrix_table import is_matrix, matrix_of, matrix_rows
-from structctl.readers.tables.node_tables import rows_of, with_ends_apart
-from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns
+from structctl.readers.tables.matrix_table import matrix_of
+from structctl.readers.tables.node_tables import needs_rewriting, rows_of, with_ends_apart
+from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns, without_remarks
 from structctl.readers.tables.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width
 from structctl.readers.tables.totals import without_totals
 from structctl_schema.errors import InputError
@@ -106,9 +107,9 @@ def read_table(source: Source) -> Iterator[System]:
         if (
             1 < usual_width(sample) < 50
             and any(row.cells[0] for row in sample)
-            and with_ends_apart(source, sample) is sample
+            and not any(needs_rewriting(row.cells) for row in sample[:12])
         ):
-            layout = find_layout(source, sample, heading.names)
+            layout = find_layout(source, sample := without_remarks(source, sample, whole=False), heading.names)
             body = text.split("\n", sample[layout.first].line - 1)[-1]
             found = edge_list.from_text(source, body, sample[layout.first].line, delimiter, usual_width(sample), layout)
             if not found and len(body) > _TOO_LONG_TO_HOLD and not re.search(r"(?m)^[ \t]*[#%]+[^\s#%]", body):
@@ -158,21 +159,20 @@ def _without_comments(source: Source, lines: Lines, delimiter: str) -> Lines:
 
 
 def _must_be_edges(source: Source, rows: list[Row], heading: Heading) -> bool:
-    """A matrix may have states called source and sink too, but then they also begin rows."""
+    """By an option, or by what the file says of itself."""
     if source.options.input_format == "edges" or source.options.columns or heading.sizes or heading.nodes:
         return True
     if source.ending in _EDGE_ENDINGS and usual_width(rows) < 5 and rows[0].cells[0] and not source.options.matrix:
         return True
     if heading.names or re.match(r"%\s*(a?sym|bip)\b", heading.text) or len(rows) > 3 * max(usual_width(rows), 10):
         return True
-    firsts = {row.cells[0] for row in rows} | {""}
-    return any(names_columns(row.cells) and not firsts >= set(row.cells[1:]) for row in rows[:12])
+    return names_its_ends(rows)
 
 
 def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spaced: bool = False) -> System:  # noqa: B008
     if not rows:
         raise InputError("the file has no edges, only comments or empty rows", line=1)
-    rows = with_ends_apart(source, without_totals(source, rows))
+    rows = with_ends_apart(source, without_totals(source, without_remarks(source, rows)))
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     sample = rows[:SAMPLE_LINES]
     trimmed = [Row(line, cells[margin:]) for line, cells in rows] if margin else rows
@@ -180,7 +180,7 @@ def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spa
         return from_bare_matrix(source, *matrix_of(source, rows))
     if not _must_be_edges(source, trimmed[:SAMPLE_LINES], heading):
         for candidate in (trimmed, rows)[: 1 + bool(margin)]:  # an empty first column may be one of zeros
-            if is_matrix(source, matrix_rows(candidate)):
+            if is_matrix(source, candidate):
                 return from_bare_matrix(source, *matrix_of(source, candidate))
         numbers = [is_number(cell) for row in sample[1:] for cell in row.cells[1:] if cell]
         if source.options.matrix and usual_width(sample) > 3 and sum(numbers) > 0.9 * len(numbers):

@@ -8,6 +8,7 @@ from typing import Any
 from structctl.readers.matrices.arrays import from_variables, library_errors
 from structctl.readers.opening.source import Source, tidied
 from structctl.readers.tables.matrix_table import matrix_of
+from structctl.readers.tables.preamble import without_remarks
 from structctl.readers.tables.rows import UNUSABLE, Row
 from structctl.readers.tables.table import Heading, from_rows
 from structctl.readers.tables.totals import without_totals
@@ -56,7 +57,7 @@ def read_workbook(source: Source) -> Iterator[System]:
     nodes = next((name for name in sheets if name.lower() in ("nodes", "vertices", "node list")), None)
     if chosen is None and "A" in sheets:
         matrices = {
-            name: matrix_of(source, without_totals(source, sheets[name]), name == "A")
+            name: matrix_of(source, without_totals(source, without_remarks(source, sheets[name])), name == "A")
             for name in "ABCDEF"
             if name in sheets
         }
