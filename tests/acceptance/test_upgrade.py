@@ -2,12 +2,16 @@
 
 import gzip
 import os
+import re
+import shlex
+import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic import command
@@ -122,3 +126,65 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     site.worker()
     assert site.client().batch(batch).wait(100).done == 5
     assert site.client().query("select distinct version from attempts") == [{"version": __version__}]
+
+
+def follow_the_docs(site, heading):
+    """The commands of one section for this kind of database, on the test's own in place of the container's."""
+    section = (ROOT / "docs/deployment.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    url, postgres = sa.make_url(site.database), site.database.startswith("postgresql")
+    lines = [
+        line.strip() for line in section.splitlines() if line.startswith("    ") and ("docker" in line) == postgres
+    ]
+    login = {"PGHOST": url.host, "PGPORT": url.port, "PGUSER": url.username, "PGPASSWORD": url.password}
+    env = site.env | {name: str(value) for name, value in login.items() if value}
+    assert lines
+    for line in lines:
+        line = line.removeprefix("docker compose exec -T postgres ").replace(" -U structctl", "")
+        line = re.sub(r"structctl(\.db)?(?= |$)", shlex.quote(url.database), line)
+        if not shutil.which(line.split()[0]):
+            pytest.skip(f"{line.split()[0]} is not installed")
+        subprocess.run(line, shell=True, env=env, cwd=site.folder, check=True)
+
+
+def test_the_way_back_as_the_docs_give_it(old):
+    before = contents(old)
+    follow_the_docs(old, "Back up")
+    old.run("migrate")
+    old.run("submit", ROOT / "examples/networks/plant.json", "--batch", "newer")
+    follow_the_docs(old, "Restore")
+    assert {view: sorted(map(repr, rows)) for view, (_, rows) in contents(old).items()} == {
+        view: sorted(map(repr, rows)) for view, (_, rows) in before.items()
+    }
+    old.run("migrate")
+    assert old.client().query("select * from batches where batch = 'newer'") == []
+
+
+@pytest.mark.parametrize(
+    "damage", ["update structctl_version set version_num = '0001'", "alter table chunks drop column held_until"]
+)
+def test_tables_that_do_not_match_their_revision(site, damage):
+    site.run("migrate")
+    with closing(Database(site.database)) as database, database.writing() as tx:
+        tx.run(damage)
+    assert "do not match its revision" in site.run("migrate", code=1).stderr
+
+
+def test_a_users_view_is_not_replaced(old):
+    with closing(Database(old.database)) as database:
+        with database.writing() as tx:
+            tx.run("create view Contributions as select 7 as mine")
+        assert "taken: contributions" in old.run("migrate", code=1).stderr.lower()
+        with database.reading() as tx:
+            assert tx.value("select mine from contributions") == 7
+
+
+def test_an_idle_reader_is_named_and_holds_up_no_other(old):
+    if not old.database.startswith("postgresql"):
+        pytest.skip("SQLite's readers are in nobody's way")
+    with psycopg.connect(old.database, application_name="notebook") as idle:
+        idle.execute("select count(*) from results")
+        migrating = old.start("migrate")
+        until(lambda: "notebook" in migrating.log.read_text())
+        with psycopg.connect(old.database, options="-c lock_timeout=20s") as other:
+            assert other.execute("select count(*) from results").fetchone()[0]
+    assert migrating.wait(60) == 0

@@ -56,7 +56,7 @@ class Service:
         try:
             from structctl_schema.database.upgrade import open_database
 
-            self.database = open_database(db)
+            self.database = open_database(db, on_note)
             self._cleanup.callback(self.database.close)
         except BaseException:
             self.close()

@@ -1,6 +1,9 @@
 """Brings a database to the newest migration. A new one sets itself up."""
 
+import re
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from structctl_schema import __version__
@@ -9,20 +12,83 @@ from structctl_schema.errors import StructctlError, UnavailableError, some
 
 REVISIONS = ("0001", "0002", "0003")
 """Every migration, oldest first. Listing them here spares each start the import of Alembic."""
+_NEW_VIEWS = {
+    "0002": ("served_targets", "alternatives", "state_roles", "edge_roles", "readings"),
+    "0003": ("state_influence", "contributions", "cost_curves", "unserved_reasons"),
+}
+"""A migration replaces views by name, so these must not be the user's."""
+_LOCK_WAIT, _PAUSE, _PATIENCE = 1, 2, 60
+"""Seconds.
+
+Readers queue behind a migration that waits for a lock, so it waits briefly, and lets them pass in between.
+"""
+_MISFITS = re.compile(r"already exists|duplicate column|no such (column|table)|(column|relation) .* does not exist")
 
 
-def open_database(url: str | None = None) -> Database:
+def open_database(url: str | None = None, on_note: Callable[[str], None] = lambda _: None) -> Database:
     database = Database(url)
     try:
         with database.reading() as transaction:
             revision = _revision(database, transaction)
-        if revision != REVISIONS[-1]:
-            _use_write_ahead_log(database)
-            database.write(lambda transaction: _migrate(database, transaction))
+        with _explaining_misfits(database, revision):
+            if revision != REVISIONS[-1]:
+                _use_write_ahead_log(database)
+                _migrate_patiently(database, on_note)
+            else:
+                _touch_newest_columns(database)
     except BaseException:
         database.close()
         raise
     return database
+
+
+@contextmanager
+def _explaining_misfits(database: Database, revision: str | None) -> Iterator[None]:
+    try:
+        yield
+    except StructctlError as error:
+        if revision is None or not _MISFITS.search(str(error)):
+            raise
+        raise StructctlError(
+            f"the tables of {database} do not match its revision {revision}, as happens when a backup is restored over "
+            f"newer tables. Nothing was changed: restore the backup into an empty database ({error})"
+        ) from None
+
+
+def _touch_newest_columns(database: Database) -> None:
+    with database.reading() as tx:
+        if not tx.postgres or tx.value(
+            "select has_table_privilege('answers', 'select') and has_table_privilege('chunks', 'select')"
+        ):
+            tx.run("select a.reasons, c.held_until from answers a, chunks c where false")
+
+
+def _in_the_way(database: Database) -> str:
+    """The sessions that hold a lock on a table or a view."""
+    with database.reading() as tx:
+        sessions = tx.rows(
+            """select distinct pid, usename, application_name, state from pg_locks join pg_stat_activity using (pid)
+               where locktype = 'relation' and datname = current_database() and pid <> pg_backend_pid() order by pid"""
+        )
+    return some([f"pid {pid} ({', '.join(filter(None, facts))})" for pid, *facts in sessions] or ["another session"])
+
+
+def _migrate_patiently(database: Database, on_note: Callable[[str], None]) -> None:
+    deadline, said = time.monotonic() + _PATIENCE, ""
+    while True:
+        try:
+            return database.write(lambda tx: _migrate(database, tx), patience=0 if database.postgres else _PATIENCE)
+        except UnavailableError as error:
+            if not (database.postgres and error.may_pass):
+                raise
+            cause = f"the upgrade of {database} waits for {_in_the_way(database)}"
+            if time.monotonic() > deadline:
+                raise StructctlError(
+                    f"{cause}, and gives up. Nothing was changed: end that transaction, and try again"
+                ) from None
+            if said != (said := cause):
+                on_note(f"note: {cause}")
+            time.sleep(_PAUSE)
 
 
 def _revision(database: Database, tx: Transaction) -> str | None:
@@ -67,6 +133,24 @@ def _require_no_workers(database: Database, tx: Transaction) -> None:
         )
 
 
+def _require_free_names(database: Database, tx: Transaction, revision: str | None) -> None:
+    names = [name for own, views in _NEW_VIEWS.items() if own > (revision or "") for name in views]
+    sql = "select name from sqlite_master where lower(name) in :names"
+    if tx.postgres:
+        sql = (
+            "select relname from pg_class where relname in :names and relnamespace = "
+            "to_regnamespace(quote_ident(current_schema()))"
+        )
+    if taken := sorted(tx.column(sql, names=names)):
+        raise StructctlError(
+            f"the upgrade of {database} adds views whose names are taken: {some(taken)}. Nothing was changed. "
+            "If those are "
+            "yours, rename them. If a backup was restored over newer tables, they do not match its revision: "
+            "restore it "
+            "into an empty database"
+        )
+
+
 def _migrate(database: Database, tx: Transaction) -> None:
     from alembic import command
     from alembic.config import Config
@@ -76,6 +160,9 @@ def _migrate(database: Database, tx: Transaction) -> None:
     tx.hold_off_deletes(alone=True)  # of several first starts, one migrates and the others wait
     revision = _revision(database, tx)
     if revision != REVISIONS[-1]:
+        if tx.postgres:
+            tx.run(f"set local lock_timeout = '{_LOCK_WAIT}s'")
+        _require_free_names(database, tx, revision)
         if revision is not None:
             _require_no_workers(database, tx)
         config = Config(attributes={"connection": tx.connection})
