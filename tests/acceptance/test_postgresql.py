@@ -1,5 +1,6 @@
 """PostgreSQL as others run it: behind a pooler, with roles and schemas, and in other encodings."""
 
+import threading
 import uuid
 from contextlib import closing, contextmanager
 
@@ -8,6 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 from structctl import System
+from structctl_schema.database import connection
+from structctl_schema.errors import UnavailableError
 from tests.support.cluster import ROOT, Site
 from tests.support.servers import PGBOUNCER, POSTGRES, PgBouncer, postgres_database
 
@@ -74,3 +77,19 @@ def test_other_encodings(tmp_path):
     (tmp_path / "net.csv").write_text("α,泵\n")
     with postgres_database("LATIN1") as url, closing(Site(tmp_path, url)) as site:
         assert "LATIN1" in site.run("submit", "net.csv", code=1).stderr
+
+
+@pytest.mark.skipif(not PGBOUNCER, reason="PgBouncer is not installed")
+def test_a_busy_pooler_is_waited_for_as_long_as_the_url_says(on_postgres, monkeypatch):
+    monkeypatch.setattr(connection, "_GREETING_SECONDS", 0.5)
+    with PgBouncer(on_postgres.database) as pooler, psycopg.connect(pooler.url, prepare_threshold=None) as busy:
+        busy.execute("select 1")
+        with (
+            closing(connection.Database(pooler.url)) as hasty,
+            pytest.raises(UnavailableError, match="no free"),
+            hasty.reading(),
+        ):
+            pass
+        threading.Timer(2, busy.commit).start()
+        with closing(connection.Database(f"{pooler.url}?connect_timeout=60")) as patient, patient.reading() as tx:
+            assert tx.value("select 1") == 1

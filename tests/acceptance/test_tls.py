@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import trustme
 
+import structctl
 from tests.support.cluster import ROOT, Site
 from tests.support.proxy import Proxy
 from tests.support.servers import Postgres, Redis, postgres_programs, until
@@ -72,7 +73,7 @@ def test_the_databases_connect_timeout_is_the_urls(local):
 
 
 @pytest.mark.skipif(not postgres_programs(), reason="PostgreSQL's programs are not installed")
-def test_sslmode_as_the_docs_give_it(tmp_path, authority):
+def test_sslmode_as_the_docs_give_it(tmp_path, authority, monkeypatch):
     server = Postgres()
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
         pem := Path(server.folder, "own.pem")
@@ -85,3 +86,18 @@ def test_sslmode_as_the_docs_give_it(tmp_path, authority):
         for root, code in (("other.pem", 1), ("ca.pem", 0)):
             with closing(Site(tmp_path, f"{server.url}?sslmode=verify-full&sslrootcert={tmp_path / root}")) as site:
                 assert ("certificate verify failed" in site.run("status", code=code).stderr) == bool(code)
+        for variable in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+            monkeypatch.delenv(variable, raising=False)
+        paths = ssl.get_default_verify_paths()._replace(cafile=str(tmp_path / "ca.pem"))
+        monkeypatch.setattr(ssl, "get_default_verify_paths", lambda: paths)
+        with structctl.Client(f"{server.url}?sslmode=verify-full&sslrootcert=system") as client:
+            assert client.batches() == []
+
+
+def test_options_of_the_broker_that_kombu_reads(local, broker):
+    local.use_broker(broker.url.removesuffix("/0") + "?virtual_host=3")
+    local.run("submit", PLANT)
+    assert "db3" in broker.client.info("keyspace")
+    for query in ("virtual_host=3", "virtual_host=x", "credential_provider=x.y"):
+        local.use_broker(f"{broker.url}?{query}")
+        local.run("submit", PLANT, code=2)

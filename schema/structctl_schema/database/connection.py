@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 _OLDEST_SQLITE = (3, 35)
 _GREETING_SECONDS = 10
+_BUNDLES = ("/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/cert.pem")
+"""Of Debian, Red Hat, and macOS or Alpine."""
 # For this transaction only: behind a pooler, the session is another client's a moment later.
 _POSTGRES_SETTINGS = (
     "set local jit = off; set local idle_in_transaction_session_timeout = '{idle}s'; set local "
@@ -58,10 +60,29 @@ def _require_recent_sqlite() -> None:
         )
 
 
+def _system_authorities() -> str | None:
+    """psycopg brings its own OpenSSL, which looks for them in a folder of the machine that built it."""
+    import ssl
+
+    if "SSL_CERT_DIR" in os.environ:
+        return None
+    return next(filter(os.path.isfile, (ssl.get_default_verify_paths().cafile or "", *_BUNDLES)), None)
+
+
+def _greeting_seconds(url: sa.URL) -> float:
+    """A busy pooler accepts a connection at once, and keeps its first statement waiting. libpq reads 0 as no limit."""
+    given = str(url.query.get("connect_timeout", os.environ.get("PGCONNECT_TIMEOUT", "")))
+    return max(_GREETING_SECONDS, int(given[:7]) or 10**7) if given.isdecimal() else _GREETING_SECONDS
+
+
 def _postgres_arguments(url: sa.URL) -> dict[str, Any]:
     """What the URL or libpq's environment says goes before these defaults."""
     timeouts = {"tcp_user_timeout": 30_000} | ({} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": 4})
-    defaults = {name: value for name, value in timeouts.items() if name not in url.query}
+    defaults: dict[str, Any] = {name: value for name, value in timeouts.items() if name not in url.query}
+    if url.query.get("sslrootcert", os.environ.get("PGSSLROOTCERT")) == "system" and (bundle := _system_authorities()):
+        if url.query.get("sslmode", os.environ.get("PGSSLMODE", "verify-full")) != "verify-full":
+            raise UsageError("sslrootcert=system needs sslmode=verify-full: anyone can get a certificate from those")
+        defaults |= {"sslrootcert": bundle, "sslmode": "verify-full"}
     # A prepared plan made while the tables were empty would scan them for ever after, and poolers lose it.
     return {**defaults, "prepare_threshold": None, "client_encoding": "UTF8"}
 
@@ -81,7 +102,7 @@ class Database:
             _require_recent_sqlite()
             self.engine = sa.create_engine(self.url, connect_args={"timeout": 5, "isolation_level": None})
             sa.event.listen(self.engine, "connect", self._set_up_sqlite)
-        self._greeting = threading.local()
+        self._greeting, self._greeting_seconds = threading.local(), _greeting_seconds(self.url)
 
     def __str__(self) -> str:
         return masked(self.url.render_as_string(), *self._secret_sources) if self.postgres else str(self.url.database)
@@ -93,7 +114,7 @@ class Database:
     def _watch_greeting(self, driver: Any, _record: object) -> None:
         """SQLAlchemy asks a new connection a few things before it hands it over."""
         if stack := getattr(self._greeting, "stack", None):
-            stack.enter_context(deadlines.hanging_up_after(_GREETING_SECONDS, driver.fileno()))
+            stack.enter_context(deadlines.hanging_up_after(self._greeting_seconds, driver.fileno()))
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -118,21 +139,36 @@ class Database:
             failure.may_pass, failure.disconnected = passing, lost
             raise failure from None
 
+    def _unanswered(self) -> UnavailableError:
+        failure = UnavailableError(
+            f"cannot use the database {self}: no answer in {self._greeting_seconds:g} s. The server is silent, or a "
+            "pooler such as PgBouncer has no free connection: to wait longer, add ?connect_timeout=SECONDS to the URL"
+        )
+        failure.may_pass = failure.disconnected = True
+        return failure
+
     def _greeted(self, settings: str, again: bool = True) -> sa.Connection:
         """A connection within a new transaction. One from the pool may have died since its last use."""
         with ExitStack() as self._greeting.stack:
+            start = time.monotonic()
             try:
                 connection = self.engine.connect()
+            except sa.exc.DBAPIError:
+                if time.monotonic() - start < self._greeting_seconds:
+                    raise
+                raise self._unanswered() from None
             finally:
                 stack, self._greeting.stack = self._greeting.stack, None
             driver: Any = connection.connection.driver_connection
             try:
-                stack.enter_context(deadlines.hanging_up_after(_GREETING_SECONDS, driver.fileno()))
+                stack.enter_context(deadlines.hanging_up_after(self._greeting_seconds, driver.fileno()))
                 connection.exec_driver_sql(settings)
                 return connection
             except (sa.exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error):
                 connection.invalidate()
                 connection.close()
+                if not again and time.monotonic() - start >= self._greeting_seconds:
+                    raise self._unanswered() from None
                 if not again:
                     raise
         return self._greeted(settings, again=False)

@@ -24,6 +24,12 @@ def _existing(path: str) -> str:
     return path
 
 
+def _number(text: str) -> int:
+    if not text.isdecimal():
+        raise ValueError
+    return int(text)
+
+
 _Reader = tuple[Callable[[str], Any], str]
 _SECONDS: _Reader = _seconds, "a number of seconds"
 _TRUTH: _Reader = lambda text: _TRUTHS[text.lower()], "true or false"
@@ -35,7 +41,11 @@ _TLS: dict[str, _Reader] = {
     **dict.fromkeys(("ssl_ca_certs", "ssl_ca_path", "ssl_certfile", "ssl_keyfile"), (_existing, "a path that exists")),
     **dict.fromkeys(("ssl_password", "ssl_ciphers", "ssl_ca_data"), (str, "text")),
 }
-_KOMBUS_OWN = ("virtual_host", "connect_timeout", "heartbeat", "credential_provider")
+_KOMBUS_OWN: dict[str, _Reader] = {
+    "virtual_host": (_number, "the number of a Redis database"),
+    "connect_timeout": _SECONDS,
+    "heartbeat": (float, "a number of seconds"),
+}
 
 
 def broker_settings(url: str) -> dict[str, Any]:
@@ -47,8 +57,8 @@ def broker_settings(url: str) -> dict[str, Any]:
         usable = False
     if not usable:
         raise UsageError("the broker URL must read redis://:PASSWORD@HOST:PORT/0, rediss://… or redis+socket://…")
-    given, known, values = dict(parse_qsl(parts.query)), _TRANSPORT | _TLS, {}
-    for name in given.keys() - _KOMBUS_OWN:
+    given, known, values = dict(parse_qsl(parts.query)), _TRANSPORT | _TLS | _KOMBUS_OWN, {}
+    for name in given:
         if name not in known:
             hint = suggestion(name, known) or f"; it may have {', '.join(known)}"
             raise UsageError(f"the broker URL has an unknown option{hint}")
@@ -64,6 +74,11 @@ def broker_settings(url: str) -> dict[str, Any]:
     if tls["ssl_cert_reqs"] == ssl.CERT_NONE:
         tls["ssl_check_hostname"] = False
     timeouts = {"socket_timeout": 5} | ({} if parts.scheme == "redis+socket" else {"socket_connect_timeout": 3})
+    if parts.scheme != "redis+socket":  # the path is the database, and kombu takes it only from there
+        path, number = parts.path.strip("/"), given.pop("virtual_host", None)
+        if not (path or "0").isdecimal() or (path and number and int(path) != int(number)):
+            raise UsageError("the broker URL must name one Redis database, by its number: redis://HOST:PORT/0")
+        url = parts._replace(path=f"/{path or number or 0}").geturl()
     rest = urlencode({name: value for name, value in given.items() if name in _KOMBUS_OWN})
     # Given rediss://, kombu would put its own unchecked TLS in place of ours.
     bare = ("redis" + url[6:] if parts.scheme == "rediss" else url).partition("?")[0] + f"?{rest}" * bool(rest)
