@@ -2,11 +2,14 @@
 
 import csv
 import html
+import itertools
 import json
+import multiprocessing
 import re
 import shlex
 import sys
 import warnings
+import zipfile
 
 import networkx as nx
 import openpyxl
@@ -14,8 +17,9 @@ import pytest
 
 import structctl
 from structctl import System
+from structctl.results import parallel
 from structctl.text.progress_bar import progress_bar
-from tests.support.cluster import many_systems, write_systems
+from tests.support.cluster import ROOT, many_systems, write_systems
 
 NAMES = ["SEPT2", "007", "=1+1", 'a,"b"', "x\x01"]
 SYSTEM = System(
@@ -135,3 +139,29 @@ def test_a_result_in_a_notebook(tmp_path, monkeypatch, capsys):
     with warnings.catch_warnings(action="error"), progress_bar("batch", True) as bar:
         bar(1, 2)
     assert "1/2" in capsys.readouterr().out
+
+
+def test_no_label_is_changed_unsaid(local, tmp_path):
+    labels = ["a\x01", "a\\x01", "_x0020_", "z" * 40_000]
+    batch = local.client().submit(
+        structctl.System(edges=list(itertools.pairwise(labels)), name="odd"), analyses=["sensors"]
+    )
+    batch.wait()
+    assert "too long for a cell" in local.run("export", "--output", "out", "--xlsx", "--graphml").stderr
+    with zipfile.ZipFile(tmp_path / "out/results.xlsx") as book:
+        text = "".join(book.read(name).decode() for name in book.namelist() if name.endswith(".xml"))
+    assert "a_x0001_" in text and "_x005F_x0020_" in text and "(cut: see" in text
+    [path] = (tmp_path / "out/graphml").iterdir()
+    assert len(nx.read_graphml(path)) == 4 and path.read_text().index(">odd<") < path.read_text().index("<node ")
+
+
+def _verified(url):
+    parallel._WORTH_PROCESSES = 1
+    with structctl.Client(url) as client:
+        return client.batch().verify().proved
+
+
+def test_verify_in_a_pools_process(local):
+    local.run("run", ROOT / "examples/networks/plant.json")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(_verified, [local.database]) == 5

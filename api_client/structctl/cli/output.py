@@ -150,7 +150,7 @@ def export(
     from structctl.exports import folder as files
     from structctl_schema.database.records import entry_pages, in_pages
 
-    with open_batch(name) as (service, batch):
+    with open_batch(name) as (service, batch), _warnings_as_notes():
         batch, entries = (batch, None) if system is None else _select(service, system, name)
         pages = in_pages(entries) if entries else entry_pages(service.database, batch.id)
         folder = output or _file_name(batch.name, "-export")

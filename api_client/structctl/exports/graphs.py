@@ -13,11 +13,11 @@ from structctl.presentation.states import state_table
 from structctl.results.data import ResultData
 from structctl_schema.system import System
 
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 def for_xml(text: str) -> str:
-    """XML cannot hold these characters at all, so they are spelled out."""
+    """XML cannot hold these characters, or changes them, so they are spelled out."""
     return _NOT_XML.sub(lambda found: repr(found[0])[1:-1], text)
 
 
@@ -40,8 +40,20 @@ def marked_graph(system: System, results: Sequence[ResultData]) -> Any:
 
 def write_graphml(system: System, results: Sequence[ResultData], path: Path) -> None:
     """Cytoscape shows a node's ``name``, and Gephi its ``label``."""
-    graph = nx.relabel_nodes(marked_graph(system, results), lambda label: for_xml(str(label)))
+    names = {label: str(label) for label in system.states}
+    taken = set(names.values())
+    for label, text in names.items():
+        if (spelled := for_xml(text)) != text:
+            while spelled in taken:
+                spelled += "'"
+            taken.add(spelled)
+            names[label] = spelled
+    graph = nx.relabel_nodes(marked_graph(system, results), names)
     graph.name = for_xml(graph.name)
     for attribute in ("name", "label"):
         nx.set_node_attributes(graph, {node: node for node in graph}, attribute)
-    nx.write_graphml_xml(graph, path, named_key_ids=False)
+    writer: Any = nx.GraphMLWriter()
+    writer.add_graph_element(graph)
+    element = writer.xml.find("graph")
+    element[:] = sorted(element, key=lambda child: child.tag != "data")  # Cytoscape gives data to what came last
+    writer.dump(path)

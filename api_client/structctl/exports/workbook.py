@@ -1,5 +1,7 @@
 """One Excel workbook, in which a label is always text: never a date, a number or a formula."""
 
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,13 @@ import msgspec
 _MOST_ROWS = 1_048_576
 _MOST_CHARACTERS = 32_767
 _TOO_LONG = "too long for a cell: see the sheet placements"
+_CUT = "… (cut: see the CSV files)"
+_UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+def _escaped(text: str) -> str:
+    """Excel reads ``_x0020_`` as the character of that number, which also carries what XML cannot."""
+    return _UNSAFE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 class Workbook:
@@ -34,15 +43,18 @@ class Workbook:
     def extend(self, tables: Mapping[str, Sequence[Sequence[Any]]]) -> None:
         from openpyxl.cell import WriteOnlyCell
 
-        from structctl.exports.graphs import for_xml
-
         def cell(sheet: Any, column: str, value: Any) -> Any:
             if isinstance(value, list):
                 value = msgspec.json.encode(value).decode()
-                value = value if len(value) <= _MOST_CHARACTERS else _TOO_LONG
+                value = value if len(_escaped(value)) <= _MOST_CHARACTERS else _TOO_LONG
             if not (isinstance(value, str) or column == "state"):
                 return value
-            text = WriteOnlyCell(sheet, for_xml(str(value)))
+            if len(value := _escaped(str(value))) > _MOST_CHARACTERS:
+                warnings.warn(
+                    "text that is too long for a cell is cut and marked; the CSV files have it whole", stacklevel=1
+                )
+                value = value[: _MOST_CHARACTERS - len(_CUT)] + _CUT
+            text = WriteOnlyCell(sheet, value)
             text.data_type, text.number_format = "s", "@"
             return text
 

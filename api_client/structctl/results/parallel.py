@@ -1,6 +1,7 @@
 """Work on a batch's pages on every core, in order, and with few pages in memory at a time."""
 
 import gc
+import multiprocessing
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
@@ -32,7 +33,9 @@ def map_pages(database: Database, work: Callable[[Database, P], T], pages: Itera
     """loky's processes neither fork the caller's threads nor import its script again."""
     pages, cores = iter(pages), usable_cores()
     first = list(islice(pages, _WORTH_PROCESSES))
-    if len(first) < _WORTH_PROCESSES or cores == 1:
+    if (
+        len(first) < _WORTH_PROCESSES or cores == 1 or multiprocessing.current_process().daemon
+    ):  # which may have no children
         yield from (work(database, page) for page in chain(first, pages))
         return
     from loky import BrokenProcessPool, ProcessPoolExecutor
