@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from tests.support.cluster import Site, assert_undisturbed, many_systems
+from tests.support.fractions import Weighted
 from tests.support.proxy import Proxy
 from tests.support.servers import Postgres, postgres_programs, until
 
@@ -23,6 +24,8 @@ def test_soak(tmp_path, broker, kind):
     if kind == "postgresql" and not postgres_programs():
         pytest.skip("PostgreSQL's programs are not installed")
     rng, systems = random.Random(f"{SEED}{kind}"), many_systems(500 * FAULTS)
+    weighted = [Weighted(seed).system for seed in range(15 * FAULTS)]
+    on_weights = ["observability", "controllability", "dedicated_sensors"]
     with ExitStack() as stack:
         server = stack.enter_context(Postgres()) if kind == "postgresql" else None
         site = stack.enter_context(closing(Site(tmp_path, server.url if server else f"sqlite:///{tmp_path}/test.db")))
@@ -71,11 +74,13 @@ def test_soak(tmp_path, broker, kind):
         faults.append(server.restart if server else lock_database)
         for step in range(FAULTS):
             until(lambda: all("worker started" in worker.log.read_text() for worker in workers))
+            weighed = client.submit(weighted[: 15 * (step + 1)], "weights", analyses=on_weights, on_weights=True)
             batch = client.submit(systems[: 500 * (step + 1)], "soak")
             until(lambda: batch.progress().running or batch.progress().finished)  # noqa: B023
             time.sleep(rng.random())
             fault = rng.choice(faults)
             print(f"{kind}: {fault.__name__} with {batch.progress().running} jobs running")
             fault()
-        assert batch.wait(600).failed == 0
+        assert batch.wait(600).failed == 0 and weighed.wait(600).done == 3 * len(weighted)
+        assert not weighed.verify().failures
         assert_undisturbed(batch, systems)

@@ -105,3 +105,7 @@ def test_intervals():
         counts.add(value)
     assert shares.interval(True) == pytest.approx((0.8, 0.4902, 0.9433), abs=1e-4)
     assert counts.interval(False) == pytest.approx((4.5, 2.3341, 6.6659), abs=1e-4)
+
+
+def test_an_original_is_new_in_an_empty_database(local):
+    assert "(201 new)," in local.run("sweep", ROOT / "examples/pathway/rewired.toml", "--no-wait").stderr

@@ -43,7 +43,7 @@ def test_in_views_rows_and_words(site):
     placed, given = map(json.loads, site.run("results", batch.name, "--format", "jsonl").stdout.splitlines())
     assert (placed["curve"], placed["contributions"], given["contributions"]) == (curve, [1, 1, 1], [1])
     words = site.run("show", "fork").stdout
-    assert "1 serves 2" in words and "takes only a." in words and "no candidate reaches it): e" in words
+    assert "1 serves 2" in words and "takes only a." in words and "each: no candidate reaches it" in words
 
 
 @pytest.mark.parametrize(

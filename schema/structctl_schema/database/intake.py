@@ -207,8 +207,11 @@ def store_block(
     tx.hold_off_deletes()
     ids = _reserve_ids(tx, len(bases) + sum(4 + len(item.analyses) for item, _ in block))
     items = [item for item, _ in block]
+    contents = {item.content for item in items} if bases else set()
+    new_bases = _store_structures(tx, [base for base in bases if base.content in contents], ids)[1] if bases else 0
     _store_structures(tx, bases, ids)
     structure_ids, new = _store_structures(tx, items, ids)
+    new += new_bases  # an original that is analysed beside its rewirings
     weighted = {at: _weights_of(item) for at, item in enumerate(items) if item.weights}
     stored_weights = _store_structures(tx, [*weighted.values()], ids)[0] if weighted else {}
     weights_ids = [stored_weights[weighted[at].content] if at in weighted else None for at in range(len(items))]

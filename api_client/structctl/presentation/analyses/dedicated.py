@@ -95,10 +95,8 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     if not result.holds:
         served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
         yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
-        if result.unserved_reasons:
-            yield from reason_words(result, context, dict(zip(result.unserved, unserved, strict=True)))
-        else:
-            yield f"Not served: {context.some(unserved)}."
+        yield f"Not served: {context.some(unserved)}."
+        yield from reason_words(result, context, dict(zip(result.unserved, unserved, strict=True)))
     yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)

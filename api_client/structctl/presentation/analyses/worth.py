@@ -49,8 +49,9 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
 
 def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) -> Iterator[str]:
     """``names`` are those of the unserved."""
-    for reason, items in result.unserved_reasons.items():
-        yield f"Not served ({len(items):,}; {reason}): {context.some([names[item] for item in items])}."
+    for reason, items in (result.unserved_reasons or {}).items():
+        which = f": {context.some([names[item] for item in items])}" * (len(items) < len(names))
+        yield f"Why, for {f'{len(items):,}' if which else 'each'}: {reason}{which}."
 
 
 def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[Chart]:
