@@ -26,7 +26,6 @@ from structctl_schema.figures import FIGURES
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")
 LABELS_PER_PAGE = 128
-_WEIGHTED = text("weights_id is not null")
 _KINDS: dict[type, Any] = {bool: Boolean, int: Integer, float: Double, str: Text}
 
 
@@ -36,6 +35,12 @@ def _needed(name: str, kind: Any, *rest: Any, **options: Any) -> Column[Any]:
 
 def _key(name: str = "id", kind: Any = Id, *rest: Any) -> Column[Any]:
     return Column(name, kind, *rest, primary_key=True, autoincrement=False)
+
+
+def _where_given(name: str, column: str) -> Index:
+    """For a column that most rows leave null, and then need not write to its index."""
+    given = text(f"{column} is not null")
+    return Index(name, column, sqlite_where=given, postgresql_where=given)
 
 
 def _counted(name: str, *columns: Any) -> Table:
@@ -94,7 +99,8 @@ structures = Table(
     Column("edges", Integer),  # of a recipe: null until a worker has generated it
     Column("body", LargeBinary),
     Column("recipe", Text),
-    Column("base_id", Id, index=True),  # what a recipe rewires, or the pattern of a body of weights
+    Column("base_id", Id),  # what a recipe rewires, or the pattern of a body of weights
+    _where_given("ix_structures_base_id", "base_id"),
 )
 label_sets = Table("label_sets", metadata, _key(), _needed("digest", LargeBinary, unique=True))
 label_pages = Table(
@@ -112,11 +118,12 @@ entries = Table(
     _needed("identity", LargeBinary),  # equal when a submit is repeated
     _needed("name", Text, index=True),
     _needed("structure_id", Id, ForeignKey("structures.id"), index=True),
-    Column("label_set_id", Id, ForeignKey("label_sets.id"), index=True),  # null for 0 … n−1
+    Column("label_set_id", Id, ForeignKey("label_sets.id")),  # null for 0 … n−1
     Column("tags", Text),
     Column("file", Text),
     Column("weights_id", Id),  # a row of structures, if a job is on weights
-    Index("ix_entries_weights", "weights_id", sqlite_where=_WEIGHTED, postgresql_where=_WEIGHTED),
+    _where_given("ix_entries_weights", "weights_id"),
+    _where_given("ix_entries_label_set_id", "label_set_id"),
     Index("ix_entries_identity", "identity", unique=True),
     Index("ix_entries_batch", "batch_id", "id"),
 )

@@ -25,8 +25,10 @@ def upgrade() -> None:
             op.add_column("answers", sa.Column(name, kind))
     op.add_column("reading_records", sa.Column("weights", sa.Text()))
     op.add_column("entries", sa.Column("weights_id", _BEFORE.ID))
-    weighted = sa.text("weights_id is not null")
-    op.create_index("ix_entries_weights", "entries", ["weights_id"], sqlite_where=weighted, postgresql_where=weighted)
+    _index_where_given("ix_entries_weights", "entries", "weights_id")
+    for table, column in (("structures", "base_id"), ("entries", "label_set_id")):
+        op.drop_index(f"ix_{table}_{column}", table)
+        _index_where_given(f"ix_{table}_{column}", table, column)
     _lock_out_older_workers()
     connection = op.get_bind()
     postgres = connection.dialect.name == "postgresql"
@@ -36,6 +38,11 @@ def upgrade() -> None:
             f"create {'or replace ' * postgres}view {name} as {query}"
         ]:
             connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
+
+
+def _index_where_given(name: str, table: str, column: str) -> None:
+    given = sa.text(f"{column} is not null")
+    op.create_index(name, table, [column], sqlite_where=given, postgresql_where=given)
 
 
 def _lock_out_older_workers() -> None:
