@@ -17,6 +17,10 @@ from structctl_schema.witnesses.base import Refuted, Witness, require
 from structctl_schema.witnesses.worth import Explained
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
+_INT32 = np.dtype("<i4")
+_SHORT = 128
+"""Up to this length, most arrays fit in a byte each, and looking at their bytes is quicker than calling NumPy."""
+_SIGNS = bytes(128) + b"\xff" * 128
 _ROUNDED = ("error_bound", "decay_rate")
 """The figures whose last digits may differ from machine to machine. All others must be equal."""
 
@@ -29,6 +33,10 @@ class Answer(NamedTuple):
 
 def _pack_array(array: Ints) -> bytes:
     """A width, then the values. None is below −1, so the largest one settles the width."""
+    if len(array) <= _SHORT and array.dtype is _INT32:
+        raw = array.tobytes()
+        if raw[1::4] == raw[2::4] == raw[3::4] == (lowest := raw[::4]).translate(_SIGNS):
+            return b"\1" + lowest
     top = array.item(array.argmax()) if len(array) else 0
     width = b"\1" if top < 2**7 else b"\2" if top < 2**15 else b"\4"
     return width + array.astype(_SIGNED[width[0]]).tobytes()

@@ -43,8 +43,8 @@ def steer(
     verdict = ControllabilityVerdict(
         holds=True, controllable_dimension=dimension, reachable_outputs=p, dimension_certainty="proved"
     )
-    covered = _outputs_on(cactus.successor, outputs)
-    if depth > 1 and np.count_nonzero(covered.states >= 0) == p:  # nothing to bound: the outputs are the cut
+    covered = _outputs_on(cactus.successor, outputs) if depth > 1 else None  # else the linking decides
+    if covered and np.count_nonzero(covered.states >= 0) == p:  # nothing to bound: the outputs are the cut
         every = np.arange(p, dtype=np.int32)
         return (
             verdict,
@@ -57,7 +57,7 @@ def steer(
     most = min(sum(map(len, cut)), dimension)
     verdict.holds, verdict.reachable_outputs = most == p, most
     witness = ControllabilityWitness(Steering(cactus), Cut(*cut))
-    if depth <= 1:  # the same as grank [A_r, B] = grank Q(A, B)
+    if covered is None:  # the same as grank [A_r, B] = grank Q(A, B)
         states[sources < 0] = -1
         witness.steering.linking = Linking(states, sources)
         return verdict, "linking", witness

@@ -73,12 +73,15 @@ def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints,
                     return level
                 continue
             base = level + near[via]
-            if via < len(penalty):
+            alone = at == end  # as on a chain, where a branch is predicted, and waiting for each store costs more
+            if via < len(penalty) and not (alone and base + penalty[via] - far[via] >= start[via]):
                 end, entries = _relax(
                     via, base + penalty[via] - far[via], level, start, partner, batch, end, entry, entries
                 )
             for edge in range(starts[via], starts[via + 1]):
                 y = items[edge]
+                if alone and base - far[y] >= start[y]:
+                    continue
                 end, entries = _relax(y, base - far[y], level, start, partner, batch, end, entry, entries)
         level += 1
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from structctl_schema import limits
@@ -11,9 +12,11 @@ from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
 from structctl_schema.figures import to_columns
+from structctl_schema.options import Options
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network, libraries
+from structctl_worker.analyses.worth import Solver
 from structctl_worker.budget import Patience, Slow, patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
@@ -27,10 +30,18 @@ _PATIENCE = 5e8
 """Multiplications: a few tenths of a second, which is about what a chunk is planned to take."""
 
 
+@lru_cache(maxsize=256)
+def _question(analysis: str, text: str, checking: bool) -> tuple[Solver, Options, tuple[str, ...], int]:
+    """What all jobs that ask the same have in common."""
+    options = decode_options(analysis, text)
+    return SOLVERS[analysis], options, libraries(options, checking), ANALYSES[analysis].version
+
+
 def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confinement) -> tuple[tuple[Any, ...], int]:
     """With its size."""
-    solver, options = SOLVERS[job.analysis], decode_options(job.analysis, job.options)
-    confinement.load(libraries(options, claim.verify))
+    solver, options, needed, version = _question(job.analysis, job.options, claim.verify)
+    if needed:
+        confinement.load(needed)
     start = confinement.seconds()
     verdict, method, witness = solver(network, options)
     seconds = confinement.seconds() - start
@@ -42,7 +53,7 @@ def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confineme
     if size > 10_000:
         size += sum(len(value) for value in columns if isinstance(value, str))
         limits.require_within(size, limits.STORED_BYTES, "bytes to store for the answer")
-    return (*job, ANALYSES[job.analysis].version, method, seconds, *cpu, claim.verify or None, *columns, packed), size
+    return (*job, version, method, seconds, *cpu, claim.verify or None, *columns, packed), size
 
 
 def compute(

@@ -28,7 +28,8 @@ class Confinement:
     def __init__(self, slot: Slot, chunk_id: int, time_limit: float, allowance: int) -> None:
         self._slot, self._usual = slot, resource.getrlimit(resource.RLIMIT_AS)
         self.activity = Activity(chunk_id, 0, 0.0, time_limit, allowance)
-        self._space = 0
+        """Without the job, which changes too often for a new record each time."""
+        self._space, self._job, self._since = 0, 0, 0.0
 
     def __enter__(self) -> "Confinement":
         self._tighten(0, 0)
@@ -62,7 +63,7 @@ class Confinement:
         finally:
             around_compiling.reset(token)
             self._tighten(used.rss, used.vms)
-            self.start(self.activity.job, spent)
+            self.start(self._job, spent)
 
     def load(self, libraries: Iterable[str]) -> None:
         """A library that is mapped, or that sets up its buffers, is no more the job's than a kernel is."""
@@ -75,9 +76,9 @@ class Confinement:
                     _LOADED["scipy.linalg"].blas.dgemm(1, square @ square, square)
 
     def start(self, job_id: int, spent: float = 0) -> None:
-        self.activity = Activity(self.activity.chunk, job_id, time.monotonic() - spent, *self.activity[3:])
-        self._slot.show(self.activity)
+        self._job, self._since = job_id, time.monotonic() - spent
+        self._slot.show((self.activity.chunk, job_id, self._since, *self.activity[3:]))
 
     def seconds(self) -> float:
         """Of the present job."""
-        return time.monotonic() - self.activity.since
+        return time.monotonic() - self._since

@@ -35,7 +35,8 @@ class Slot:
             file.flush()
             self._memory = mmap.mmap(file.fileno(), _LAYOUT.size)
 
-    def show(self, activity: Activity) -> None:
+    def show(self, activity: tuple[float, ...]) -> None:
+        """An ``Activity``, or its fields."""
         self._memory[:] = _LAYOUT.pack(*activity)
 
 
