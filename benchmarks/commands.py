@@ -3,6 +3,7 @@
 PostgreSQL is measured too if STRUCTCTL_TEST_POSTGRES holds a URL whose user may create databases.
 """
 
+import os
 import sys
 import tempfile
 from contextlib import ExitStack
@@ -12,17 +13,24 @@ from benchmarks.common import duration, header, megabytes, row, watched, write_s
 from structctl import Client
 from tests.support.servers import POSTGRES, postgres_database
 
-_ROUNDS = 3
+_ROUNDS = int(os.environ.get("ROUNDS", "3"))
 _TOTALS = """select analysis, count(*) as jobs, count(case when holds then 1 end) as yes, sum(placed) as placed
              from results where status = 'done' group by analysis order by analysis"""
 
 
 def compare(title, words, rounds):
-    """The two releases take turns, on each pair of databases in ``rounds``. The quickest of each counts."""
-    pairs = [(watched(words, new), watched(words, old, last_release=True)) for new, old in rounds]
-    ours, theirs = map(min, zip(*pairs, strict=True))
-    times = duration(ours.seconds), duration(theirs.seconds), f"{theirs.seconds / ours.seconds:.2f}×"
-    row(title, *times, megabytes(ours.most_bytes))
+    """Each round has databases for the checkout, the last release, and the checkout again, and starts with another of
+    them.
+
+    The quickest of each counts. The checkout's ratio to itself shows how much of the other ratio is noise.
+    """
+    runs = [[], [], []]
+    for turn, urls in enumerate(rounds):
+        for at in ((turn + step) % 3 for step in range(3)):
+            runs[at].append(watched(words, urls[at], last_release=at == 1))
+    ours, theirs, again = map(min, runs)
+    ratios = (f"{other.seconds / ours.seconds:.2f}×" for other in (theirs, again))
+    row(title, duration(ours.seconds), duration(theirs.seconds), *ratios, megabytes(ours.most_bytes))
     return ours.seconds
 
 
@@ -34,8 +42,8 @@ def assert_same_answers(*urls):
 
 def main(folder, count):
     path = write_small_systems(folder / "systems.jsonl", count)
-    files = [(f"sqlite:///{folder}/new-{at}.db", f"sqlite:///{folder}/old-{at}.db") for at in range(_ROUNDS)]
-    header(f"{count:,} systems", "structctl", "last release", "ratio", "largest process")
+    files = [[f"sqlite:///{folder}/{name}-{at}.db" for name in ("new", "old", "again")] for at in range(_ROUNDS)]
+    header(f"{count:,} systems", "structctl", "last release", "ratio", "to itself", "largest process")
     running = compare("`run`, SQLite", ["run", path], files)
     with ExitStack() as stack:
         if POSTGRES:
@@ -43,11 +51,11 @@ def main(folder, count):
             compare("`run`, PostgreSQL", ["run", path], served)
             assert_same_answers(*served[0])
     checking = compare("`verify`", ["verify"], files[:1])
-    compare("`export`", ["export", "--output", folder / "export", "--force"], files)
-    compare("`results --format csv`", ["results", "--format", "csv"], files)
+    compare("`export`", ["export", "--output", folder / "export", "--force"], files[:1])
+    compare("`results --format csv`", ["results", "--format", "csv"], files[:1])
+    new, old = (megabytes((folder / f"{name}-0.db").stat().st_size) for name in ("new", "old"))
     assert_same_answers(*files[0])
-    both = watched(["run", path, "--verify"], f"sqlite:///{folder}/checked.db").seconds
-    print(f"\n`verify` takes {checking / running:.2f}× the time of `run`, and `run --verify` {both / running:.2f}×.")
+    print(f"\n`verify` takes {checking / running:.2f}× the time of `run`. The database has {new}, against {old}.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Timing, test systems and table output."""
 
+import compileall
 import json
 import os
 import re
@@ -56,6 +57,8 @@ def environment(last_release=False, **variables):
 
 @cache
 def _compile(last_release):
+    for package in ("schema", "worker", "api_client"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
     subprocess.run([sys.executable, "-m", "structctl_worker.warmup"], env=environment(last_release), check=True)
 
 

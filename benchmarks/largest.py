@@ -4,6 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import (
     duration,
     header,
@@ -20,10 +22,10 @@ from structctl import Client
 
 def systems(folder, count=1_000_000):
     path, database = write_small_systems(folder / "systems.jsonl", count), folder / "systems.db"
-    run = watched(["run", path], f"sqlite:///{database}")
+    run = watched(["run", path, "--verify"], f"sqlite:///{database}")
     with Client(f"sqlite:///{database}") as client:
         assert client.batch().progress().done == 5 * count
-    header("systems", "file", "`run`", "largest process", "database")
+    header("systems", "file", "`run --verify`", "largest process", "database")
     sizes = path.stat().st_size, run.most_bytes, database.stat().st_size
     file, memory, stored = map(megabytes, sizes)
     row(f"{count:,}", file, duration(run.seconds), memory, stored)
@@ -35,10 +37,14 @@ def states(folder, count=10_000_000):
     with (folder / "edges.txt").open("w") as file:
         file.write(f"{count} {len(edges := system.edges)}\n")
         file.writelines(f"{u} {v}\n" for u, v in edges)
+    with (folder / "lone.txt").open("w") as file:
+        file.writelines(f"{u} {v}\n" for u, v in edges)
+        file.writelines(f"{state}\n" for state in np.flatnonzero(np.bincount(np.ravel(edges), minlength=count) == 0))
     del edges
     inputs = {
         "JSON": [write_system(folder / "system.json", system), "sensors"],
         "edge list": [folder / "edges.txt", "sensors", "--targets-file", targets],
+        "with lone nodes": [folder / "lone.txt", "sensors", "--targets-file", targets, "--lone-nodes"],
     }
     header("file", "states", "`run`", "of it, solving", "`verify`", "largest process")
     for name, arguments in inputs.items():

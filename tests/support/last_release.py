@@ -1,5 +1,6 @@
 """A release, from git's history, on this environment's dependencies."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -30,4 +31,7 @@ def python_path(commit=LAST):
             tar.extractall(Path(draft, commit), filter="data")
             if not folder.exists():
                 Path(draft, commit).rename(folder)
+    compileall.compile_dir(
+        folder, quiet=2
+    )  # or it would start slower than the checkout where Python writes no bytecode
     return os.pathsep.join(str(folder / package) for package in _PACKAGES)
