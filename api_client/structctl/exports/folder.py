@@ -12,7 +12,7 @@ import msgspec
 from structctl.exports import rows
 from structctl.exports.workbook import Workbook
 from structctl.presentation.states import state_columns, state_table
-from structctl.results.data import COLUMNS
+from structctl.results.data import COLUMNS, verdict_of
 from structctl.results.observer import observer_of
 from structctl.results.parallel import map_pages
 from structctl.results.stored import Answered, Page, answered
@@ -23,6 +23,11 @@ from structctl_schema.labels import texts_of
 
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
 WORKBOOK, GRAPHS, OBSERVERS = "results.xlsx", "graphml", "observers"
+WORTH = {
+    "contributions": ("device", "given", "state", "lost", "certainty"),
+    "cost_curves": ("cost", "reached", "certainty"),
+}
+_ASKED_BY = {"contributions": "contributions", "cost_curves": "curve"}
 _SYSTEM = ("batch", "name", "system_id")
 
 
@@ -32,10 +37,27 @@ class Plan(NamedTuple):
     state_columns: list[str]
     graphml: bool
     xlsx: bool
+    worth: list[str]
+    """Those of ``WORTH`` that the batch has asked for."""
 
     def headers(self) -> dict[str, tuple[str, ...]]:
         placements, states = (*_SYSTEM, "analysis", "device", "state"), (*_SYSTEM, "state", *self.state_columns)
-        return {"results": COLUMNS, "placements": placements, "states": states}
+        return {"results": COLUMNS, "placements": placements, "states": states} | {
+            name: (*_SYSTEM, "analysis", *WORTH[name]) for name in self.worth
+        }
+
+
+def _worth(table: str, own: Answered) -> Iterator[tuple[Any, ...]]:
+    """As in the views of these names, after the system."""
+    for result in own.results:
+        if table == "cost_curves" and result.curve:
+            for point, certainty in zip(result.curve, result.curve_certainty, strict=True):
+                yield result.analysis, *point, certainty
+        elif table == "contributions" and result.contributions:
+            given = len(result.contributions) - (result.placed or 0)
+            for at, (lost, state) in enumerate(verdict_of(result).contributions):
+                label = own.system.states[state] if state >= 0 else None
+                yield result.analysis, at, at < given, label, lost, result.contributions_certainty
 
 
 def _placements(batch: str, own: Answered) -> Iterator[tuple[Any, ...]]:
@@ -90,6 +112,10 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         for r in own.results
         if r.status == "done"
     )
+    worth = {
+        name: [(plan.batch, own.entry.name, own.entry.id, *row) for own in found for row in _worth(name, own)]
+        for name in plan.worth
+    }
     endings = _Endings()
     texts = [
         lines(own.system.to_dict(weights=True) for own in found),
@@ -98,6 +124,7 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         lines(witnesses),
         csv_lines(placements).encode(),
         "".join([_state_lines(plan, own, endings) for own in found]).encode(),
+        *(csv_lines(table).encode() for table in worth.values()),
     ]
     for own in found:
         _write_observer(own, plan.folder / OBSERVERS)
@@ -113,7 +140,7 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         for own in found
         for row in zip(*_states(plan, own), strict=True)
     ]
-    return texts, {"results": [row for row, _ in results], "placements": placements, "states": states}
+    return texts, {"results": [row for row, _ in results], "placements": placements, "states": states} | worth
 
 
 def export(
@@ -124,15 +151,17 @@ def export(
         sql = "select distinct j.analysis from entries e join jobs j on j.entry_id = e.id where e.batch_id = :batch"
         analyses = tx.column(sql, batch=batch.id)
     subfolders = [GRAPHS] * graphml + [OBSERVERS] * ("observer" in analyses)
-    written = [*FILES, *[WORKBOOK] * xlsx, *subfolders]
+    worth = [name for name, option in _ASKED_BY.items() if option in msgspec.json.decode(batch.options)]
+    names = [*FILES, *(f"{name}.csv" for name in worth)]
+    written = [*names, *[WORKBOOK] * xlsx, *subfolders]
     for file in written:
         if (folder / file).exists() and not overwrite:
             raise UsageError(f"{folder / file} exists; choose another --output, or use --force")
     for name in ("", *subfolders):
         (folder / name).mkdir(parents=True, exist_ok=True)
-    plan = Plan(batch.name, folder, state_columns(analyses), graphml, xlsx)
+    plan = Plan(batch.name, folder, state_columns(analyses), graphml, xlsx, worth)
     with ExitStack() as stack:
-        files = {name: stack.enter_context((folder / name).open("wb")) for name in FILES}
+        files = {name: stack.enter_context((folder / name).open("wb")) for name in names}
         for name, header in plan.headers().items():
             files[f"{name}.csv"].write(csv_lines([header]).encode())
         workbook = Workbook(plan.headers()) if xlsx else None

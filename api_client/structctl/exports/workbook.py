@@ -47,7 +47,7 @@ class Workbook:
             if isinstance(value, list):
                 value = msgspec.json.encode(value).decode()
                 value = value if len(_escaped(value)) <= _MOST_CHARACTERS else _TOO_LONG
-            if not (isinstance(value, str) or column == "state"):
+            if not (isinstance(value, str) or (column == "state" and value is not None)):
                 return value
             if len(value := _escaped(str(value))) > _MOST_CHARACTERS:
                 warnings.warn(
