@@ -300,3 +300,18 @@ def test_long_names_stay_apart_even_if_their_keys_collide(load, monkeypatch):
     assert set(load("net.csv", text).edges) == set(edges)
     monkeypatch.setattr(bulk, "_mixed", lambda key, _: key)
     assert set(load("net.csv", text).edges) == set(edges)
+
+
+def test_the_corner_of_a_symmetric_matrix(load):
+    blank = ",12,40\n12,,7\n40,7,\n"
+    with pytest.raises(InputError, match="--header or --no-header"):
+        load("m.csv", blank)
+    assert len(load("m.csv", header=False).states) == 3
+    assert load("m.csv", header=True).states == load("m.csv", "0" + blank, header=True).states == ["12", "40"]
+    assert len(load("m.csv", blank.replace("12", "0.5")).states) == 3
+    with pytest.raises(InputError, match="not a finite number"):
+        load("m.csv", "NaN" + blank)
+
+
+def test_units_under_the_ends(load):
+    assert load("lines.csv", "From Bus,To Bus,X\n-,-,pu\n1,2,0.1\n").edges == [("1", "2")]

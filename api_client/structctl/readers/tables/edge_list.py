@@ -143,6 +143,8 @@ def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, 
         if layout.dashes and ("-" in (tail, head) or (layout.negative and cells[layout.negative].lower() == "true")):
             skipped["that lack a name" if "-" in (tail, head) else "that are marked negative"] += 1
             continue
+        if layout.header and not position and tail == head and tail.strip("[]()") == "-":
+            tail = head = ""  # a row of units
         if tail and head:
             pair = [position.setdefault(tail, len(position)), position.setdefault(head, len(position))]
             weight = None if layout.weight is None else cells[layout.weight].lstrip(UNUSABLE)

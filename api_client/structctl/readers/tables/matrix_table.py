@@ -65,6 +65,32 @@ def _has_units(rows: list[Row]) -> bool:
     return bool(unnamed) and not any(is_number(cell) and cell != "1" for cell in rest) and not all(map(is_number, rest))
 
 
+def with_corner_settled(source: Source, rows: list[Row]) -> list[Row]:
+    """Where the first row and column hold the same numbers, they are labels or a symmetric matrix's entries."""
+    (line, (corner, *top)), header = rows[0], source.options.header
+    top = top[: filled(top)]
+    if len(top) < 2 or sorted(top) != sorted(row.cells[0] for row in rows[1:]) or not all(map(is_number, top)):
+        return rows
+    if header is None and re.fullmatch(r"(?i)[-+]?(nan|inf(inity)?|n/?a)", corner):
+        raise InputError(
+            f"the entry {brief(corner)} is not a finite number; if labels follow it, use --header", line=line
+        )
+    if header is None and not is_number(corner):
+        header = all(map(str.isdecimal, top)) and len(set(top)) == len(top)
+        counted = header and [int(label[:30]) - at for at, label in enumerate(top)] in ([0] * len(top), [1] * len(top))
+        if header and not counted:
+            if not any("".join(row.cells[at : at + 1]) for at, row in enumerate(rows)):
+                cause = (
+                    "the first row and column are labels, or entries beside an empty diagonal: "
+                    "use --header or --no-header"
+                )
+                raise InputError(cause, line=line)
+            source.note("the numbers in the first row and column are taken as labels; else use --no-header", line)
+    if header is None or (not header and corner):
+        return rows
+    return [Row(line, ["" if header else "0", *rows[0].cells[1:]]), *rows[1:]]
+
+
 def matrix_rows(rows: list[Row]) -> list[Row]:
     return _aligned(_with_own_labels(rows[:1] + rows[2:] if _has_units(rows) else rows))
 

@@ -14,7 +14,7 @@ from structctl.readers.tables.databases import database_of
 from structctl.readers.tables.edge_list import EdgeList
 from structctl.readers.tables.headers import names_ends
 from structctl.readers.tables.layout import Layout, find_layout
-from structctl.readers.tables.matrix_table import matrix_of
+from structctl.readers.tables.matrix_table import matrix_of, with_corner_settled
 from structctl.readers.tables.node_tables import needs_rewriting, rows_of, with_ends_apart
 from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns, without_remarks
 from structctl.readers.tables.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width
@@ -173,6 +173,9 @@ def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spa
     if not rows:
         raise InputError("the file has no edges, only comments or empty rows", line=1)
     rows = with_ends_apart(source, without_totals(source, without_remarks(source, rows)))
+    rows = (
+        rows if source.options.input_format == "edges" or source.options.columns else with_corner_settled(source, rows)
+    )
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     sample = rows[:SAMPLE_LINES]
     trimmed = [Row(line, cells[margin:]) for line, cells in rows] if margin else rows
