@@ -15,7 +15,17 @@ class Patience:
         self.left = work
 
 
-patience = ContextVar[Patience | None]("patience", default=None)
+_shared = ContextVar[Patience | None]("patience", default=None)
+
+
+@contextmanager
+def sharing_patience(work: float) -> Iterator[Patience]:
+    """Among all budgets that are made in this block."""
+    token = _shared.set(shared := Patience(work))
+    try:
+        yield shared
+    finally:
+        _shared.reset(token)
 
 
 class Undecided(Exception):
@@ -31,7 +41,7 @@ class Budget:
 
     def __init__(self, multiplications: float) -> None:
         self.limit(multiplications)
-        self._patience = patience.get() or Patience(math.inf)
+        self._patience = _shared.get() or Patience(math.inf)
 
     @property
     def patience(self) -> float:

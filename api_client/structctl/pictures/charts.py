@@ -47,6 +47,7 @@ def charts_of(database: Database, batch: Any) -> Callable[[], Figure] | None:
     rows = rows if any(row.yes and row.jobs > row.yes for row in rows) else []
     shares = {name: values for name, values in shares.items() if len(values) >= _FEWEST_FOR_A_CHART and np.ptp(values)}
     roles = role_counts(database, batch)
+    roles = roles if len(roles) > 1 else []  # one system's page has its own
     telling = shares or roles or (rows and rows[0].jobs >= _FEWEST_FOR_A_CHART)
     return partial(_overview, rows, shares, roles) if telling else None
 

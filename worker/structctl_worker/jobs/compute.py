@@ -17,7 +17,7 @@ from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network, libraries
 from structctl_worker.analyses.worth import Solver
-from structctl_worker.budget import Patience, Slow, patience
+from structctl_worker.budget import Slow, sharing_patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
 from structctl_worker.jobs.leases import Claim, Job, Outcome
@@ -63,8 +63,10 @@ def compute(
     outcome = Outcome()
     answered: dict[tuple[Any, ...], int] = {}
     networks: dict[int, Network] = {}  # the last one only: a system's jobs are consecutive
-    patience.set(shared := Patience(math.inf if claim.large else _PATIENCE))
-    with Confinement(slot, chunk_id, claim.time_limit, claim.memory_limit or memory_share) as confinement:
+    with (
+        sharing_patience(math.inf if claim.large else _PATIENCE) as shared,
+        Confinement(slot, chunk_id, claim.time_limit, claim.memory_limit or memory_share) as confinement,
+    ):
         for at, job in enumerate(claim.jobs):
             if (question := job[1:]) in answered and not claim.recompute:
                 outcome.twins[job.id] = answered[question]
