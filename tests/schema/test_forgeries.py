@@ -26,8 +26,8 @@ def test_many_trials_are_no_proof():
     edges = [(0, 1), (0, 2), (1, 3), (2, 4), (2, 5), (4, 6), (4, 7)]
     system = System(8, edges, targets=range(1, 8), actuator_candidates={0: 1})
     verdict, _, witness = solve(system, "dedicated_actuators")
-    witness.optimality.reached = None  # the linear program would prove it
-    ranks = witness.ceiling.steering.ranks
+    witness.answer.optimality.reached = None  # the linear program would prove it
+    ranks = witness.answer.ceiling.steering.ranks
     full = structure_of(system.replace(inputs=[[0]]))
     ranks.trials = [_drawn_trial(digest(full.encode()), trial) for trial in range(64)]
     assert verdict.certainty == "proved"
