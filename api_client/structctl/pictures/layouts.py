@@ -11,9 +11,9 @@ import numpy as np
 
 ROW = 17.0
 _GAP = 24.0
-_SHAKES = (0.05, 0.3, 0.3, 1, 1, 3)
+_SHAKES = (0.05, 0.3, 1, 3)
 """How far each start lies from the classical scaling of the graph's distances, in edges."""
-_FEW_STATES, _MOST_EDGES = 40, 1000
+_FEW_STATES, _MOST_EDGES = 20, 1000
 """Beyond these, further starts and counting crossings take longer than all the drawing."""
 Point = tuple[float, float]
 
@@ -111,9 +111,14 @@ def _untangled(graph: "nx.Graph[int]") -> np.ndarray:
         ratios = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1) / apart[pairs]
         return _crossings(places, edges) if len(edges) <= _MOST_EDGES else 0, float(ratios.std() / ratios.mean())
 
-    shakes = _SHAKES if len(apart) <= _FEW_STATES else _SHAKES[:1]
-    starts = (dict(enumerate(scaled + shake * rng.normal(size=scaled.shape))) for shake in shakes)
-    return min((np.array([*nx.kamada_kawai_layout(graph, pos=start).values()]) for start in starts), key=flaws)
+    tried: list[tuple[int, float, int, np.ndarray]] = []
+    for shake in _SHAKES if len(apart) <= _FEW_STATES else _SHAKES[:1]:
+        start = dict(enumerate(scaled + shake * rng.normal(size=scaled.shape)))
+        places = np.array([*nx.kamada_kawai_layout(graph, pos=start).values()])
+        tried.append((*flaws(places), len(tried), places))
+        if not tried[-1][0]:
+            break
+    return min(tried)[-1]
 
 
 @lru_cache(maxsize=64)
