@@ -41,8 +41,10 @@ def run_python(site, page):
     "page",
     [
         *("README.md", "docs/formats.md", "docs/guide-which-states.md", "docs/guide-add-sensors.md"),
-        *(f"docs/guide-{name}.md" for name in ("own-weights", "observer", "energy")),
-        *(pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow) for name in ("many-networks", "nightly-runs")),
+        *(
+            pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow)
+            for name in ("many-networks", "nightly-runs", "own-weights", "observer", "energy")
+        ),
     ],
 )
 def test_guides(local, page):

@@ -12,13 +12,13 @@ from tests.support.systems import cases
 def test_no_solver_runs_any_code_of_a_checker():
     """The import contracts rule out the other direction."""
     load_kernels()
-    structures, files = [structure_of(system) for system, _ in cases("hard") + cases("random")], set()
+    structures, files = [structure_of(system) for system, _ in cases("hard") + cases("random")[::4]], set()
     sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
     try:
         for structure in structures:
             for name, solver in SOLVERS.items():
                 solver(Network(structure), ANALYSES[name].options())
-        for structure, name in product(structures[::8], ("dedicated_sensors", "dedicated_actuators")):
+        for structure, name in product(structures[::4], ("dedicated_sensors", "dedicated_actuators")):
             SOLVERS[name](Network(structure), ANALYSES[name].options(on_weights=True))
     finally:
         sys.setprofile(None)

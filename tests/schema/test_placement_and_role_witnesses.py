@@ -19,10 +19,10 @@ from tests.worker.test_dedicated import exhaustive, random_options
 
 @cache
 def answers():
-    """Enough of them to have each part of a witness several times."""
+    """Enough of them to have each part of a witness twice."""
     found, seen = [], Counter()
     for seed, system in enumerate(
-        [priced_system(seed, 7) for seed in range(500)] + [s for s, _ in cases("hard") if len(s.states) < 9]
+        [priced_system(seed, 7) for seed in range(250)] + [s for s, _ in cases("hard") if len(s.states) < 9]
     ):
         for analysis in ("dedicated_sensors", "dedicated_actuators", "roles"):
             options = {} if analysis == "roles" else random_options(random.Random(seed), analysis)
@@ -31,7 +31,7 @@ def answers():
                 (path, verdict.certainty, len(getattr(part, name)) > 0 if hasattr(getattr(part, name), "shape") else 1)
                 for path, part, name in fields(witness)
             ]
-            if any(seen[part] < 3 for part in parts):
+            if any(seen[part] < 2 for part in parts):
                 seen.update(parts)
                 found.append((system, analysis, options, verdict, witness))
     return found

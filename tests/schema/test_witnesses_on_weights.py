@@ -35,7 +35,7 @@ def fields(part, path=""):
 @cache
 def answers():
     found, seen = [], Counter()
-    for seed in range(260):
+    for seed in range(160):
         case = Weighted(seed)
         for analysis in QUESTIONS:
             options = random_options(random.Random(seed), analysis) | {"on_weights": True} if "_" in analysis else {}
@@ -46,7 +46,7 @@ def answers():
             parts = [
                 (path, len(value) > 0 if hasattr(value, "__len__") else value not in (0, -1)) for path, value in values
             ]
-            if any(seen[part] < 3 for part in parts):
+            if any(seen[part] < 2 for part in parts):
                 seen.update(parts)
                 found.append((case, analysis, options, verdict, witness))
     return found

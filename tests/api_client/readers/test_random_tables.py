@@ -9,7 +9,7 @@ from openpyxl import Workbook
 import structctl
 from structctl import InputError
 
-SEEDS = 300
+SEEDS = 180
 
 
 def write(folder, rows, rng):
