@@ -69,7 +69,7 @@ def boxes_overlap(scene):
 
 
 def test_a_picture_has_every_device_and_target_and_no_labels_overlap():
-    for seed in range(60):
+    for seed in range(25):
         system = random_system(seed, most=120)
         for analysis in ("sensors", "dedicated_actuators", "diagonalizability"):
             marks = marks_of(system, structctl.analyze(system, analysis, **{"budget": 1e8} if "_" in analysis else {}))

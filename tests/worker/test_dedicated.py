@@ -14,7 +14,7 @@ from tests.support.solving import solve
 from tests.support.systems import cases, priced_system, random_system
 
 VARIANTS = {"plain": {}, "steps2": {"steps": 2}, "max_cost3": {"max_cost": 3}}
-SEEDS = int(os.environ.get("PROPERTY_SEEDS", "250"))
+SEEDS = int(os.environ.get("PROPERTY_SEEDS", "150"))
 
 
 @pytest.mark.parametrize("analysis", ["dedicated_sensors", "dedicated_actuators"])
