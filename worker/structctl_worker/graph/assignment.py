@@ -8,13 +8,32 @@ its starting ``price``. The duals are ``paid`` for tails and ``price`` for heads
 with equality where u takes that head, and a free head still at its starting price.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from structctl_schema.structure import Ints, Rows
-from structctl_worker.graph.compiler import inlined, kernel
-from structctl_worker.graph.csr import filled
-from structctl_worker.graph.matching import FAR, augment, unmatched
+from structctl_worker.graph.compiler import borrowing, inlined, kernel
+from structctl_worker.graph.csr import row_of_each
+from structctl_worker.graph.matching import FAR, matching_scratch, push_relabel
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead, prefetch
+
+
+class _Search(NamedTuple):
+    """What Dijkstra works in."""
+
+    first: Ints
+    """The first entry of each bucket."""
+    entry: Ints
+    """A vertex and its distance. Once it is in its bucket, the next entry there replaces the distance."""
+    batch: Ints
+    """The partners of the vertices at the present distance."""
+
+
+@kernel
+def _search_for(vertices: int, edges: int) -> _Search:
+    buckets, entries = 2 * vertices + 4, edges + 2 * vertices + 1  # no path costs more than 2 a vertex
+    return _Search(np.empty(buckets, np.int32), np.empty((entries, 2), np.int32), np.empty(vertices + 1, np.int32))
 
 
 @inlined
@@ -28,8 +47,10 @@ def _relax(
     return end + (nearer & (distance == level)), entries + (nearer & (distance > level))
 
 
-@kernel
-def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints, start: Ints, goals: int) -> int:
+@borrowing
+def _distances(
+    graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints, start: Ints, goals: int, search: _Search
+) -> int:
     """Dijkstra with buckets, in place on ``start``. Returns the last distance settled.
 
     Vertex x leads on from ``partner[x]`` to each of its neighbours y at the length
@@ -37,13 +58,11 @@ def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints,
     once ``goals`` vertices without a partner are settled.
     """
     starts, items = graph
-    size = len(start)
-    buckets = 2 * size + 4  # no path costs more than 2 a vertex
-    first, last = filled(buckets, -1), 0
-    # Each entry is a vertex and its distance. Once it is in its bucket, the next entry there replaces the distance.
-    entry = np.empty((len(items) + 2 * size + 1, 2), np.int32)
-    batch = np.empty(size + 1, np.int32)  # the partners of the vertices at this distance
-    entries = filed = settled = level = 0
+    first, entry, batch = search
+    size, buckets = len(start), 2 * len(start) + 4
+    for distance in range(buckets):
+        first[distance] = -1
+    entries = filed = settled = level = last = 0
     for x in range(size):
         entry[entries, 0], entry[entries, 1] = x, start[x]
         entries += start[x] < buckets
@@ -86,59 +105,78 @@ def _distances(graph: Rows, partner: Ints, near: Ints, far: Ints, penalty: Ints,
         level += 1
 
 
-@kernel
-def _tight(graph: Rows, own: Ints, other: Ints, loop: Ints) -> Rows:
-    """The edges whose two duals are equal, and (u, u) where ``loop[u]`` is 0."""
-    starts, items = graph
-    new_starts, kept = filled(len(starts), 0), np.empty(len(items) + len(starts), np.int32)
+@borrowing
+def _tight(graph: Rows, rows: Ints, own: Ints, other: Ints, loops: Ints, tight: Rows) -> None:
+    """Write down the edges whose two duals are equal, and the loops, of which ``loops[u]`` come before row u."""
+    items, (starts, kept) = graph[1], tight
+    for u in range(len(starts)):
+        starts[u] = 0
+    count = 0
+    for edge in range(len(items)):
+        u = rows[edge]
+        kept[count + loops[u]] = items[edge]
+        count += other[items[edge]] == own[u]
+        starts[u + 1] = count
     count = 0
     for u in range(len(starts) - 1):
-        dual = own[u]
-        for edge in range(starts[u], starts[u + 1]):
-            kept[count] = items[edge]
-            count += other[items[edge]] == dual
-        kept[count] = u
-        count += u < len(loop) and loop[u] == 0
-        new_starts[u + 1] = count
-    return new_starts, kept[:count]
+        count = max(count, starts[u + 1])
+        starts[u + 1] = count + loops[u + 1]
+        kept[starts[u + 1] - 1 if loops[u] < loops[u + 1] else len(kept) - 1] = u
 
 
-@kernel
-def match_tight(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints, holder: Ints) -> None:
-    """Grow the matching as far as edges without slack allow."""
-    paid, price = duals
-    slack = np.empty(len(paid), np.int32)
-    for u in range(len(paid)):
-        slack[u] = price[u] + penalty[u] - paid[u]
-    augment(_tight(forward, paid, price, slack), _tight(backward, price, paid, slack), mate, holder)
-
-
-@kernel
-def complete(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints, holder: Ints) -> None:
-    """Phases until every tail has a head.
-
-    A phase raises each dual by its distance to a free head. That gives every free tail a path without
-    slack at once, whatever its length, so there are few phases. Each takes one search and one matching.
-    """
-    paid, price = duals
-    starts, items = backward
-    while True:
-        waiting = len(unmatched(mate))
-        if waiting == 0:
-            return
-        distance = filled(len(mate), FAR)
-        for v in unmatched(holder):
+@borrowing
+def _raise_duals(
+    backward: Rows, penalty: Ints, duals: Rows, mate: Ints, holder: Ints, distance: Ints, search: _Search
+) -> bool:
+    """Each by its distance to a free head. Returns whether any tail still waits."""
+    (paid, price), (starts, items) = duals, backward
+    waiting = 0
+    for u in range(len(mate)):
+        distance[u] = FAR
+        waiting += mate[u] < 0
+    if waiting == 0:
+        return False
+    for v in range(len(holder)):
+        if holder[v] < 0:
             if v < len(mate):
                 distance[v] = min(distance[v], price[v] + penalty[v] - paid[v])
-            for u in items[starts[v] : starts[v + 1]]:
-                distance[u] = min(distance[u], price[v] - paid[u])
-        farthest = _distances(backward, mate, price, paid, penalty, distance, waiting)
-        for u in range(len(mate)):
-            step = min(distance[u], farthest)
-            paid[u] += step
-            if mate[u] >= 0:
-                price[mate[u]] += step
-        match_tight(forward, backward, penalty, duals, mate, holder)
+            for edge in range(starts[v], starts[v + 1]):
+                distance[items[edge]] = min(distance[items[edge]], price[v] - paid[items[edge]])
+    farthest = _distances(backward, mate, price, paid, penalty, distance, waiting, search)
+    for u in range(len(mate)):
+        step = min(distance[u], farthest)
+        paid[u] += step
+        if mate[u] >= 0:
+            price[mate[u]] += step
+    return True
+
+
+@kernel
+def assign(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints, holder: Ints) -> Ints:
+    """Phases until every tail has a head. Returns the first matching, which no raised dual has helped.
+
+    A phase grows the matching as far as edges without slack allow, and raises the duals. That gives every free
+    tail a path without slack at once, whatever its length, so there are few phases.
+    """
+    paid, price = duals
+    tails, heads, edges = len(mate), len(holder), len(forward[1])
+    of_forward, of_backward = row_of_each(forward), row_of_each(backward)
+    search, scratch = _search_for(heads, edges), matching_scratch(tails, heads)
+    shared = search.entry.reshape(2, -1)  # a search and a matching never run at once
+    tight_forward, tight_backward = (search.first[: tails + 1], shared[0]), (search.first[-heads - 1 :], shared[1])
+    loops, distance, first = search.batch, np.empty(tails, np.int32), mate[:0]
+    while True:
+        loops[0] = 0
+        for v in range(heads):
+            loops[v + 1] = loops[v] + (v < tails and price[v] + penalty[v] == paid[v])
+        _tight(forward, of_forward, paid, price, loops, tight_forward)
+        _tight(backward, of_backward, price, paid, loops, tight_backward)
+        tight = tight_forward[0], shared[0, : tight_forward[0][tails]]
+        push_relabel(tight, tight_backward, mate, holder, scratch)
+        if len(first) == 0:
+            first = mate.copy()
+        if not _raise_duals(backward, penalty, duals, mate, holder, distance, search):
+            return first
 
 
 @kernel
@@ -153,7 +191,7 @@ def lower_duals(forward: Rows, penalty: Ints, duals: Rows, holder: Ints) -> None
         near[u] = -near[u]
     for v in range(len(far)):
         far[v] = -far[v]
-    _distances(forward, holder, near, far, penalty, distance, -1)
+    _distances(forward, holder, near, far, penalty, distance, -1, _search_for(len(holder), len(forward[1])))
     for v in range(len(holder)):
         if holder[v] >= 0:
             price[v] -= distance[v]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.assignment import complete, lower_duals, match_tight
+from structctl_worker.graph.assignment import assign, lower_duals
 from structctl_worker.graph.compiler import kernel
-from structctl_worker.graph.csr import above, beside, filled, inverse, select, transpose, where
+from structctl_worker.graph.csr import above, beside, filled, inverse, row_of_each, select, transpose, where
 from structctl_worker.graph.matching import alternating_roots, maximum_matching, unmatched
 
 
@@ -42,9 +42,10 @@ def _cheapest(
     size, count = len(states), len(devices[0]) - 1
     forward, backward = _subgraph(successors, predecessors, devices, states)
     penalty, looped = filled(size, 0), np.zeros(size, np.bool_)
+    for edge, u in enumerate(row_of_each(forward)):
+        if forward[1][edge] == u:
+            looped[u] = True
     for u in range(size):
-        for edge in range(forward[0][u], forward[0][u + 1]):
-            looped[u] |= forward[1][edge] == u
         penalty[u] = 0 if looped[u] else costs[min(states[u], len(costs) - 1)]  # one cost may stand for all
     paid, price = filled(size, 0), filled(size + count, 0)
     for device in range(count):
@@ -53,9 +54,7 @@ def _cheapest(
     for u in range(size):
         if costs[min(states[u], len(costs) - 1)] == 0:
             mate[u] = holder[u] = u
-    match_tight(forward, backward, penalty, (paid, price), mate, holder)
-    first = _in_full(states, mate, n)
-    complete(forward, backward, penalty, (paid, price), mate, holder)
+    first = _in_full(states, assign(forward, backward, penalty, (paid, price), mate, holder), n)
     if least:
         lower_duals(forward, penalty, (paid, price), holder)
     potentials, gains = filled(n + count, 0), filled(n, 0)

@@ -64,8 +64,16 @@ def _widened(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
 
 
+def borrowing(function: Function) -> Function:
+    """A kernel that only other kernels call, and that allocates nothing, so that it need count no references.
+
+    The counts are atomic, and on a small graph they would take as long as the loops between them.
+    """
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: Function) -> Function:
-    """A small kernel that only other kernels call, and that allocates nothing, so that it need count no references."""
+    """A ``borrowing`` kernel that is small enough to copy into its callers."""
     return kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.compiler import borrowing, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import look_ahead
 
 
-@kernel
+@borrowing
 def _spread(graph: Rows, seeds: Ints, seen: Mask, queue: Ints) -> int:
     """Returns how many vertices are new. They are at the start of the queue."""
     starts, items = graph

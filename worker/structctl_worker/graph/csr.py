@@ -1,4 +1,7 @@
-"""Building one CSR graph from another. All take linear time and keep each row ascending."""
+"""Building one CSR graph from another. All take linear time and keep each row ascending.
+
+Where they can, they loop over all edges at once: the end of a short row is a branch that cannot be predicted.
+"""
 
 import numpy as np
 
@@ -45,19 +48,30 @@ def inverse(mate: Ints, size: int) -> Ints:
 
 
 @kernel
+def row_of_each(rows: Rows) -> Ints:
+    """For each item, the row that it is in."""
+    starts, numbers = rows[0], filled(len(rows[1]) + 1, 0)
+    for row in range(len(starts) - 1):
+        numbers[starts[row]] = row
+    row = 0
+    for edge in range(len(numbers)):
+        numbers[edge] = row = max(row, numbers[edge])
+    return numbers[:-1]
+
+
+@kernel
 def transpose(rows: Rows, columns: int) -> Rows:
-    starts, items = rows
+    items = rows[1]
     ends = filled(columns + 2, 0)
     for item in items:
         ends[item + 2] += 1
     for column in range(2, columns + 2):
         ends[column] += ends[column - 1]
     flipped = np.empty(len(items), np.int32)
-    for row in range(len(starts) - 1):
-        for edge in range(starts[row], starts[row + 1]):
-            slot = items[edge] + 1
-            flipped[ends[slot]] = row
-            ends[slot] += 1
+    for edge, row in enumerate(row_of_each(rows)):
+        slot = items[edge] + 1
+        flipped[ends[slot]] = row
+        ends[slot] += 1
     return ends[: columns + 1], flipped
 
 
@@ -80,17 +94,17 @@ def restrict(rows: Rows, keep_row: Mask, keep_item: Mask) -> Rows:
 @kernel
 def beside(left: Rows, right: Rows, width: int) -> Rows:
     """Each row of ``left``, followed by that of ``right`` with its items raised by ``width``."""
-    starts = filled(len(left[0]), 0)
-    items = np.empty(len(left[1]) + len(right[1]), np.int32)
-    count = 0
-    for row in range(len(starts) - 1):
-        for edge in range(left[0][row], left[0][row + 1]):
-            items[count] = left[1][edge]
-            count += 1
-        for edge in range(right[0][row], right[0][row + 1]):
-            items[count] = right[1][edge] + width
-            count += 1
-        starts[row + 1] = count
+    (left_starts, left_items), (right_starts, right_items) = left, right
+    starts, items = filled(len(left_starts), 0), np.empty(len(left_items) + len(right_items), np.int32)
+    copied, last = 0, len(starts) - 1
+    for row in range(1, last + 1):
+        starts[row] = left_starts[row] + right_starts[row]
+        if right_starts[row - 1] < right_starts[row] or row == last:  # the rows before it come along in one run
+            for edge in range(copied, left_starts[row]):
+                items[edge + right_starts[row - 1]] = left_items[edge]
+            copied = left_starts[row]
+            for edge in range(right_starts[row - 1], right_starts[row]):
+                items[copied + edge] = right_items[edge] + width
     return starts, items
 
 
@@ -99,13 +113,19 @@ def select(rows: Rows, chosen: Ints, number: Ints) -> Rows:
     """The chosen rows, with each item renumbered, or dropped where its number is −1."""
     starts, items = rows
     new_starts = filled(len(chosen) + 1, 0)
-    kept = np.empty(len(items) + 1, np.int32)
-    count = 0
-    for at in range(len(chosen)):
-        for edge in range(starts[chosen[at]], starts[chosen[at] + 1]):
-            kept[count] = number[items[edge]]
-            count += kept[count] >= 0
-        new_starts[at + 1] = count
+    kept, before = np.empty(len(items) + 1, np.int32), np.empty(len(items) + 1, np.int32)
+    count = first = 0
+    for last in range(len(chosen)):
+        if last + 1 == len(chosen) or chosen[last + 1] != chosen[last] + 1:  # a run of consecutive rows ends
+            end = starts[chosen[last] + 1]
+            for edge in range(starts[chosen[first]], end):
+                item = number[items[edge]]
+                before[edge], kept[count] = count, item
+                count += item >= 0
+            before[end] = count
+            for at in range(first, last + 1):
+                new_starts[at + 1] = before[starts[chosen[at] + 1]]
+            first = last + 1
     return new_starts, kept[:count]
 
 

@@ -4,21 +4,38 @@
 tail's head and ``holder`` each head's tail, or −1.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.compiler import borrowing, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead
 
 FAR = 2**30
 
+Scratch: TypeAlias = tuple[Ints, Ints, Ints, Mask]
+
 
 @kernel
-def _relabel(backward: Rows, mate: Ints, holder: Ints, label: Ints, queue: Ints, waiting: int) -> None:
+def matching_scratch(tails: int, heads: int) -> Scratch:
+    """Each head's label, a queue of heads, the waiting tails, and the tails that a search has seen."""
+    return (
+        np.empty(heads, np.int32),
+        np.empty(heads + 1, np.int32),
+        np.empty(tails, np.int32),
+        np.empty(tails, np.bool_),
+    )
+
+
+@borrowing
+def _relabel(backward: Rows, mate: Ints, holder: Ints, scratch: Scratch, waiting: int) -> None:
     """Give each head its distance to a free one, in matched edges, until all waiting tails are found."""
     starts, items = backward
-    seen = np.zeros(len(mate), np.bool_)
+    label, queue, _, seen = scratch
+    for tail in range(len(mate)):
+        seen[tail] = False
     end = 0
     for head in range(len(holder)):
         free = holder[head] < 0
@@ -45,26 +62,26 @@ def _relabel(backward: Rows, mate: Ints, holder: Ints, label: Ints, queue: Ints,
         at += 1
 
 
-@kernel
-def augment(forward: Rows, backward: Rows, mate: Ints, holder: Ints) -> None:
-    """Grow a matching to a maximum one, in place. A matched head stays matched; a tail may not.
+@borrowing
+def push_relabel(forward: Rows, backward: Rows, mate: Ints, holder: Ints, scratch: Scratch) -> None:
+    """Labels never exceed true distances, so a tail whose heads are all ``FAR`` has no augmenting path.
 
-    Labels never exceed true distances, so a tail whose heads are all ``FAR`` has no augmenting path.
     Ties go to the head that is listed first.
     """
     starts, items = forward
     heads = len(holder)
-    label, queue, active = filled(heads, 0), np.empty(heads + 1, np.int32), np.empty(len(mate), np.int32)
+    label, _, active, _ = scratch
+    for head in range(heads):
+        label[head] = 0
     waiting = 0
     for tail in range(len(mate)):
-        if mate[tail] < 0 and starts[tail] < starts[tail + 1]:
-            active[waiting] = tail
-            waiting += 1
+        active[waiting] = tail
+        waiting += (mate[tail] < 0) & (starts[tail] < starts[tail + 1])
     period = (len(items) + heads) // 2 + 16
     allowance = period + len(items) if 2 * waiting > len(mate) else 0
     while waiting > 0:
         if allowance <= 0:
-            _relabel(backward, mate, holder, label, queue, waiting)
+            _relabel(backward, mate, holder, scratch, waiting)
             allowance = period
         displaced = 0
         for at in range(waiting):
@@ -89,6 +106,12 @@ def augment(forward: Rows, backward: Rows, mate: Ints, holder: Ints) -> None:
         waiting = displaced
     for tail in range(len(mate)):
         mate[tail] = max(mate[tail], -1)
+
+
+@kernel
+def augment(forward: Rows, backward: Rows, mate: Ints, holder: Ints) -> None:
+    """Grow a matching to a maximum one, in place. A matched head stays matched; a tail may not."""
+    push_relabel(forward, backward, mate, holder, matching_scratch(len(mate), len(holder)))
 
 
 @kernel
