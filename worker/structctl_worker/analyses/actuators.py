@@ -18,8 +18,8 @@ from structctl_worker.analyses.network import Network, place
 from structctl_worker.analyses.soc import steer
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus
-from structctl_worker.graph.components import further_seeds, reach
-from structctl_worker.graph.csr import inverse, marked, transpose, where
+from structctl_worker.graph.components import drive_stems, further_seeds, reach
+from structctl_worker.graph.csr import inverse, matched, transpose
 from structctl_worker.graph.linking import largest_linking
 from structctl_worker.graph.matching import certified_matching
 
@@ -34,10 +34,10 @@ def actuators(network: Network, options: SteeringOptions) -> Answer:
     if structure.outputs is None and p == n:
         cover = network.matching.cover
         cut, method = Cut(cover.tails, cover.heads, cover.heads[:0]), "matching"
-        placement, steering = _on_cactus(network, inverse(network.matching.mate, n), outputs[1], outputs[1])
+        placement, steering = _on_cactus(network, inverse(network.matching.mate, n), outputs[1])
     else:
         states, sources, *parts = largest_linking(network.predecessors, n, outputs)
-        if np.count_nonzero(states < 0):
+        if matched(states) < p:
             _, tails, heads = certified_matching(transpose(outputs, n), outputs)
             return Answer(PlacementVerdict(holds=False), "matching", DependentOutputs(Cover(tails, heads + n)))
         cut, method = Cut(*parts), "algorithm4" if network.cycles else "cactus"
@@ -67,21 +67,16 @@ def algorithm4(network: Network, states: Ints, sources: Ints) -> Placed:
 
 def _fewest_stems(network: Network, states: Ints) -> Placed:
     """Cover the outputs' states with disjoint cycles and as few stems as possible."""
-    n = network.n
-    costs, inside = marked(states, n) * np.int32(2), reach(network.successors, states)
+    costs, inside = np.zeros(network.n, np.int32), reach(network.successors, states)
+    costs.put(states, 2)
     graph = network.predecessors, network.successors
     before = cheapest_cactus(*graph, rows_of_one(states), inside, costs=costs, free_devices=0).successor
-    return _on_cactus(network, before, states, where(before >= n))
+    return _on_cactus(network, before, states)
 
 
-def _on_cactus(network: Network, before: Ints, states: Ints, firsts: Ints) -> Placed:
-    """An input on each of ``firsts`` that has no state before it, and links to reach all ``states``."""
-    n = network.n
-    own = firsts[before[firsts].view(np.uint32) >= n]  # −1 too
-    before[own] = n + np.arange(len(own))
-    further = further_seeds(network.successors, own, states)
-    before[~reach(network.successors, np.concatenate([own, further]))] = -1  # cycles that nobody needs
-    return place(own, further), Steering(covered=CoveredOutputs(before, states))
+def _on_cactus(network: Network, before: Ints, states: Ints) -> Placed:
+    """An input on each of the states that has no state before it, and links to reach them all."""
+    return place(*drive_stems(network.successors, before, states)), Steering(covered=CoveredOutputs(before, states))
 
 
 def _improve_by_ranks(

@@ -11,6 +11,7 @@ from structctl_worker.graph.cycles import close_into_cycles, has_stranded_edge
 from structctl_worker.graph.matching import certified_matching
 
 NO_DEVICES = rows_from_lists([])
+NOTHING = NO_DEVICES[1]
 
 
 class Network:

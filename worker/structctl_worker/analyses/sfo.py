@@ -1,16 +1,17 @@
 """Do the outputs determine the targets?"""
 
-import numpy as np
-
 from structctl_schema.answer import Answer
 from structctl_schema.options import Options
 from structctl_schema.structure import Ints, Rows
 from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
 from structctl_schema.witnesses.cactus import Cactus
 from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
-from structctl_worker.analyses.network import Network
-from structctl_worker.graph.cactus import cheapest_cactus, dilations, observed_matching
+from structctl_worker.analyses.network import NOTHING, Network
+from structctl_worker.graph.cactus import cheapest_cactus, observable_states, observed_matching
 from structctl_worker.graph.components import reach
+from structctl_worker.graph.csr import matched
+
+_BY_CODE = OBSERVABLE, DILATION, MASKED, UNREACHED
 
 
 def sfo(network: Network, _options: Options) -> Answer:
@@ -26,24 +27,21 @@ def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[Observabili
     """
     graph = network.successors, network.predecessors
     inside = reach(network.predecessors, outputs[1])
-    cactus = None
-    if network.cycles:
+    if cycles := network.cycles:
         covered = mate = observed_matching(*graph, outputs, inside)
+        cactus, gains = None, NOTHING
     else:
         covered, potentials, gains, mate = cheapest_cactus(*graph, outputs, inside, least=True)
         cactus = Cactus(covered, potentials)
-    loose, dilation = dilations(network.successors, outputs, inside, mate, targets)
-    observable = inside & (gains == 0 if cactus else ~loose)
+    observable, codes, dilation = observable_states(network.successors, outputs, inside, mate, gains, targets)
     groups: dict[str, list[int]] = {}
-    facts = observable[targets].tolist(), loose[targets].tolist(), inside[targets].tolist()
-    for target, seen, dilated, reaches in zip(targets.tolist(), *facts, strict=True):
-        why = OBSERVABLE if seen else DILATION if dilated else MASKED if reaches else UNREACHED
-        groups.setdefault(why, []).append(target)
+    for target, code in zip(targets.tolist(), codes.tolist(), strict=True):
+        groups.setdefault(_BY_CODE[code], []).append(target)
     verdict = ObservabilityVerdict(
         holds=groups.keys() <= {OBSERVABLE},
-        observable_dimension=int(np.count_nonzero(covered >= 0)),
-        observable=observable.nonzero()[0].tolist(),
+        observable_dimension=matched(covered),
+        observable=observable.tolist(),
         targets=groups,
     )
-    witness = ObservabilityWitness(mate, dilation, network.cycles, cactus)
+    witness = ObservabilityWitness(mate, dilation, cycles, cactus)
     return verdict, "cactus" if cactus else "dilation", witness

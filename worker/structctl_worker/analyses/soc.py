@@ -10,14 +10,13 @@ from structctl_schema.structure import Ints, Mask, Rows, Structure
 from structctl_schema.witnesses.linking import Cut, Linking
 from structctl_schema.witnesses.ranks import Ranks
 from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness, CoveredOutputs, Steering
-from structctl_worker.analyses.network import Network
+from structctl_worker.analyses.network import NOTHING, Network
 from structctl_worker.analyses.realization import Realization, drawn_trials, trials_needed
 from structctl_worker.budget import Budget, Undecided
-from structctl_worker.graph.cactus import cheapest_cactus
+from structctl_worker.graph.cactus import cheapest_cactus, covered_rows
 from structctl_worker.graph.components import reach
-from structctl_worker.graph.csr import beside, marked, restrict, transpose
+from structctl_worker.graph.csr import beside, counting, marked, matched, restrict, transpose
 from structctl_worker.graph.linking import largest_linking
-from structctl_worker.graph.matching import maximum_matching
 
 
 def soc(network: Network, options: SteeringOptions) -> Answer:
@@ -39,18 +38,14 @@ def steer(
     reachable = reach(network.successors, inputs[1])
     cactus, gains = network.largest_input_cactus(inputs, reachable)
     depth = gains.item(gains.argmax())
-    dimension = int(np.count_nonzero(cactus.successor >= 0))
+    dimension = matched(cactus.successor)
     verdict = ControllabilityVerdict(
         holds=True, controllable_dimension=dimension, reachable_outputs=p, dimension_certainty="proved"
     )
     covered = _outputs_on(cactus.successor, outputs) if depth > 1 else None  # else the linking decides
-    if covered and np.count_nonzero(covered.states >= 0) == p:  # nothing to bound: the outputs are the cut
-        every = np.arange(p, dtype=np.int32)
-        return (
-            verdict,
-            "cactus",
-            ControllabilityWitness(Steering(cactus, covered=covered), Cut(every[:0], every[:0], every)),
-        )
+    if covered and matched(covered.states) == p:  # nothing to bound: the outputs are the cut
+        cut_off = Cut(NOTHING, NOTHING, counting(p))
+        return verdict, "cactus", ControllabilityWitness(Steering(cactus, covered=covered), cut_off)
 
     drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)
     states, sources, *cut = largest_linking(drivers, n + m, outputs)
@@ -62,9 +57,9 @@ def steer(
         witness.steering.linking = Linking(states, sources)
         return verdict, "linking", witness
 
-    if np.count_nonzero(covered.states >= 0) < most:
+    if matched(covered.states) < most:
         covered = covered_outputs(network, inputs, outputs, reachable)
-    if np.count_nonzero(covered.states >= 0) == most:
+    if matched(covered.states) == most:
         witness.steering.covered = covered
         return verdict, "cactus", witness
 
@@ -95,5 +90,4 @@ def covered_outputs(network: Network, inputs: Rows, outputs: Rows, reachable: Ma
 
 
 def _outputs_on(before: Ints, outputs: Rows) -> CoveredOutputs:
-    usable = restrict(outputs, np.ones(len(outputs[0]) - 1, bool), before >= 0)
-    return CoveredOutputs(before, maximum_matching(usable, transpose(usable, len(before)))[0])
+    return CoveredOutputs(before, covered_rows(before, outputs))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.structure import Ints, Rows
-from structctl_worker.graph.compiler import borrowing, inlined, kernel
+from structctl_worker.graph.compiler import borrowing, inlined, inner, kernel
 from structctl_worker.graph.csr import row_of_each
 from structctl_worker.graph.matching import FAR, matching_scratch, push_relabel
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead, prefetch
@@ -30,7 +30,7 @@ class _Search(NamedTuple):
     """The partners of the vertices at the present distance."""
 
 
-@kernel
+@inner
 def _search_for(vertices: int, edges: int) -> _Search:
     buckets, entries = 2 * vertices + 4, edges + 2 * vertices + 1  # no path costs more than 2 a vertex
     return _Search(np.empty(buckets, np.int32), np.empty((entries, 2), np.int32), np.empty(vertices + 1, np.int32))
@@ -151,7 +151,7 @@ def _raise_duals(
     return True
 
 
-@kernel
+@inner
 def assign(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints, holder: Ints) -> Ints:
     """Phases until every tail has a head. Returns the first matching, which no raised dual has helped.
 

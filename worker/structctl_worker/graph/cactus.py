@@ -9,22 +9,23 @@ import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
 from structctl_worker.graph.assignment import assign, lower_duals
-from structctl_worker.graph.compiler import kernel
-from structctl_worker.graph.csr import above, beside, filled, inverse, row_of_each, select, transpose, where
-from structctl_worker.graph.matching import alternating_roots, maximum_matching, unmatched
+from structctl_worker.graph.compiler import inner, kernel
+from structctl_worker.graph.csr import above, beside, counting, filled, inverse, row_of_each, select, transpose, where
+from structctl_worker.graph.matching import alternating_roots, maximum_matching
+
+_FOR_ALL = [np.array([cost], np.int32) for cost in range(3)]
 
 
-@kernel
+@inner
 def _subgraph(successors: Rows, predecessors: Rows, devices: Rows, states: Ints) -> tuple[Rows, Rows]:
     """The bipartite graph of these states and all devices, renumbered, from both sides."""
     number = inverse(states, len(successors[0]) - 1)
-    every = where(np.ones(len(devices[0]) - 1, np.bool_))
-    linked = select(devices, every, number)
+    linked = select(devices, counting(len(devices[0]) - 1), number)
     forward = beside(select(successors, states, number), transpose(linked, len(states)), len(states))
     return forward, above(select(predecessors, states, number), linked)
 
 
-@kernel
+@inner
 def _in_full(states: Ints, mate: Ints, n: int) -> Ints:
     """A matching of the subgraph, in the numbers of the whole graph."""
     full = filled(n, -1)
@@ -91,7 +92,7 @@ def cheapest_cactus(
     Stems to the first ``free_devices`` cost nothing, and by default that is all. With ``least``, which needs
     free stems, a state pays exactly what a device of its own would save.
     """
-    costs = np.array([costs], np.int32) if isinstance(costs, int) else costs
+    costs = _FOR_ALL[costs] if isinstance(costs, int) else costs
     free = len(devices[0]) if free_devices is None else free_devices
     return Covering(*_cheapest(successors, predecessors, devices, inside, costs, free, least))
 
@@ -117,22 +118,39 @@ def observed_matching(successors: Rows, predecessors: Rows, devices: Rows, insid
 
 
 @kernel
-def dilations(successors: Rows, devices: Rows, inside: Mask, mate: Ints, targets: Ints) -> tuple[Mask, Ints]:
-    """The states in any minimal dilation, and one minimal dilation with the first target among them."""
+def observable_states(
+    successors: Rows, devices: Rows, inside: Mask, mate: Ints, gains: Ints, targets: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """The states inside that gain nothing, or where there are no ``gains``, that lie in no minimal dilation.
+
+    Then a code for each target: 0 if it is observable, else 1 in a dilation, 2 inside, and 3 outside. Last, one
+    minimal dilation with the first target that is in any.
+    """
     n = len(inside)
     forward = beside(successors, transpose(devices, n), n)
     holder = inverse(mate, n + len(devices[0]) - 1)
-    loose = np.zeros(n, np.bool_)
-    for u in unmatched(mate):
-        loose[u] = inside[u]
-    origin = alternating_roots(forward, holder, where(loose))
+    spare, seen, one = np.empty(n, np.bool_), np.empty(n, np.bool_), np.zeros(n, np.bool_)
     for u in range(n):
-        loose[u] = origin[u] >= 0
-    one = np.zeros(n, np.bool_)
-    for target in targets:
-        if loose[target]:
-            origin = alternating_roots(forward, holder, origin[target : target + 1])
-            for u in range(n):
-                one[u] = origin[u] >= 0
-            break
-    return loose, where(one)
+        spare[u] = inside[u] & (mate[u] < 0)
+    origin, codes, root = alternating_roots(forward, holder, where(spare)), filled(len(targets), 0), -1
+    for u in range(n):
+        seen[u] = inside[u] & (gains[u] == 0 if len(gains) else origin[u] < 0)
+    for at in range(len(targets)):
+        u = targets[at]
+        codes[at] = 0 if seen[u] else 1 if origin[u] >= 0 else 2 if inside[u] else 3
+        root = origin[u] if root < 0 else root
+    if root >= 0:
+        origin = alternating_roots(forward, holder, filled(1, root))
+        for u in range(n):
+            one[u] = origin[u] >= 0
+    return where(seen), codes, where(one)
+
+
+@kernel
+def covered_rows(successor: Ints, rows: Rows) -> Ints:
+    """For as many rows as can have one, a state of their own on the cactus. −1 for the others."""
+    n, number = len(successor), filled(len(successor), -1)
+    for u in range(n):
+        number[u] = u if successor[u] >= 0 else -1
+    usable = select(rows, counting(len(rows[0]) - 1), number)
+    return maximum_matching(usable, transpose(usable, n))[0]

@@ -64,8 +64,13 @@ def _widened(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
 
 
+def inner(function: Function) -> Function:
+    """A kernel that only other kernels call. It compiles sooner without a way in from Python."""
+    return kernel(function, no_cpython_wrapper=True)
+
+
 def borrowing(function: Function) -> Function:
-    """A kernel that only other kernels call, and that allocates nothing, so that it need count no references.
+    """An ``inner`` kernel that allocates nothing, so that it need count no references.
 
     The counts are atomic, and on a small graph they would take as long as the loops between them.
     """

@@ -39,17 +39,17 @@ def reach(graph: Rows, seeds: Ints) -> Mask:
     return seen
 
 
-@kernel
-def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
-    """The fewest of ``wanted`` to add to the seeds so that all of ``wanted`` are reached.
+@borrowing
+def _pick(graph: Rows, seeds: Ints, wanted: Ints, marks: Mask, queue: Ints) -> None:
+    """Into three rows of marks: the picks, all that is reached in the end, and the same once more.
 
     A first sweep takes whatever is still unreached. Only a later pick can reach an earlier one, so a
     sweep backwards over the picks leaves one for each component that nothing else reaches.
     """
-    queue = np.empty(len(graph[0]), np.int32)
-    picked = np.zeros(len(queue) - 1, np.bool_)
-    seen = reach(graph, seeds)
-    seen_again = seen.copy()
+    picked, seen, seen_again = marks[0], marks[1], marks[2]
+    _spread(graph, seeds, seen, queue)
+    for vertex in range(len(seen)):
+        seen_again[vertex] = seen[vertex]
     for at in range(len(wanted)):
         if not seen[wanted[at]]:
             picked[wanted[at]] = True
@@ -59,7 +59,33 @@ def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
             picked[wanted[at]] = False
         elif picked[wanted[at]]:
             _spread(graph, wanted[at : at + 1], seen_again, queue)
-    return where(picked)
+
+
+@kernel
+def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
+    """The fewest of ``wanted`` to add to the seeds so that all of ``wanted`` are reached."""
+    marks = np.zeros((3, len(graph[0]) - 1), np.bool_)
+    _pick(graph, seeds, wanted, marks, np.empty(len(graph[0]), np.int32))
+    return where(marks[0])
+
+
+@kernel
+def drive_stems(graph: Rows, before: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """The wanted states that have no state ``before`` them, and the ``further_seeds`` beside those.
+
+    In place, the k-th of them gets device k before it, and cycles that nobody needs are left out.
+    """
+    n = len(before)
+    firsts, marks = np.zeros(n, np.bool_), np.zeros((3, n), np.bool_)
+    for state in wanted:
+        firsts[state] = not 0 <= before[state] < n
+    own = where(firsts)
+    _pick(graph, own, wanted, marks, np.empty(n + 1, np.int32))
+    for state in range(n):
+        before[state] = before[state] if marks[1, state] else -1
+    for at in range(len(own)):
+        before[own[at]] = n + at
+    return own, where(marks[0])
 
 
 @kernel

@@ -6,7 +6,7 @@ Where they can, they loop over all edges at once: the end of a short row is a br
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.compiler import inner, kernel
 
 
 @kernel
@@ -14,6 +14,15 @@ def filled(size: int, value: int) -> Ints:
     array = np.empty(size, np.int32)
     for at in range(size):
         array[at] = value
+    return array
+
+
+@kernel
+def counting(size: int) -> Ints:
+    """0, 1, 2, …"""
+    array = np.empty(size, np.int32)
+    for at in range(size):
+        array[at] = at
     return array
 
 
@@ -38,6 +47,15 @@ def marked(items: Ints, size: int) -> Mask:
 
 
 @kernel
+def matched(mate: Ints) -> int:
+    """How many are not negative."""
+    count = 0
+    for at in range(len(mate)):
+        count += mate[at] >= 0
+    return count
+
+
+@kernel
 def inverse(mate: Ints, size: int) -> Ints:
     """A matching as its other side sees it."""
     back = filled(size, -1)
@@ -47,7 +65,7 @@ def inverse(mate: Ints, size: int) -> Ints:
     return back
 
 
-@kernel
+@inner
 def row_of_each(rows: Rows) -> Ints:
     """For each item, the row that it is in."""
     starts, numbers = rows[0], filled(len(rows[1]) + 1, 0)
@@ -110,7 +128,7 @@ def beside(left: Rows, right: Rows, width: int) -> Rows:
 
 @kernel
 def select(rows: Rows, chosen: Ints, number: Ints) -> Rows:
-    """The chosen rows, with each item renumbered, or dropped where its number is −1."""
+    """The chosen rows, which must be distinct, with each item renumbered, or dropped where its number is −1."""
     starts, items = rows
     new_starts = filled(len(chosen) + 1, 0)
     kept, before = np.empty(len(items) + 1, np.int32), np.empty(len(items) + 1, np.int32)

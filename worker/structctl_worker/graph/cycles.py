@@ -3,7 +3,7 @@
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import kernel
+from structctl_worker.graph.compiler import inner, kernel
 from structctl_worker.graph.csr import filled, inverse, marked, where
 from structctl_worker.graph.matching import alternating_roots, augment, unmatched
 
@@ -24,7 +24,7 @@ def has_stranded_edge(successors: Rows, predecessors: Rows) -> bool:
     return False
 
 
-@kernel
+@inner
 def _tight_graph(graph: Rows, own: Mask, other: Mask) -> Rows:
     """The edges with exactly one end in the cover, and a loop on each state that it does not touch."""
     starts, items = graph

@@ -9,7 +9,7 @@ import numpy as np
 
 from structctl_schema.structure import Ints, Rows
 from structctl_worker.graph.compiler import kernel
-from structctl_worker.graph.csr import above, beside, filled, inverse, marked, select, transpose, where
+from structctl_worker.graph.csr import above, beside, counting, filled, inverse, marked, select, transpose, where
 from structctl_worker.graph.matching import augment, cover_masks, maximum_matching
 
 
@@ -23,9 +23,9 @@ def largest_linking(drivers: Rows, sources: int, outputs: Rows) -> tuple[Ints, I
     n, p = len(drivers[0]) - 1, len(outputs[0]) - 1
     middle = where(marked(outputs[1], n))
     width = len(middle)
-    measured = select(outputs, where(np.ones(p, np.bool_)), inverse(middle, n))
-    counting = where(np.ones(max(width + 1, sources), np.bool_))
-    copies = beside((counting[: width + 1], counting[:width]), select(drivers, middle, counting), width)
+    measured = select(outputs, counting(p), inverse(middle, n))
+    same = counting(max(width + 1, sources))
+    copies = beside((same[: width + 1], same[:width]), select(drivers, middle, same), width)
     forward = above(measured, copies)
     backward = transpose(forward, width + sources)
     state_of, output_of = maximum_matching(measured, transpose(measured, width))

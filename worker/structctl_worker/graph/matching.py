@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import borrowing, kernel
+from structctl_worker.graph.compiler import borrowing, inner, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead
 
@@ -18,7 +18,7 @@ FAR = 2**30
 Scratch: TypeAlias = tuple[Ints, Ints, Ints, Mask]
 
 
-@kernel
+@inner
 def matching_scratch(tails: int, heads: int) -> Scratch:
     """Each head's label, a queue of heads, the waiting tails, and the tails that a search has seen."""
     return (
