@@ -11,7 +11,7 @@ import msgspec
 
 from structctl.readers.draft import STATE_MATRIX, Draft, from_bare_matrix, note_lookalikes
 from structctl.readers.graphs import cytoscape
-from structctl.readers.graphs.json_edges import with_edge_array
+from structctl.readers.graphs.json_numbered import numbered_system
 from structctl.readers.matrices.arrays import heavy_pattern, masses_of
 from structctl.readers.opening.source import Source, line_at
 from structctl_schema import limits
@@ -40,6 +40,9 @@ _REMARKS = {"$schema", "comment", "description"}
 
 def read_json(source: Source) -> Iterator[System | InputError]:
     text = source.text(tidy=False)
+    if system := numbered_system(text, source.stem):
+        yield system
+        return
     document = _parsed(text)
     several = isinstance(document, list) and any(isinstance(form, dict) for form in document)
     several &= not cytoscape.kind_of(document)
@@ -64,15 +67,14 @@ def read_jsonl(source: Source) -> Iterator[System | InputError]:
         try:
             if isinstance(line, InputError):
                 raise line
-            yield _system(source, _parsed(line), f"{stem}:{number}" if len(first) > 1 else stem)
+            name = f"{stem}:{number}" if len(first) > 1 else stem
+            yield numbered_system(line, name) or _system(source, _parsed(line), name)
         except InputError as error:
             error.line = number
             yield error
 
 
 def _parsed(text: str) -> Any:
-    if quick := with_edge_array(text):
-        return quick
     try:
         document = msgspec.json.decode(text)
         # msgspec keeps the last of two equal keys. Ask the slower parser wherever there may be two.
