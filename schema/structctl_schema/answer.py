@@ -2,7 +2,9 @@
 
 import math
 import zlib
-from functools import reduce
+from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import accumulate
 from operator import or_
 from typing import Any, NamedTuple
 
@@ -17,10 +19,8 @@ from structctl_schema.witnesses.base import Refuted, Witness, require
 from structctl_schema.witnesses.worth import Explained
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
-_INT32 = np.dtype("<i4")
-_SHORT = 128
-"""Up to this length, most arrays fit in a byte each, and looking at their bytes is quicker than calling NumPy."""
-_SIGNS = bytes(128) + b"\xff" * 128
+_DEFLATED = range(4097, 2**20)
+"""Sizes in bytes. A shorter witness shrinks too little, and a longer one takes too long."""
 _ROUNDED = ("error_bound", "decay_rate")
 """The figures whose last digits may differ from machine to machine. All others must be equal."""
 
@@ -31,30 +31,46 @@ class Answer(NamedTuple):
     witness: Witness
 
 
-def _pack_array(array: Ints) -> bytes:
-    """A width, then the values. None is below −1, so the largest one settles the width."""
-    if len(array) <= _SHORT and array.dtype is _INT32:
-        raw = array.tobytes()
-        if raw[1::4] == raw[2::4] == raw[3::4] == (lowest := raw[::4]).translate(_SIGNS):
-            return b"\1" + lowest
-    top = array.item(array.argmax()) if len(array) else 0
-    width = b"\1" if top < 2**7 else b"\2" if top < 2**15 else b"\4"
-    return width + array.astype(_SIGNED[width[0]]).tobytes()
+def _widened(array: Ints, top: int) -> bytes:
+    width = 2 if top < 2**15 else 4
+    return bytes([width]) + array.astype(_SIGNED[width]).tobytes()
+
+
+def _pack_arrays(arrays: list[Ints]) -> list[bytes]:
+    """Each as a width, then its values. None is below −1, so the largest one settles the width."""
+    bounds = [0, *accumulate(map(len, arrays))]
+    values = np.concatenate([*arrays, np.zeros(1, np.int32)])
+    tops, narrow = np.maximum.reduceat(values, bounds).tolist(), values.astype(np.int8).tobytes()
+    return [
+        b"\1" + narrow[start:end] if top < 2**7 or start == end else _widened(array, top)
+        for array, start, end, top in zip(arrays, bounds, bounds[1:], tops, strict=False)
+    ]
 
 
 def _unpack_array(_kind: Any, data: bytes) -> Ints:
     return np.frombuffer(data, _SIGNED[data[0]], offset=1).astype(np.int32)
 
 
-_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
 _ANY_WITNESS: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses), Explained)
 _DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
 
 
+def encode_witnesses(witnesses: Sequence[Witness]) -> list[bytes]:
+    """Each as MessagePack behind one byte, which says whether it is deflated.
+
+    A first pass only collects the arrays, so that NumPy is called once for all of them.
+    """
+    arrays: list[Ints] = []
+    msgspec.msgpack.encode(witnesses, enc_hook=arrays.append)
+    encoder = msgspec.msgpack.Encoder(enc_hook=partial(next, iter(_pack_arrays(arrays))))
+    return [
+        b"\1" + zlib.compress(packed, 1) if len(packed) in _DEFLATED else b"\0" + packed
+        for packed in map(encoder.encode, witnesses)
+    ]
+
+
 def encode_witness(witness: Witness) -> bytes:
-    """MessagePack behind one byte, which says whether it is deflated."""
-    packed = _ENCODER.encode(witness)
-    return b"\1" + zlib.compress(packed, 1) if 4096 < len(packed) < 2**20 else b"\0" + packed
+    return encode_witnesses([witness])[0]
 
 
 def decode_witness(data: bytes) -> Witness:

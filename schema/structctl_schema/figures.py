@@ -1,6 +1,7 @@
 """Every figure that some analysis declares, and the stored columns of a verdict."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 import msgspec
@@ -43,12 +44,15 @@ _PLACES = {
 }
 
 
-def to_columns(verdict: Verdict) -> list[Any]:
-    """In the order of ``FIGURES``."""
-    columns: list[Any] = [None] * len(FIGURES)
-    for name, at, figure in _PLACES[type(verdict)]:
-        value = getattr(verdict, name)
-        columns[at] = msgspec.json.encode(value).decode() if figure.labelled and value is not None else value
+def to_columns(verdicts: Sequence[Verdict]) -> dict[str, list[Any]]:
+    """For each figure, its stored value in each of these."""
+    present = {name for record in set(map(type, verdicts)) for name in _RECORDS[record]}
+    columns = dict.fromkeys(FIGURES, [None] * len(verdicts))
+    for name in present:
+        column: list[Any] = list(map(getattr, verdicts, repeat(name), repeat(None)))
+        if FIGURES[name].labelled:
+            column = [None if value is None else msgspec.json.encode(value).decode() for value in column]
+        columns[name] = column
     return columns
 
 

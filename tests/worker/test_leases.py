@@ -35,5 +35,5 @@ def test_patience_is_for_the_whole_chunk(local, monkeypatch, tmp_path):
             stored = stored_structures(tx, [job.structure_id for job in claim.jobs])
             outcome = compute.compute(chunk, claim, stored, Slot(tmp_path), 2**40)
             assert leases.complete(tx, chunk, worker, outcome) and not outcome.slow
-            sizes.append(len(outcome.answers))
+            sizes.append(len(outcome.answers["id"]))
     assert 0 < sizes[0] < 12 == sum(sizes) and [result.cost for result in batch.results()] == [3] * 12

@@ -138,7 +138,7 @@ def _reserve_ids(tx: Transaction, count: int) -> Any:
 
 
 def _ids_by_digest(tx: Transaction, table: str, digests: Sequence[bytes]) -> dict[bytes, int]:
-    return dict(tx.rows(f"select digest, id from {table} where digest in :digests", digests=list(set(digests))))
+    return dict(tx.by_ids(f"select digest, id from {table} where digest in :ids", list(set(digests) - {b""})))
 
 
 def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple[dict[bytes, int], int]:
@@ -167,7 +167,7 @@ def _identities(tx: Transaction, batch_id: int, keys: Sequence[bytes], weights: 
     """An entry without weights takes those of a repeat. One with other weights is another system."""
     identities = [_identity(batch_id, key) for key in keys]
     if any(weights):
-        stored = dict(tx.rows("select identity, weights_id from entries where identity in :keys", keys=identities))
+        stored = dict(tx.by_ids("select identity, weights_id from entries where identity in :ids", identities))
         for at, own in enumerate(weights):
             if own and stored.get(identities[at]) not in (None, own):
                 identities[at] = _identity(batch_id, b"%b:%d" % (keys[at], own))
@@ -216,10 +216,8 @@ def store_block(
     stored_weights = _store_structures(tx, [*weighted.values()], ids)[0] if weighted else {}
     weights_ids = [stored_weights[weighted[at].content] if at in weighted else None for at in range(len(items))]
     identities = _identities(tx, batch.id, [key for _, key in block], weights_ids)
-    entry_ids = dict(tx.rows("select identity, id from entries where identity in :keys", keys=identities))
-    had = set(
-        map(tuple, tx.rows("select entry_id, analysis from jobs where entry_id in :ids", ids=[*entry_ids.values()]))
-    )
+    entry_ids = dict(tx.by_ids("select identity, id from entries where identity in :ids", identities))
+    had = set(tx.by_ids("select entry_id, analysis from jobs where entry_id in :ids", [*entry_ids.values()]))
     receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids))
 
     entries, tags, jobs, seconds = [], [], [], []
@@ -251,7 +249,7 @@ def store_block(
     receipt.jobs = len(jobs)
     if chunks and new < len(items) and not batch.recompute:
         chunk_ids = [chunk for chunk, _ in chunks]
-        receipt.reused = reuse_answers(tx, chunk_ids, bool(batch.verify))
+        receipt.reused = reuse_answers(tx, chunk_ids, (job[2] for job in jobs), bool(batch.verify))
         tx.run(
             "update chunks set size = (select count(*) from jobs where chunk_id = chunks.id) where id in :ids",
             ids=chunk_ids,

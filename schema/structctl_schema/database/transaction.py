@@ -2,13 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
 
 _DELETE_LOCK = 0x5354_5243
+_ROWS_A_STATEMENT = 20
+"""On SQLite, where each statement opens the table and its indexes anew. More rows gain nothing."""
 _COPY_TYPES = {"BIGINT": "int8", "INTEGER": "int4", "DOUBLE": "float8", "BLOB": "bytea", "BOOLEAN": "bool"}
 
 
@@ -17,15 +20,19 @@ def _statement(sql: str, lists: tuple[str, ...]) -> sa.TextClause:
     return sa.text(sql).bindparams(*(sa.bindparam(name, expanding=True) for name in lists))
 
 
-def _for_sqlite(table: sa.Table, rows: Sequence[Sequence[Any]]) -> tuple[list[str], Iterable[Sequence[Any]]]:
-    """Python binds None five times slower than a number. So empty columns stay out, and NaN, which SQLite stores
-    as null, stands for the other nulls.
-    """
-    columns: dict[str, Iterable[Any]] = {}
-    for name, column in zip(table.columns.keys(), zip(*rows, strict=True), strict=True):
-        if (nulls := column.count(None)) < len(rows):
-            columns[name] = [math.nan if value is None else value for value in column] if nulls else column
-    return list(columns), zip(*columns.values(), strict=True)
+def _add_to_sqlite(driver: Any, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
+    """Python binds None five times slower than a number, so NaN, which SQLite stores as null, stands for it."""
+    filled = (
+        [math.nan if value is None else value for value in own] if None in own else own for own in columns.values()
+    )
+    values, width = list(chain.from_iterable(zip(*filled, strict=True))), len(columns)
+    start, row = f"insert into {table} ({', '.join(columns)}) values ", f"({','.join('?' * width)})"
+    step = _ROWS_A_STATEMENT * width
+    whole = len(values) - len(values) % step
+    driver.executemany(
+        start + ",".join([row] * _ROWS_A_STATEMENT), (values[at : at + step] for at in range(0, whole, step))
+    )
+    driver.executemany(start + row, (values[at : at + width] for at in range(whole, len(values), width)))
 
 
 class Transaction:
@@ -50,14 +57,17 @@ class Transaction:
     def rows(self, sql: str, /, **values: Any) -> Sequence[Any]:
         return self.run(sql, **values).all()
 
-    def by_ids(self, sql: str, ids: Sequence[int]) -> list[tuple[Any, ...]]:
+    def by_ids(self, sql: str, ids: Sequence[int] | Sequence[bytes]) -> list[tuple[Any, ...]]:
         """Plain rows for a statement whose one parameter is ``in :ids``.
 
         PostgreSQL sends them in binary. As text, bytes would double, and pass its limit of 1 GB for a row.
         """
+        if not ids:
+            return []
         driver: Any = self.connection.connection.driver_connection
         if self.postgres:
-            cursor = driver.execute(sql.replace("in :ids", "= any(%s::bigint[])"), [list(ids)], binary=True)
+            kind = "bytea" if isinstance(ids[0], bytes) else "bigint"
+            cursor = driver.execute(sql.replace("in :ids", f"= any(%b::{kind}[])"), [list(ids)], binary=True)
         else:
             cursor = driver.execute(sql.replace(":ids", f"({','.join('?' * len(ids))})"), ids)
         rows: list[tuple[Any, ...]] = cursor.fetchall()
@@ -85,22 +95,25 @@ class Transaction:
         return int(self.connection.execute(table.insert().returning(table.c.id), values).scalar_one())
 
     def add_rows(self, table: sa.Table, rows: Sequence[Sequence[Any]]) -> None:
-        """Insert whole rows by the driver's quickest way."""
-        if not rows:
+        if rows:
+            self.add_columns(table, dict(zip(table.columns.keys(), zip(*rows, strict=True), strict=True)))
+
+    def add_columns(self, table: sa.Table, columns: Mapping[str, Sequence[Any]]) -> None:
+        """Insert rows by the driver's quickest way. A column that is missing is null."""
+        columns = {
+            name: own for name, own in columns.items() if own and (own[0] is not None or own.count(None) < len(own))
+        }
+        if not columns:
             return
         driver: Any = self.connection.connection.driver_connection
         if not self.postgres:
-            names, values = _for_sqlite(table, rows)
-            marks = ", ".join("?" * len(names))
-            driver.executemany(f"insert into {table.name} ({', '.join(names)}) values ({marks})", values)
-            return
-        names = table.columns.keys()
+            return _add_to_sqlite(driver, table.name, columns)
         with (
             driver.cursor() as cursor,
-            cursor.copy(f"copy {table.name} ({', '.join(names)}) from stdin binary") as copy,
+            cursor.copy(f"copy {table.name} ({', '.join(columns)}) from stdin binary") as copy,
         ):
-            copy.set_types([_COPY_TYPES.get(str(column.type), "text") for column in table.columns])
-            for row in rows:
+            copy.set_types([_COPY_TYPES.get(str(table.c[name].type), "text") for name in columns])
+            for row in zip(*columns.values(), strict=True):
                 copy.write_row(row)
 
     def hold_off_deletes(self, alone: bool = False) -> None:

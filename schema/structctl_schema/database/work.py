@@ -6,9 +6,10 @@ from structctl_schema.analyses import ANALYSES
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 
-CHUNK_SECONDS = 0.1
-CHUNK_JOBS = 1000
-LARGE_SECONDS = 0.25
+CHUNK_SECONDS = 0.25
+"""A chunk's message and transactions take about 5 ms. A job that is expected to take longer than this is *large*."""
+CHUNK_JOBS = 2500
+"""Bounds what a crash has to run again, and the values in one statement."""
 
 
 def grouped(seconds: Iterable[float]) -> Iterator[tuple[int, bool]]:
@@ -16,28 +17,37 @@ def grouped(seconds: Iterable[float]) -> Iterator[tuple[int, bool]]:
     size, total = 0, 0.0
     for expected in seconds:
         if size and (total + expected > CHUNK_SECONDS or size == CHUNK_JOBS):
-            yield size, total > LARGE_SECONDS
+            yield size, total > CHUNK_SECONDS
             size, total = 0, 0.0
         size, total = size + 1, total + expected
     if size:
-        yield size, total > LARGE_SECONDS
+        yield size, total > CHUNK_SECONDS
 
 
 def new_chunk(tx: Transaction, batch_id: int, size: int, large: bool, strikes: int = 0, due: float = 0) -> int:
     return tx.add(tables.chunks, batch_id=batch_id, state="queued", size=size, large=large, strikes=strikes, due=due)
 
 
-def reuse_answers(tx: Transaction, chunk_ids: list[int], verified: bool) -> int:
+def reuse_answers(tx: Transaction, chunk_ids: list[int], structure_ids: Iterable[int], verified: bool) -> int:
     """Finish the jobs of these chunks whose question has been answered before, if need be verified.
 
-    Returns how many.
+    Returns how many. ``structure_ids`` are those of the jobs, and a new one spares its jobs the search.
     """
+    # A count, since PostgreSQL would scan a table that has no statistics yet for any other way to ask this.
+    known = tx.by_ids(
+        "select id from structures s where id in :ids and (select count(*) from answers where structure_id = s.id) > 0",
+        list(set(structure_ids)),
+    )
+    if not known:
+        return 0
     versions = " ".join(f"when '{name}' then {analysis.version}" for name, analysis in ANALYSES.items())
     earlier = f"""from answers a where a.structure_id = jobs.structure_id and a.analysis = jobs.analysis
                  and a.options = jobs.options and a.version = case a.analysis {versions} end
                  {"and a.verified" * verified}"""
     return tx.run(
         f"""update jobs set status = 'done', chunk_id = null, answer_id = (select max(a.id) {earlier})
-            where chunk_id in :chunks and status = 'queued' and (select max(a.id) {earlier}) is not null""",
+            where chunk_id in :chunks and status = 'queued' and structure_id in :known
+            and (select max(a.id) {earlier}) is not null""",
         chunks=chunk_ids,
+        known=[row[0] for row in known],
     ).rowcount

@@ -1,23 +1,25 @@
-"""Solving the jobs of a claimed chunk, each within its limits. Nothing here touches the database."""
+"""Solving the jobs of a claimed chunk, each within its limits. Nothing here touches the database.
+
+Small jobs go through each step together: one analysis after another, and then all answers into columns.
+"""
 
 import logging
 import math
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from structctl_schema import limits
 from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import check, decode_witness, encode_witness
+from structctl_schema.answer import Answer, check, decode_witness, encode_witnesses
 from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
 from structctl_schema.figures import to_columns
-from structctl_schema.options import Options
 from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network, libraries
-from structctl_worker.analyses.worth import Solver
-from structctl_worker.budget import Slow, sharing_patience
+from structctl_worker.budget import Patience, Slow, sharing_patience
 from structctl_worker.generators import load
 from structctl_worker.jobs.confinement import Confinement
 from structctl_worker.jobs.leases import Claim, Job, Outcome
@@ -27,76 +29,142 @@ from structctl_worker.jobs.timing import calibrated
 log = logging.getLogger(__name__)
 
 _PATIENCE = 5e8
-"""Multiplications: a few tenths of a second, which is about what a chunk is planned to take."""
+"""Multiplications: a few tenths of a second, about what a chunk is planned to take."""
+_TOGETHER = 200
+"""Jobs. So few small systems, with their witnesses, fit in a core's cache and use up nobody's memory limit."""
+_SURELY_STORABLE = 10_000
+"""Bytes of a witness whose figures need no measuring."""
+_QUESTION = itemgetter(2, 3)
 
 
-@lru_cache(maxsize=256)
-def _question(analysis: str, text: str, checking: bool) -> tuple[Solver, Options, tuple[str, ...], int]:
-    """What all jobs that ask the same have in common."""
-    options = decode_options(analysis, text)
-    return SOLVERS[analysis], options, libraries(options, checking), ANALYSES[analysis].version
+class _Solved(NamedTuple):
+    job: Job
+    answer: Answer
+    seconds: float
+    spent: float
+    """Of its time limit."""
+    cpu: tuple[float | None, float | None]
 
 
-def _answer_row(job: Job, network: Network, claim: Claim, confinement: Confinement) -> tuple[tuple[Any, ...], int]:
-    """With its size."""
-    solver, options, needed, version = _question(job.analysis, job.options, claim.verify)
-    if needed:
-        confinement.load(needed)
-    start = confinement.seconds()
-    verdict, method, witness = solver(network, options)
-    seconds = confinement.seconds() - start
-    cpu = calibrated(lambda: solver(Network(network.structure), options)) if claim.kind == "bench" else (None, None)
-    packed = encode_witness(witness)
-    if claim.verify:
-        check(network.structure, job.analysis, verdict, decode_witness(packed), options)
-    columns, size = to_columns(verdict), len(packed)
-    if size > 10_000:
-        size += sum(len(value) for value in columns if isinstance(value, str))
-        limits.require_within(size, limits.STORED_BYTES, "bytes to store for the answer")
-    return (*job, version, method, seconds, *cpu, claim.verify or None, *columns, packed), size
+class _Round:
+    """Some consecutive jobs of a chunk, which share the networks of their systems."""
+
+    def __init__(
+        self, claim: Claim, structures: Mapping[int, StoredStructure], confinement: Confinement, outcome: Outcome
+    ) -> None:
+        self._claim, self._structures, self._confinement, self._outcome = claim, structures, confinement, outcome
+        self._networks: dict[int, Network] = {}
+        self.solved: list[_Solved] = []
+
+    def _fail(self, job: Job, error: Exception) -> None:
+        if isinstance(error, MemoryError):
+            cause = self._confinement.activity.out_of_memory()
+        elif isinstance(error, StructctlError):
+            cause = "the answer was refuted: " * isinstance(error, Refuted) + str(error)
+        else:
+            log.exception("job failed", extra={"fields": {"job": job.id}})
+            cause = f"internal error: {error!r}"[:500]
+        self._outcome.errors[job.id] = cause
+
+    def _load(self, structure_id: int) -> Network:
+        stored = self._structures[structure_id]
+        network = self._networks[structure_id] = Network(load(stored.body, stored.recipe, stored.base))
+        if stored.edges is None:
+            self._outcome.edges[structure_id] = network.structure.edges
+        return network
+
+    def solve(self, analysis: str, text: str, jobs: Sequence[Job], shared: Patience) -> None:
+        """Raises ``Slow`` once the chunk has taken its share."""
+        confinement, timed, solver = self._confinement, self._claim.kind == "bench", None
+        for job in jobs:
+            confinement.start(job.id)
+            before = shared.left
+            try:
+                if solver is None:
+                    options = decode_options(analysis, text)
+                    confinement.load(libraries(options, self._claim.verify))
+                    solver = SOLVERS[analysis]
+                network = self._networks.get(job.structure_id) or self._load(job.structure_id)
+                start = confinement.seconds()
+                answer = solver(network, options)
+                seconds = confinement.seconds() - start
+                cpu = calibrated(lambda: solver(Network(network.structure), options)) if timed else (None, None)  # noqa: B023
+                self.solved.append(_Solved(job, answer, seconds, confinement.seconds_within_limit(), cpu))
+            except Slow:
+                self._outcome.slow += [job.id] * (before > _PATIENCE / 2)  # most of the work was its own
+                raise
+            except Exception as error:
+                self._fail(job, error)
+
+    def _holds(self, solved: _Solved, witness: bytes) -> bool:
+        job = solved.job
+        self._confinement.start(job.id, solved.spent)
+        try:
+            structure, options = self._networks[job.structure_id].structure, decode_options(*_QUESTION(job))
+            check(structure, job.analysis, solved.answer.verdict, decode_witness(witness), options)
+            self._confinement.seconds_within_limit()
+        except Exception as error:
+            self._fail(job, error)
+        return job.id not in self._outcome.errors
+
+    def keep(self, solved: Sequence[_Solved]) -> None:
+        """Add these answers to the outcome. Where that fails, each is tried alone, and fails alone."""
+        self._confinement.start(*(solved[0].job.id, solved[0].spent) if len(solved) == 1 else (0, 0))
+        try:
+            witnesses = encode_witnesses([own.answer.witness for own in solved])
+            if self._claim.verify:
+                pairs = [pair for pair in zip(solved, witnesses, strict=True) if self._holds(*pair)]
+                solved, witnesses = [own for own, _ in pairs], [witness for _, witness in pairs]
+            if solved:
+                self._outcome.add(*_columns(solved, witnesses, self._claim.verify))
+        except Exception as error:
+            if len(solved) == 1:
+                return self._fail(solved[0].job, error)
+            for own in solved:
+                self.keep([own])
+
+
+def _columns(solved: Sequence[_Solved], witnesses: list[bytes], verified: bool) -> tuple[dict[str, Any], int]:
+    """Of the table ``answers``, and about how many bytes they hold."""
+    jobs, answers, seconds, _, cpu = zip(*solved, strict=True)
+    verdicts, methods, _ = zip(*answers, strict=True)
+    figures, sizes = to_columns(verdicts), list(map(len, witnesses))
+    for at in (at for at, size in enumerate(sizes) if size > _SURELY_STORABLE):
+        sizes[at] += sum(len(column[at]) for column in figures.values() if isinstance(column[at], str))
+        limits.require_within(sizes[at], limits.STORED_BYTES, "bytes to store for the answer")
+    columns: dict[str, Any] = dict(zip(Job._fields, zip(*jobs, strict=True), strict=True))
+    columns |= zip(("cpu_seconds", "calibration_seconds"), zip(*cpu, strict=True), strict=True)
+    columns |= {"version": [ANALYSES[job.analysis].version for job in jobs], "method": methods, "seconds": seconds}
+    return columns | figures | {"verified": [verified or None] * len(jobs), "witness": witnesses}, sum(sizes)
 
 
 def compute(
     chunk_id: int, claim: Claim, structures: Mapping[int, StoredStructure], slot: Slot, memory_share: int
 ) -> Outcome:
     """Searches that together outgrow a small share of a budget give way, unless the chunk is a large one."""
-    outcome = Outcome()
-    answered: dict[tuple[Any, ...], int] = {}
-    networks: dict[int, Network] = {}  # the last one only: a system's jobs are consecutive
+    outcome, asked, jobs, twins = Outcome(), dict[Any, int](), [], {}
+    for job in claim.jobs:
+        if claim.recompute or (first := asked.setdefault(job[1:], job.id)) == job.id:
+            jobs.append(job)
+        else:
+            twins[job.id] = first
     with (
         sharing_patience(math.inf if claim.large else _PATIENCE) as shared,
         Confinement(slot, chunk_id, claim.time_limit, claim.memory_limit or memory_share) as confinement,
     ):
-        for at, job in enumerate(claim.jobs):
-            if (question := job[1:]) in answered and not claim.recompute:
-                outcome.twins[job.id] = answered[question]
-                continue
-            confinement.start(job.id)
-            before = shared.left
+        for at in range(0, len(jobs), _TOGETHER):
+            together = _Round(claim, structures, confinement, outcome)
             try:
-                if job.structure_id not in networks:
-                    stored = structures[job.structure_id]
-                    networks = {stored.id: Network(load(stored.body, stored.recipe, stored.base))}
-                    if stored.edges is None:
-                        outcome.edges[stored.id] = networks[stored.id].structure.edges
-                row, size = _answer_row(job, networks[job.structure_id], claim, confinement)
-                if confinement.seconds() > claim.time_limit:  # too short for the supervisor to have noticed
-                    raise StructctlError(confinement.activity.out_of_time())
-                outcome.answers.append(row)
-                outcome.size += size
-                answered[question] = job.id
+                for (analysis, text), own in groupby(sorted(jobs[at : at + _TOGETHER], key=_QUESTION), _QUESTION):
+                    together.solve(analysis, text, list(own), shared)
             except Slow:
-                alone = before > _PATIENCE / 2  # most of the work was its own
-                outcome.slow += [job.id] * alone
-                outcome.deferred = [later.id for later in claim.jobs[at + alone :]]
                 break
-            except MemoryError:
-                outcome.errors[job.id] = confinement.activity.out_of_memory()
-            except Refuted as error:
-                outcome.errors[job.id] = f"the answer was refuted: {error}"
-            except StructctlError as error:
-                outcome.errors[job.id] = str(error)
-            except Exception as error:
-                log.exception("job failed", extra={"fields": {"job": job.id}})
-                outcome.errors[job.id] = f"internal error: {error!r}"[:500]
+            finally:
+                if together.solved:
+                    together.keep(sorted(together.solved))
+    answered = set(outcome.answers.get("id", ()))
+    outcome.twins = {job: first for job, first in twins.items() if first in answered}
+    outcome.errors |= {job: outcome.errors[first] for job, first in twins.items() if first in outcome.errors}
+    ended = answered.union(outcome.twins, outcome.errors, outcome.slow)
+    outcome.deferred = [job.id for job in claim.jobs if job.id not in ended]
     return outcome

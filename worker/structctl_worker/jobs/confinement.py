@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from structctl_schema.errors import StructctlError
 from structctl_worker.graph.compiler import around_compiling
 from structctl_worker.jobs.slots import Activity, Slot
 
@@ -45,6 +46,7 @@ class Confinement:
         used = psutil.Process().memory_info()
         self.activity = self.activity._replace(memory_before=self.activity.memory_before + used.rss - rss_before)
         self._space += used.vms - vms_before
+        self._slot.show(self.activity)
         most = self._space + self.activity.memory_limit
         if sys.platform == "linux" and not 0 <= self._usual[0] < most:
             resource.setrlimit(resource.RLIMIT_AS, (most, self._usual[1]))
@@ -77,8 +79,14 @@ class Confinement:
 
     def start(self, job_id: int, spent: float = 0) -> None:
         self._job, self._since = job_id, time.monotonic() - spent
-        self._slot.show((self.activity.chunk, job_id, self._since, *self.activity[3:]))
+        self._slot.show_job(job_id, self._since)
 
     def seconds(self) -> float:
         """Of the present job."""
         return time.monotonic() - self._since
+
+    def seconds_within_limit(self) -> float:
+        """A job can pass its limit too briefly for the supervisor to notice."""
+        if (seconds := time.monotonic() - self._since) > self.activity.time_limit:
+            raise StructctlError(self.activity.out_of_time())
+        return seconds

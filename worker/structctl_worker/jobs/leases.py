@@ -1,6 +1,6 @@
 """Claiming a chunk, keeping it, and storing its outcome. Only the holder of a lease can store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -33,7 +33,8 @@ class Claim(NamedTuple):
 
 @dataclass
 class Outcome:
-    answers: list[Sequence[Any]] = field(default_factory=list)
+    answers: dict[str, list[Any]] = field(default_factory=dict)
+    """By column."""
     errors: dict[int, str] = field(default_factory=dict)
     twins: dict[int, int] = field(default_factory=dict)
     """Jobs that ask what another job of the chunk has answered."""
@@ -48,6 +49,11 @@ class Outcome:
     """Of the structures that were generated."""
     size: int = 0
     """Of the answers, in bytes."""
+
+    def add(self, answers: Mapping[str, Sequence[Any]], size: int) -> None:
+        for name, column in answers.items():
+            self.answers.setdefault(name, []).extend(column)
+        self.size += size
 
 
 def large_running(tx: Transaction, worker_id: int) -> set[int]:
@@ -67,6 +73,11 @@ def take(tx: Transaction, chunk_id: int, worker_id: int, lease: float) -> Any:
     )
 
 
+def _queued_jobs(tx: Transaction, chunk_id: int) -> list[Job]:
+    sql = "select id, structure_id, analysis, options from jobs where chunk_id in :ids and status = 'queued'"
+    return list(map(Job._make, sorted(tx.by_ids(sql, [chunk_id]))))
+
+
 def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, lease: float) -> Claim | None:
     """Take a chunk. This is the attempt: whatever follows, the chunk never runs again."""
     tx.hold_off_deletes()
@@ -79,17 +90,14 @@ def claim(tx: Transaction, chunk_id: int, worker_id: int, concurrency: int, leas
             tx.run("update chunks set state = 'queued', worker_id = null, published = null where id = :id", id=chunk_id)
             return None
     batch = tx.row("select * from batch_records where id = :id", id=chunk.batch_id)
-    if not batch.recompute:
-        reuse_answers(tx, [chunk_id], bool(batch.verify))
-    sql = (
-        "select id, structure_id, analysis, options from jobs where chunk_id in :ids and status = 'queued' order by id"
-    )
-    jobs = list(map(Job._make, tx.by_ids(sql, [chunk_id])))
+    jobs = _queued_jobs(tx, chunk_id)
+    if not batch.recompute and reuse_answers(tx, [chunk_id], (job.structure_id for job in jobs), bool(batch.verify)):
+        jobs = _queued_jobs(tx, chunk_id)
     sql = (
         "select sum(length(body)) from structures where id in (select coalesce(base_id, id) from structures "
         "where id in :ids)"
     )
-    [(size,)] = tx.by_ids(sql, [job.structure_id for job in jobs]) if chunk.large else [(0,)]
+    [(size,)] = tx.by_ids(sql, [job.structure_id for job in jobs]) if chunk.large and jobs else [(0,)]
     limits = batch.time_limit, batch.memory_limit
     return Claim(
         batch.name, batch.kind, *limits, bool(batch.recompute), bool(batch.verify), bool(chunk.large), size or 0, jobs
@@ -133,7 +141,7 @@ def complete(tx: Transaction, chunk_id: int, worker_id: int, outcome: Outcome) -
     for half in filter(None, (outcome.deferred[:middle], outcome.deferred[middle:])):
         moved |= dict.fromkeys(half, new_chunk(tx, chunk.batch_id, len(half), large=False, strikes=chunk.strikes))
     tx.run_each("update jobs set chunk_id = :value where id = :key", moved)
-    tx.add_rows(tables.answers, outcome.answers)
+    tx.add_columns(tables.answers, outcome.answers)
     tx.run_each("update jobs set status = 'failed', error = :value where id = :key", outcome.errors)
     tx.run_each("update jobs set status = 'done', answer_id = :value where id = :key", outcome.twins)
     tx.run("update jobs set status = 'done', answer_id = id where chunk_id = :id and status = 'queued'", id=chunk_id)

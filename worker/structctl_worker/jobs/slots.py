@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _LAYOUT = struct.Struct("qqddqq")
+_JOB, _JOB_BYTES = struct.Struct("qd"), slice(8, 24)
 
 
 class Activity(NamedTuple):
@@ -35,9 +36,12 @@ class Slot:
             file.flush()
             self._memory = mmap.mmap(file.fileno(), _LAYOUT.size)
 
-    def show(self, activity: tuple[float, ...]) -> None:
-        """An ``Activity``, or its fields."""
+    def show(self, activity: Activity) -> None:
         self._memory[:] = _LAYOUT.pack(*activity)
+
+    def show_job(self, job: int, since: float) -> None:
+        """The rest stays as it is."""
+        self._memory[_JOB_BYTES] = _JOB.pack(job, since)
 
 
 def slot_files(folder: Path) -> dict[int, Path]:
