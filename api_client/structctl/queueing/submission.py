@@ -21,9 +21,12 @@ from structctl_schema.request import Request
 from structctl_schema.system import System, structure_of
 from structctl_schema.weights import UNIT
 
-_BLOCK_ITEMS = 500
+_BLOCK_ITEMS = range(500, 4001)
+"""The first block is small, so that workers start soon. Larger ones write each page of a hashed index less often."""
 _BLOCK_BYTES = 8 * 2**20
 _BLOCK_SECONDS = 1.0
+_OLD_SQLITE_VALUES = 999
+"""In one statement, before SQLite 3.32."""
 _TOPOLOGIES = {"matpower": "PMU placement", "epanet": "leak or water-quality placement"}
 
 Entry = Item | InputError | StoredReading | str
@@ -116,6 +119,7 @@ def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -
 
 @dataclass
 class _Block:
+    room: int = _BLOCK_ITEMS[0]
     items: list[Item] = field(default_factory=list)
     rejected: list[InputError] = field(default_factory=list)
     readings: list[StoredReading] = field(default_factory=list)
@@ -124,7 +128,7 @@ class _Block:
     opened: float = field(default_factory=time.monotonic)
 
     def full(self) -> bool:
-        large = len(self.items) + len(self.rejected) >= _BLOCK_ITEMS or self.size > _BLOCK_BYTES
+        large = len(self.items) + len(self.rejected) >= self.room or self.size > _BLOCK_BYTES
         return large or time.monotonic() - self.opened > _BLOCK_SECONDS
 
 
@@ -143,7 +147,7 @@ def _blocks(entries: Iterable[Entry], on_rejection: Callable[[InputError], None]
             block.readings.append(entry)
         if block.full():
             yield block
-            block = _Block()
+            block = _Block(min(2 * block.room, _BLOCK_ITEMS[-1]))
     yield block
 
 
@@ -153,7 +157,10 @@ def _numbered(seen: sqlite3.Connection, items: list[Item]) -> list[tuple[Item, b
     This also serves submits to PostgreSQL, so it asks nothing of SQLite that an old one lacks.
     """
     prints, keyed = [item.fingerprint() for item in items], []
-    times = dict(seen.execute(f"select * from seen where fingerprint in ({','.join('?' * len(prints))})", prints))
+    times: dict[bytes, int] = {}
+    for first in range(0, len(prints), _OLD_SQLITE_VALUES):
+        some = prints[first : first + _OLD_SQLITE_VALUES]
+        times.update(seen.execute(f"select * from seen where fingerprint in ({','.join('?' * len(some))})", some))
     for item, fingerprint in zip(items, prints, strict=True):
         times[fingerprint] = times.get(fingerprint, 0) + 1
         keyed.append((item, b"%b%d" % (fingerprint, times[fingerprint])))

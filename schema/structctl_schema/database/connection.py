@@ -22,6 +22,8 @@ __all__ = ["Database", "Transaction"]
 T = TypeVar("T")
 
 _OLDEST_SQLITE = (3, 35)
+_LOG_PAGES = 10_000
+"""Of SQLite's log. A page that many transactions write is then copied to the database once for every 40 MB."""
 _GREETING_SECONDS = 10
 _BUNDLES = ("/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/cert.pem")
 """Of Debian, Red Hat, and macOS or Alpine."""
@@ -110,6 +112,7 @@ class Database:
     def _set_up_sqlite(self, driver: Any, _record: object) -> None:
         driver.execute("pragma foreign_keys = on")
         driver.execute("pragma cache_size = -16000")
+        driver.execute(f"pragma wal_autocheckpoint = {_LOG_PAGES}")
 
     def _watch_greeting(self, driver: Any, _record: object) -> None:
         """SQLAlchemy asks a new connection a few things before it hands it over."""
