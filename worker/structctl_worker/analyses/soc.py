@@ -15,7 +15,7 @@ from structctl_worker.analyses.realization import Realization, drawn_trials, tri
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus, covered_rows
 from structctl_worker.graph.components import reach
-from structctl_worker.graph.csr import beside, counting, marked, matched, restrict, transpose
+from structctl_worker.graph.csr import beside, marked, matched, restrict, transpose
 from structctl_worker.graph.linking import largest_linking
 
 
@@ -44,7 +44,7 @@ def steer(
     )
     covered = _outputs_on(cactus.successor, outputs) if depth > 1 else None  # else the linking decides
     if covered and matched(covered.states) == p:  # nothing to bound: the outputs are the cut
-        cut_off = Cut(NOTHING, NOTHING, counting(p))
+        cut_off = Cut(NOTHING, NOTHING, np.arange(p, dtype=np.int32))
         return verdict, "cactus", ControllabilityWitness(Steering(cactus, covered=covered), cut_off)
 
     drivers = beside(restrict(network.predecessors, reachable, reachable), transpose(inputs, n), n)

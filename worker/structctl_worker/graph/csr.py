@@ -17,7 +17,7 @@ def filled(size: int, value: int) -> Ints:
     return array
 
 
-@kernel
+@inner
 def counting(size: int) -> Ints:
     """0, 1, 2, …"""
     array = np.empty(size, np.int32)
