@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 import structctl
+from tests.support import forked
 from tests.support.servers import until
 from tests.support.systems import random_system
 
@@ -41,9 +42,11 @@ class Site:
         return self.clients[-1]
 
     def run(self, *words, code=0, **options):
-        done = subprocess.run(
-            [STRUCTCTL, *map(str, words)], env=self.env, cwd=self.folder, capture_output=True, text=True, **options
-        )
+        command = [STRUCTCTL, *map(str, words)]
+        if options or self.env.get("PYTHONPATH") != os.environ.get("PYTHONPATH"):
+            done = subprocess.run(command, env=self.env, cwd=self.folder, capture_output=True, text=True, **options)
+        else:
+            done = forked.run(command, self.env, self.folder)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == code, done.stderr
         return done
