@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, wanted_rows
-from structctl_schema.structure import Ints, Mask, Structure, row_numbers, rows_joined, rows_of_one, rows_where
+from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
+from structctl_schema.structure import Ints, Mask, Structure, row_numbers, rows_of_one
 from structctl_schema.verdict import Certainty
 from structctl_schema.weights import UNIT
 
@@ -21,14 +21,6 @@ FAILURE = "a given device may fail"
 UNDECIDED = "the budget ran out"
 MOST_RATINGS = 2**14
 """The trials on weights are enough for so many devices together, which is more than exact ranks have states."""
-
-
-def _chosen(matrix: Linear, keep: Mask) -> Linear:
-    return Linear(rows_where(matrix.rows, keep), matrix.values[keep[row_numbers(matrix.rows)]])
-
-
-def _joined(upper: Linear, lower: Linear) -> Linear:
-    return Linear(rows_joined(upper.rows, lower.rows), np.concatenate([upper.values, lower.values]))
 
 
 class Variants:
@@ -45,7 +37,7 @@ class Variants:
         return replace(structure, **{part: matrix.rows}, weights=replace(structure.weights, **values))
 
     def _devices(self, states: Ints) -> Linear:
-        return _joined(given_devices(self.structure, self.device), Linear(rows_of_one(states), np.ones(len(states))))
+        return given_devices(self.structure, self.device).above(Linear(rows_of_one(states), np.ones(len(states))))
 
     def _with_devices(self, devices: Linear) -> Structure:
         return self._with(self.structure, "outputs" if self.sensing else "inputs", devices)
@@ -58,16 +50,16 @@ class Variants:
         """With all devices, and then without each in turn."""
         devices = self._devices(placed)
         numbers = np.arange(len(devices.rows[0]) - 1)
-        return (self._with_devices(_chosen(devices, numbers != lost)) for lost in range(-1, len(numbers)))
+        return (self._with_devices(devices.where(numbers != lost)) for lost in range(-1, len(numbers)))
 
     def on_all_candidates(self, *steered: Mask) -> Structure:
         """With masks, the outputs to steer are those of each in turn."""
         structure = self._with_devices(self._devices(self.structure.candidates(self.device)[0]))
         if not steered:
             return structure
-        rows = _chosen(self.wanted, steered[0])
+        rows = self.wanted.where(steered[0])
         for mask in steered[1:]:
-            rows = _joined(rows, _chosen(self.wanted, mask))
+            rows = rows.above(self.wanted.where(mask))
         return self._with(structure, "outputs", rows)
 
     def served(self, sets: dict[str, list[int]]) -> Mask:
@@ -82,9 +74,7 @@ class Variants:
         ends = row_numbers(structure.successors)[real], structure.successors[1][real]
         seeds = self._devices(structure.candidates(self.device)[0]).rows[1]
         inside = ancestors(structure.states, *(ends if self.sensing else ends[::-1]), seeds, steps)
-        counts = np.bincount(row_numbers(self.wanted.rows), inside[self.wanted.rows[1]], self.p)
-        found: Mask = counts == np.diff(self.wanted.rows[0]) if self.sensing else counts > 0
-        return found
+        return rows_inside(self.wanted.rows, inside, wholly=self.sensing)
 
     def limit(self, certainty: Certainty) -> str | None:
         """What may keep a placement from serving as much as devices on all candidates would."""
@@ -95,7 +85,9 @@ class Variants:
     def reasons(self, served: Mask, certainty: Certainty, possible: Mask | None) -> dict[str, list[int]]:
         """``possible`` is what all candidates serve together, where that is known and a limit makes it matter."""
         limit, left, found = self.limit(certainty), ~served, {}
-        causes = [(UNREACHED, ~self.reached(None)), (TOO_FAR, ~self.reached(self.steps))]
+        causes = [(UNREACHED, ~self.reached(None))]
+        if self.steps is not None:
+            causes.append((TOO_FAR, ~self.reached(self.steps)))
         if limit:
             causes.append((UNDECIDED, left) if possible is None else (limit, possible))
         for reason, rows in (*causes, (MIXED if self.sensing else TOGETHER, left)):

@@ -21,8 +21,8 @@ from structctl_schema.errors import UsageError, some
 from structctl_schema.figures import ATTRIBUTES, SCALARS, attributes_of
 from structctl_schema.labels import Lookup
 from structctl_schema.matrices import with_rows
-from structctl_schema.numerics.plant import given_devices
-from structctl_schema.structure import rows_from_lists, rows_joined
+from structctl_schema.numerics.plant import Linear, given_devices
+from structctl_schema.structure import rows_from_lists
 from structctl_schema.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
 
@@ -127,9 +127,9 @@ class Result(ResultData):
         system, device = evidence_of(self)[0], ANALYSES[self.analysis].device or ""
         structure, part = structure_of(system), "outputs" if device == "sensor" else "inputs"
         kept = replace(structure, **{part: None}) if getattr(self._options, "from_scratch", False) else structure
-        (rows, values), added = given_devices(kept, device), rows_from_lists(verdict_of(self).placement)
-        values = np.concatenate([values, np.ones(len(added[1]))])
-        devices = Valued(rows_joined(rows, added), None if np.all(values == 1) else values)
+        added = rows_from_lists(verdict_of(self).placement)
+        rows, values = given_devices(kept, device).above(Linear(added, np.ones(len(added[1]))))
+        devices = Valued(rows, None if np.all(values == 1) else values)
         larger = with_rows(structure, part, devices, structure.weights.flaws.get(part))
         return assemble(larger, system.states, system.name, system.tags)
 

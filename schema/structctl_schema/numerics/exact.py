@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.numerics.decimals import bits, whole_numbers
-from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, wanted_rows
+from structctl_schema.numerics.plant import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
 from structctl_schema.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
 from structctl_schema.verdict import ERROR_LIMIT, LEAST_ERROR
 from structctl_schema.weights import UNIT
@@ -71,12 +71,6 @@ def _restricted(matrix: Linear, number: Array) -> Linear:
     return Linear((starts, number[matrix.rows[1][keep]].astype(np.int32)), matrix.values[keep])
 
 
-def _rows_inside(rows: Rows, inside: Mask, wholly: bool) -> Mask:
-    counts = np.bincount(row_numbers(rows), inside[rows[1]], len(rows[0]) - 1)
-    found: Mask = counts == np.diff(rows[0]) if wholly else counts > 0
-    return found
-
-
 class ExactSystem:
     """Only the states that can matter are *kept*, and only the wanted rows that they can serve are *live*.
 
@@ -101,7 +95,7 @@ class ExactSystem:
         self.states = np.flatnonzero(kept).astype(np.int32)
         self.n, self.number = len(self.states), np.where(kept, np.cumsum(kept) - 1, -1)
         self.steps = None if steps is None or steps >= self.n - 1 else steps
-        live = _rows_inside(wanted.rows, kept, self.sensing)
+        live = rows_inside(wanted.rows, kept, self.sensing)
         self.live = np.flatnonzero(live)
         if self.n > limits.EXACT_STATES or len(self.live) > 2 * limits.EXACT_STATES:
             raise InputError(
@@ -109,8 +103,7 @@ class ExactSystem:
                 f"{limits.EXACT_STATES:,} states and twice as many targets: name fewer targets or candidates, "
                 "or ask a structural question"
             )
-        wanted = Linear(rows_where(wanted.rows, live), wanted.values[np.repeat(live, np.diff(wanted.rows[0]))])
-        given, wanted = _restricted(given, self.number), _restricted(wanted, self.number)
+        given, wanted = _restricted(given, self.number), _restricted(wanted.where(live), self.number)
         self.given, self.wanted = given.rows, wanted.rows
         self.arcs, values = self._arcs(kept)
         """For each state, those that a device's signal moves on to."""
@@ -224,7 +217,7 @@ class ExactSystem:
         """By the edges alone: the states that these devices reach, and the live rows that they might serve."""
         seeds = np.concatenate([devices.states, rows_where(self.given, devices.given)[1]])
         reached = ancestors(self.n, self.arcs[1], row_numbers(self.arcs), seeds, self.steps)
-        return reached, _rows_inside(self.wanted, reached, self.sensing)
+        return reached, rows_inside(self.wanted, reached, self.sensing)
 
     def sets(self, served: Mask) -> dict[str, list[Any]]:
         mask = np.zeros(self.p, bool)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Array, Mask, Rows, Structure, row_numbers, rows_of_one
+from structctl_schema.structure import Array, Mask, Rows, Structure, row_numbers, rows_joined, rows_of_one, rows_where
 from structctl_schema.weights import Floats
 
 _SWEEPS = 30
@@ -21,6 +21,19 @@ class Linear(NamedTuple):
         matrix = np.zeros((len(self.rows[0]) - 1, states))
         matrix[row_numbers(self.rows), self.rows[1]] = self.values
         return matrix
+
+    def where(self, keep: Mask) -> "Linear":
+        return Linear(rows_where(self.rows, keep), self.values[keep[row_numbers(self.rows)]])
+
+    def above(self, lower: "Linear") -> "Linear":
+        return Linear(rows_joined(self.rows, lower.rows), np.concatenate([self.values, lower.values]))
+
+
+def rows_inside(rows: Rows, inside: Mask, wholly: bool) -> Mask:
+    """Those with all their states inside, or with any."""
+    counts = np.bincount(row_numbers(rows), inside[rows[1]], len(rows[0]) - 1)
+    found: Mask = counts == np.diff(rows[0]) if wholly else counts > 0
+    return found
 
 
 def nonzero_rows(matrix: Array) -> Mask:

@@ -1,4 +1,4 @@
-"""Good sets within a limit on the cost, by tests alone: drop what gives least, add what gives most, and trade."""
+"""Good sets within a limit on the cost, by tests alone: drop what gives least, or add what gives most."""
 
 import heapq
 from collections.abc import Iterator
