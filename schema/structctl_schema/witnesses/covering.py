@@ -13,7 +13,14 @@ from structctl_schema.programs.problem import Goal, Problem
 from structctl_schema.structure import Ints, Structure
 from structctl_schema.verdict import ERROR_LIMIT, Certainty
 from structctl_schema.witnesses.base import Placement, Shown, Witness, require
-from structctl_schema.witnesses.dedicated import Classes, DedicatedVerdict, chosen_states
+from structctl_schema.witnesses.dedicated import (
+    Best,
+    Classes,
+    DedicatedVerdict,
+    chosen_states,
+    placement_verdict,
+    price_within_cap,
+)
 from structctl_schema.witnesses.energy import Energy
 from structctl_schema.witnesses.failing_sets import FailingSets, Judge
 from structctl_schema.witnesses.krylov import require_drawn
@@ -76,8 +83,7 @@ class CoveringWitness(Witness, tag="covering"):
             Judge(system, problem, len(self.primes), failures),
             chosen_states(problem, placement, failures + 1),
         )
-        price, cap = problem.price(chosen), problem.cap(options.max_cost)
-        require(cap is None or price <= cap, "the placement costs more than allowed")
+        price, cap = price_within_cap(problem, options, chosen)
         require(len(self.worst) <= failures, "too many devices fail")
         served = judge.served(judge.devices(chosen, self.worst))
         reached = int(np.count_nonzero(served))
@@ -86,40 +92,18 @@ class CoveringWitness(Witness, tag="covering"):
         self._require_reached_bound(judge, cap)
         require(reached <= self.reached_bound <= len(system.live), "the bound on what is reached is impossible")
         least = max(self.cost.least(judge, Goal("cost", reached)), 0) if self.cost else 0
-        require(0 <= self.cost_bound <= problem.cost(least), "the cost bound is not shown")
-        favoured = problem.most_preferred(price)
-        if self.preferred:
-            favoured = min(favoured, -self.preferred.least(judge, Goal("preferred", reached, price)))
-        require((self.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
-        verdict = DedicatedVerdict(
-            holds=reached == system.p,
-            certainty=self.certainty,
-            placed=len(chosen),
-            lower_bound=round(self.cost_bound / problem.unit) if problem.equal_costs() else None,
-            placement=chosen[:, None].tolist(),
-            cost=problem.cost(price),
-            cost_bound=self.cost_bound,
-            reached=reached,
-            reached_bound=self.reached_bound,
-            wanted=system.p,
-            sets=(self.classes.sets(problem, chosen) if self.classes else {}) | system.sets(served),
-        )
+        favoured = -self.preferred.least(judge, Goal("preferred", reached, price)) if self.preferred else None
+        error = system.error_bound(len(self.primes), self.chances)
+        require(judge.chances <= self.chances < 2**40 and error < ERROR_LIMIT, "too few trials")
+        best = Best(self.reached_bound, least, favoured, error if self.chances else None)
+        verdict = placement_verdict(self, best, problem, options, chosen, reached, system.p)
+        verdict.sets = (verdict.sets or {}) | system.sets(served)
         steering = options.uses_weights() and not system.sensing and verdict.holds
         require(bool(self.energy) == steering, "the energy is missing, or there is none")
         if self.energy:
             verdict = replace(
                 verdict, **self.energy.placement_figures(structure, options, chosen, problem.candidates, True)
             )
-        error = system.error_bound(len(self.primes), self.chances)
-        require(judge.chances <= self.chances < 2**40 and error < ERROR_LIMIT, "too few trials")
-        if self.certainty in ("proved", "probable"):
-            require(reached == self.reached_bound, "it is not shown that no set reaches more")
-            require(least >= price and self.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
-            require(
-                problem.preferred[np.unique(chosen)].sum() >= favoured, "it is not shown that no set is more preferred"
-            )
-            require(not self.classes, "alternatives are never proved")
-            verdict.certainty, verdict.error_bound = ("probable", error) if self.chances else ("proved", None)
         return verdict
 
     def show(self, labels: Labels) -> Shown:

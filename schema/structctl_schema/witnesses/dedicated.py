@@ -1,6 +1,6 @@
 """The witnesses of a dedicated placement: what it serves, that no set serves more, and that none is cheaper."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from msgspec.structs import replace
@@ -69,6 +69,63 @@ class Classes(Part):
         return {name: getattr(self, name).tolist() for name in self.__struct_fields__}
 
 
+class Claim(Protocol):
+    """How good a witness says that its placement is."""
+
+    certainty: Certainty
+    cost_bound: float
+    classes: Classes | None
+
+    @property
+    def reached_bound(self) -> int | None: ...
+
+
+class Best(NamedTuple):
+    """What a witness's bounds have shown of any set, and the chance that they are wrong."""
+
+    reached: int
+    price: int
+    preferred: int | None
+    error_bound: float | None
+
+
+def price_within_cap(problem: Problem, options: DedicatedOptions, chosen: Ints) -> tuple[int, int | None]:
+    price, cap = problem.price(chosen), problem.cap(options.max_cost)
+    require(cap is None or price <= cap, "the placement costs more than allowed")
+    return price, cap
+
+
+def placement_verdict(
+    claim: Claim, best: Best, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, wanted: int
+) -> DedicatedVerdict:
+    """Check that the bounds bear out the claim."""
+    require(0 <= claim.cost_bound <= problem.cost(best.price), "the cost bound is not shown")
+    require((claim.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
+    price = problem.price(chosen)
+    verdict = DedicatedVerdict(
+        holds=reached == wanted,
+        certainty=claim.certainty,
+        placed=len(chosen),
+        lower_bound=round(claim.cost_bound / problem.unit) if problem.equal_costs() else None,
+        placement=chosen[:, None].tolist(),
+        cost=problem.cost(price),
+        cost_bound=claim.cost_bound,
+        reached=reached,
+        reached_bound=claim.reached_bound,
+        wanted=wanted,
+        sets=claim.classes.sets(problem, chosen) if claim.classes else {},
+    )
+    if claim.certainty in ("proved", "probable"):
+        favoured = min(problem.most_preferred(price), problem.n if best.preferred is None else best.preferred)
+        require(reached == best.reached, "it is not shown that no set reaches more")
+        require(best.price >= price and claim.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
+        require(problem.preferred[np.unique(chosen)].sum() >= favoured, "it is not shown that no set is more preferred")
+        require(not claim.classes, "alternatives are never proved")
+        verdict.certainty = "proved" if best.error_bound is None else "probable"
+        verdict.error_bound = best.error_bound
+    return verdict
+
+
 class Optimality(Part):
     """How good the placement is claimed to be, and the bounds that must bear that out."""
 
@@ -86,8 +143,7 @@ class Optimality(Part):
         self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
     ) -> DedicatedVerdict:
         require(not options.by_ranks(), "the witness is for another question")
-        price, cap = problem.price(chosen), problem.cap(options.max_cost)
-        require(cap is None or price <= cap, "the placement costs more than allowed")
+        price, cap = price_within_cap(problem, options, chosen)
         if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
             ceiling = _Ceiling(most)
         require(self.reached_bound is None or self.reached_bound >= ceiling.most, "the bound on reach is not shown")
@@ -95,32 +151,9 @@ class Optimality(Part):
             self.packing.least(problem, reached) if self.packing else 0,
             self.cost.least(problem, Goal("cost", reached)) if self.cost else 0,
         )
-        require(0 <= self.cost_bound <= problem.cost(least), "the cost bound is not shown")
-        favoured = problem.most_preferred(price)
-        if self.preferred:
-            favoured = min(favoured, -self.preferred.least(problem, Goal("preferred", reached, price)))
-        require((self.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
-        verdict = DedicatedVerdict(
-            holds=reached == problem.wanted,
-            certainty=self.certainty,
-            placed=len(chosen),
-            lower_bound=round(self.cost_bound / problem.unit) if problem.equal_costs() else None,
-            placement=chosen[:, None].tolist(),
-            cost=problem.cost(price),
-            cost_bound=self.cost_bound,
-            reached=reached,
-            reached_bound=self.reached_bound,
-            wanted=problem.wanted,
-            sets=self.classes.sets(problem, chosen) if self.classes else {},
-        )
-        if self.certainty in ("proved", "probable"):
-            require(reached == ceiling.most, "it is not shown that no set reaches more")
-            require(least == price and self.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
-            require(problem.preferred[chosen].sum() == favoured, "it is not shown that no set is more preferred")
-            require(not self.classes, "alternatives are never proved")
-            verdict.certainty = "proved" if ceiling.error_bound is None else "probable"
-            verdict.error_bound = ceiling.error_bound
-        return verdict
+        favoured = -self.preferred.least(problem, Goal("preferred", reached, price)) if self.preferred else None
+        best = Best(ceiling.most, least, favoured, ceiling.error_bound)
+        return placement_verdict(self, best, problem, options, chosen, reached, problem.wanted)
 
     def show(self, labels: Labels) -> Shown:
         parts = {"packing": self.packing, "reached": self.reached, "cost": self.cost, "preferred": self.preferred}
