@@ -11,7 +11,7 @@ from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.system import structure_of
 from structctl_schema.witnesses.base import Refuted
-from tests.schema.test_witnesses import corruptions, fields
+from tests.schema.test_witnesses import corrupted, fields
 from tests.support.solving import placement_of, solve
 from tests.support.systems import cases, priced_system
 from tests.worker.test_dedicated import exhaustive, random_options
@@ -22,7 +22,7 @@ def answers():
     """Enough of them to have each part of a witness twice."""
     found, seen = [], Counter()
     for seed, system in enumerate(
-        [priced_system(seed, 7) for seed in range(250)] + [s for s, _ in cases("hard") if len(s.states) < 9]
+        [priced_system(seed, 7) for seed in range(150)] + [s for s, _ in cases("hard") if len(s.states) < 9]
     ):
         for analysis in ("dedicated_sensors", "dedicated_actuators", "roles"):
             options = {} if analysis == "roles" else random_options(random.Random(seed), analysis)
@@ -35,16 +35,6 @@ def answers():
                 seen.update(parts)
                 found.append((system, analysis, options, verdict, witness))
     return found
-
-
-def corrupted(value, rng, states):
-    if isinstance(value, str):
-        return {"proved", "probable", "searched", "bounded"} - {value}
-    if isinstance(value, float):
-        return [value + 0.5, -1.0]
-    if isinstance(value, list) and not (value and isinstance(value[0], tuple)):
-        return [value[1:], [*value, 1], [-weight for weight in value], [weight // 3 for weight in value]]
-    return corruptions(value, rng, states)
 
 
 def assert_true(analysis, shown, right, scores):

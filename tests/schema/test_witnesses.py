@@ -63,6 +63,19 @@ def corruptions(value, rng, states):
         yield None
 
 
+def corrupted(value, rng, states):
+    """Also for the words, costs and lists that the witnesses of placements hold."""
+    if isinstance(value, str):
+        return {"proved", "probable", "searched", "bounded"} - {value}
+    if isinstance(value, float):
+        return [value + 0.5, -1.0, float("inf")]
+    if isinstance(value, list) and not (value and isinstance(value[0], tuple)):
+        changes = (lambda own: own + 2, lambda own: -own, lambda own: own // 3)
+        numbers = [list(map(change, value)) for change in changes] if value and not isinstance(value[0], Part) else []
+        return [value[1:], value + (value[:1] or [1]), *numbers]
+    return corruptions(value, rng, states)
+
+
 def assert_true(system, analysis, verdict):
     """By the reference, which knows no witness."""
     reference = Reference(system)

@@ -11,7 +11,7 @@ from structctl_schema.analyses import ANALYSES
 from structctl_schema.answer import check, decode_witness, encode_witness
 from structctl_schema.system import structure_of
 from structctl_schema.witnesses.base import Part, Refuted
-from tests.schema.test_witnesses import corruptions
+from tests.schema.test_witnesses import corrupted
 from tests.support.fractions import Weighted
 from tests.support.solving import placement_of, solve
 from tests.worker.test_dedicated import random_options
@@ -50,19 +50,6 @@ def answers():
                 seen.update(parts)
                 found.append((case, analysis, options, verdict, witness))
     return found
-
-
-def corrupted(value, rng, states):
-    if isinstance(value, str):
-        return {"proved", "probable", "searched", "bounded"} - {value}
-    if isinstance(value, float):
-        return [value + 0.5, -1.0, float("inf")]
-    if isinstance(value, list):
-        numbers = (
-            [[own + 2 for own in value], [-own for own in value]] if value and not isinstance(value[0], Part) else []
-        )
-        return [value[1:], value + value[:1], *numbers]
-    return corruptions(value, rng, states)
 
 
 def assert_true(case, analysis, options, shown, scores):

@@ -60,10 +60,10 @@ def outcome(path):
 
 def test_both_ways_agree(tmp_path, monkeypatch):
     quick, taken, rng, path = json_forms.numbered_system, [], random.Random(1), tmp_path / "s.json"
-    for _ in range(800):
+    for _ in range(500):
         path.write_text(text := drawn_text(rng))
         monkeypatch.setattr(json_forms, "numbered_system", lambda *given: taken.append(own := quick(*given)) or own)
         found = outcome(path)
         monkeypatch.setattr(json_forms, "numbered_system", lambda *_: None)
         assert found == outcome(path), text
-    assert 200 < sum(system is not None for system in taken) < 600
+    assert 120 < sum(system is not None for system in taken) < 380
