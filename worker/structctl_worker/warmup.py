@@ -23,19 +23,21 @@ _MOST_HELPERS = 3
 
 
 def _systems() -> list[System]:
+    """The first three need no ranks."""
     return [
         System(4, [(0, 0), (0, 1), (0, 2), (3, 3)], inputs=[[0]], outputs=[[1], [2]], targets=[1, 3]),
-        System(8, _FORKS, inputs=[[0]], outputs=[[0], [1], [5], [7]], targets=[1, 2]),
-        System(6, [(0, 1), (0, 2), (0, 3), (2, 4), (3, 5)], inputs=[[0]], outputs=[[1], [4], [5], [0]]),
-        System(4, [(0, 1), (0, 2), (2, 3)], inputs=[[0]], targets=[0, 1, 3]),
         System(2, [(0, 1)], inputs=[[0]]),
+        System(5, [(0, 1), (1, 2), (0, 3), (3, 4)], inputs=[[0]], outputs=[[0]], targets=[1, 3]),
+        System(4, [(0, 1), (0, 2), (2, 3)], inputs=[[0]], targets=[0, 1, 3]),
+        System(6, [(0, 1), (0, 2), (0, 3), (2, 4), (3, 5)], inputs=[[0]], outputs=[[1], [4], [5], [0]]),
+        System(8, _FORKS, inputs=[[0]], outputs=[[0], [1], [5], [7]], targets=[1, 2]),
     ]
 
 
-def _solve(analysis: str, **options: Any) -> None:
+def _solve(analysis: str, count: int | None = None, **options: Any) -> None:
     from structctl_worker.analyses import SOLVERS, Network
 
-    for system in _systems():
+    for system in _systems()[:count]:
         SOLVERS[analysis](Network(structure_of(system)), ANALYSES[analysis].options(**options))
 
 
@@ -66,12 +68,12 @@ def _closed_form() -> None:
 def _rewire() -> None:
     from structctl_worker.generators import generate
 
-    generate(Recipe(Rewired(base="", states=8, edges=len(_FORKS))), structure_of(_systems()[1]))
+    generate(Recipe(Rewired(base="", states=8, edges=len(_FORKS))), structure_of(_systems()[-1]))
 
 
 _USUAL: list[Callable[[], None]] = [
     _dual_steps,
-    *(partial(_solve, name, budget=0) for name in ("soc", "actuators")),
+    *(partial(_solve, name, 3) for name in ("soc", "actuators")),
     *(partial(_solve, name) for name in ("sensors", "sfo", "diagonalizability")),
     _linking,
 ]

@@ -25,7 +25,7 @@ class _Search(NamedTuple):
     first: Ints
     """The first entry of each bucket."""
     entry: Ints
-    """A vertex and its distance. Once it is in its bucket, the next entry there replaces the distance."""
+    """Pairs of a vertex and its distance. Once it is in its bucket, the next entry there replaces the distance."""
     batch: Ints
     """The partners of the vertices at the present distance."""
 
@@ -33,7 +33,7 @@ class _Search(NamedTuple):
 @inner
 def _search_for(vertices: int, edges: int) -> _Search:
     buckets, entries = 2 * vertices + 4, edges + 2 * vertices + 1  # no path costs more than 2 a vertex
-    return _Search(np.empty(buckets, np.int32), np.empty((entries, 2), np.int32), np.empty(vertices + 1, np.int32))
+    return _Search(np.empty(buckets, np.int32), np.empty(2 * entries, np.int32), np.empty(vertices + 1, np.int32))
 
 
 @inlined
@@ -43,7 +43,7 @@ def _relax(
     """Write y down for now and for later, and count only what is true: a branch here could not be predicted."""
     nearer = (distance < start[y]) & (distance < 2 * len(start) + 4)
     start[y] = distance if nearer else start[y]
-    batch[end], entry[entries, 0], entry[entries, 1] = partner[y], y, distance
+    batch[end], entry[2 * entries], entry[2 * entries + 1] = partner[y], y, distance
     return end + (nearer & (distance == level)), entries + (nearer & (distance > level))
 
 
@@ -64,20 +64,20 @@ def _distances(
         first[distance] = -1
     entries = filed = settled = level = last = 0
     for x in range(size):
-        entry[entries, 0], entry[entries, 1] = x, start[x]
+        entry[2 * entries], entry[2 * entries + 1] = x, start[x]
         entries += start[x] < buckets
     while True:
         for slot in range(filed, entries):
-            distance = entry[slot, 1]
-            entry[slot, 1], first[distance], last = first[distance], slot, max(last, distance)
+            distance = entry[2 * slot + 1]
+            entry[2 * slot + 1], first[distance], last = first[distance], slot, max(last, distance)
         if level > last:
             return settled
         at = end = 0
         slot, filed = first[level], entries
         while slot >= 0:
-            batch[end] = partner[entry[slot, 0]]
-            end += start[entry[slot, 0]] == level
-            slot = entry[slot, 1]
+            batch[end] = partner[entry[2 * slot]]
+            end += start[entry[2 * slot]] == level
+            slot = entry[2 * slot + 1]
         while at < end:
             settled, via = level, batch[at]
             if size > BEYOND_CACHE and at + 18 < end:
@@ -162,8 +162,9 @@ def assign(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints
     tails, heads, edges = len(mate), len(holder), len(forward[1])
     of_forward, of_backward = row_of_each(forward), row_of_each(backward)
     search, scratch = _search_for(heads, edges), matching_scratch(tails, heads)
-    shared = search.entry.reshape(2, -1)  # a search and a matching never run at once
-    tight_forward, tight_backward = (search.first[: tails + 1], shared[0]), (search.first[-heads - 1 :], shared[1])
+    half = len(search.entry) // 2  # the tight graphs borrow the search's arrays, which are idle meanwhile
+    tight_forward = search.first[: tails + 1], search.entry[:half]
+    tight_backward = search.first[-heads - 1 :], search.entry[half:]
     loops, distance, first = search.batch, np.empty(tails, np.int32), mate[:0]
     while True:
         loops[0] = 0
@@ -171,7 +172,7 @@ def assign(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints
             loops[v + 1] = loops[v] + (v < tails and price[v] + penalty[v] == paid[v])
         _tight(forward, of_forward, paid, price, loops, tight_forward)
         _tight(backward, of_backward, price, paid, loops, tight_backward)
-        tight = tight_forward[0], shared[0, : tight_forward[0][tails]]
+        tight = tight_forward[0], search.entry[: search.first[tails]]
         push_relabel(tight, tight_backward, mate, holder, scratch)
         if len(first) == 0:
             first = mate.copy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import borrowing, kernel
+from structctl_worker.graph.compiler import borrowing, inner, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import look_ahead
 
@@ -39,17 +39,17 @@ def reach(graph: Rows, seeds: Ints) -> Mask:
     return seen
 
 
-@borrowing
-def _pick(graph: Rows, seeds: Ints, wanted: Ints, marks: Mask, queue: Ints) -> None:
-    """Into three rows of marks: the picks, all that is reached in the end, and the same once more.
+@inner
+def _pick(graph: Rows, seeds: Ints, wanted: Ints) -> tuple[Ints, Mask]:
+    """The further seeds, and all that is reached in the end.
 
     A first sweep takes whatever is still unreached. Only a later pick can reach an earlier one, so a
     sweep backwards over the picks leaves one for each component that nothing else reaches.
     """
-    picked, seen, seen_again = marks[0], marks[1], marks[2]
+    n = len(graph[0]) - 1
+    picked, seen, queue = np.zeros(n, np.bool_), np.zeros(n, np.bool_), np.empty(n + 1, np.int32)
     _spread(graph, seeds, seen, queue)
-    for vertex in range(len(seen)):
-        seen_again[vertex] = seen[vertex]
+    seen_again = seen.copy()
     for at in range(len(wanted)):
         if not seen[wanted[at]]:
             picked[wanted[at]] = True
@@ -59,14 +59,13 @@ def _pick(graph: Rows, seeds: Ints, wanted: Ints, marks: Mask, queue: Ints) -> N
             picked[wanted[at]] = False
         elif picked[wanted[at]]:
             _spread(graph, wanted[at : at + 1], seen_again, queue)
+    return where(picked), seen
 
 
 @kernel
 def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
     """The fewest of ``wanted`` to add to the seeds so that all of ``wanted`` are reached."""
-    marks = np.zeros((3, len(graph[0]) - 1), np.bool_)
-    _pick(graph, seeds, wanted, marks, np.empty(len(graph[0]), np.int32))
-    return where(marks[0])
+    return _pick(graph, seeds, wanted)[0]
 
 
 @kernel
@@ -76,16 +75,16 @@ def drive_stems(graph: Rows, before: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     In place, the k-th of them gets device k before it, and cycles that nobody needs are left out.
     """
     n = len(before)
-    firsts, marks = np.zeros(n, np.bool_), np.zeros((3, n), np.bool_)
+    firsts = np.zeros(n, np.bool_)
     for state in wanted:
         firsts[state] = not 0 <= before[state] < n
     own = where(firsts)
-    _pick(graph, own, wanted, marks, np.empty(n + 1, np.int32))
+    further, seen = _pick(graph, own, wanted)
     for state in range(n):
-        before[state] = before[state] if marks[1, state] else -1
+        before[state] = before[state] if seen[state] else -1
     for at in range(len(own)):
         before[own[at]] = n + at
-    return own, where(marks[0])
+    return own, further
 
 
 @kernel
