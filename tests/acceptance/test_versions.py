@@ -18,11 +18,12 @@ def test_an_old_sqlite_is_named(local, monkeypatch):
 def test_a_submit_to_postgresql_needs_no_recent_sqlite(on_postgres, monkeypatch):
     class Old(sqlite3.Connection):
         def execute(self, sql, *values):
-            assert "returning" not in sql and "on conflict" not in sql
+            assert "returning" not in sql and "on conflict" not in sql and sql.count("?") <= 999
             return super().execute(sql, *values)
 
     monkeypatch.setattr(sqlite3, "connect", lambda path, usual=sqlite3.connect: usual(path, factory=Old))
-    assert on_postgres.client().submit([structctl.System(1, name="twin")] * 2).receipt.jobs == 6
+    twins = [structctl.System(1, name="twin")] * 1600  # the second block has more than one statement's worth
+    assert on_postgres.client().submit(twins, analyses=["sensors"]).receipt.jobs == 1600
 
 
 @pytest.mark.slow
