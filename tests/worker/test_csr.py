@@ -1,4 +1,4 @@
-"""The kernels that build one graph from another, against lists. Empty rows are where their flat loops could slip."""
+"""The kernels that build one graph from another, against lists. Empty rows are where their runs of rows could slip."""
 
 import random
 

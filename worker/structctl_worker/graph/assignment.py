@@ -14,7 +14,6 @@ import numpy as np
 
 from structctl_schema.structure import Ints, Rows
 from structctl_worker.graph.compiler import borrowing, inlined, inner, kernel
-from structctl_worker.graph.csr import row_of_each
 from structctl_worker.graph.matching import FAR, matching_scratch, push_relabel
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead, prefetch
 
@@ -106,22 +105,19 @@ def _distances(
 
 
 @borrowing
-def _tight(graph: Rows, rows: Ints, own: Ints, other: Ints, loops: Ints, tight: Rows) -> None:
-    """Write down the edges whose two duals are equal, and the loops, of which ``loops[u]`` come before row u."""
-    items, (starts, kept) = graph[1], tight
-    for u in range(len(starts)):
-        starts[u] = 0
-    count = 0
-    for edge in range(len(items)):
-        u = rows[edge]
-        kept[count + loops[u]] = items[edge]
-        count += other[items[edge]] == own[u]
-        starts[u + 1] = count
-    count = 0
+def _tight(graph: Rows, own: Ints, other: Ints, slack: Ints, tight: Rows) -> int:
+    """Write down the edges whose two duals are equal, and (u, u) where that has no slack. Returns how many."""
+    (starts, items), (new_starts, kept) = graph, tight
+    new_starts[0] = count = 0
     for u in range(len(starts) - 1):
-        count = max(count, starts[u + 1])
-        starts[u + 1] = count + loops[u + 1]
-        kept[starts[u + 1] - 1 if loops[u] < loops[u + 1] else len(kept) - 1] = u
+        dual = own[u]
+        for edge in range(starts[u], starts[u + 1]):
+            kept[count] = items[edge]
+            count += other[items[edge]] == dual
+        kept[count] = u
+        count += u < len(slack) and slack[u] == 0
+        new_starts[u + 1] = count
+    return count
 
 
 @borrowing
@@ -160,20 +156,17 @@ def assign(forward: Rows, backward: Rows, penalty: Ints, duals: Rows, mate: Ints
     """
     paid, price = duals
     tails, heads, edges = len(mate), len(holder), len(forward[1])
-    of_forward, of_backward = row_of_each(forward), row_of_each(backward)
     search, scratch = _search_for(heads, edges), matching_scratch(tails, heads)
     half = len(search.entry) // 2  # the tight graphs borrow the search's arrays, which are idle meanwhile
     tight_forward = search.first[: tails + 1], search.entry[:half]
     tight_backward = search.first[-heads - 1 :], search.entry[half:]
-    loops, distance, first = search.batch, np.empty(tails, np.int32), mate[:0]
+    slack, distance, first = search.batch[:tails], np.empty(tails, np.int32), mate[:0]
     while True:
-        loops[0] = 0
-        for v in range(heads):
-            loops[v + 1] = loops[v] + (v < tails and price[v] + penalty[v] == paid[v])
-        _tight(forward, of_forward, paid, price, loops, tight_forward)
-        _tight(backward, of_backward, price, paid, loops, tight_backward)
-        tight = tight_forward[0], search.entry[: search.first[tails]]
-        push_relabel(tight, tight_backward, mate, holder, scratch)
+        for u in range(tails):
+            slack[u] = price[u] + penalty[u] - paid[u]
+        count = _tight(forward, paid, price, slack, tight_forward)
+        _tight(backward, price, paid, slack, tight_backward)
+        push_relabel((tight_forward[0], tight_forward[1][:count]), tight_backward, mate, holder, scratch)
         if len(first) == 0:
             first = mate.copy()
         if not _raise_duals(backward, penalty, duals, mate, holder, distance, search):

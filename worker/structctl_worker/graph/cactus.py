@@ -10,7 +10,7 @@ import numpy as np
 from structctl_schema.structure import Ints, Mask, Rows
 from structctl_worker.graph.assignment import assign, lower_duals
 from structctl_worker.graph.compiler import inner, kernel
-from structctl_worker.graph.csr import above, beside, counting, filled, inverse, row_of_each, select, transpose, where
+from structctl_worker.graph.csr import above, beside, counting, filled, inverse, select, transpose, where
 from structctl_worker.graph.matching import alternating_roots, maximum_matching
 
 _FOR_ALL = [np.array([cost], np.int32) for cost in range(3)]
@@ -43,10 +43,10 @@ def _cheapest(
     size, count = len(states), len(devices[0]) - 1
     forward, backward = _subgraph(successors, predecessors, devices, states)
     penalty, looped = filled(size, 0), np.zeros(size, np.bool_)
-    for edge, u in enumerate(row_of_each(forward)):
-        if forward[1][edge] == u:
-            looped[u] = True
+    starts, items = forward
     for u in range(size):
+        for edge in range(starts[u], starts[u + 1]):
+            looped[u] |= items[edge] == u
         penalty[u] = 0 if looped[u] else costs[min(states[u], len(costs) - 1)]  # one cost may stand for all
     paid, price = filled(size, 0), filled(size + count, 0)
     for device in range(count):

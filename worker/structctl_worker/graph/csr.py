@@ -1,6 +1,6 @@
 """Building one CSR graph from another. All take linear time and keep each row ascending.
 
-Where they can, they loop over all edges at once: the end of a short row is a branch that cannot be predicted.
+``beside`` and ``select`` take runs of rows in one loop: the end of a short row is a branch that cannot be predicted.
 """
 
 import numpy as np
@@ -65,31 +65,20 @@ def inverse(mate: Ints, size: int) -> Ints:
     return back
 
 
-@inner
-def row_of_each(rows: Rows) -> Ints:
-    """For each item, the row that it is in."""
-    starts, numbers = rows[0], filled(len(rows[1]) + 1, 0)
-    for row in range(len(starts) - 1):
-        numbers[starts[row]] = row
-    row = 0
-    for edge in range(len(numbers)):
-        numbers[edge] = row = max(row, numbers[edge])
-    return numbers[:-1]
-
-
 @kernel
 def transpose(rows: Rows, columns: int) -> Rows:
-    items = rows[1]
+    starts, items = rows
     ends = filled(columns + 2, 0)
     for item in items:
         ends[item + 2] += 1
     for column in range(2, columns + 2):
         ends[column] += ends[column - 1]
     flipped = np.empty(len(items), np.int32)
-    for edge, row in enumerate(row_of_each(rows)):
-        slot = items[edge] + 1
-        flipped[ends[slot]] = row
-        ends[slot] += 1
+    for row in range(len(starts) - 1):
+        for edge in range(starts[row], starts[row + 1]):
+            slot = items[edge] + 1
+            flipped[ends[slot]] = row
+            ends[slot] += 1
     return ends[: columns + 1], flipped
 
 
