@@ -51,7 +51,15 @@ FAULTS ?= 40
 soak: install
 	SOAK_SEED=$(SEED) SOAK_FAULTS=$(FAULTS) $(BIN)/pytest -s --timeout 3600 tests/acceptance/test_soak.py
 
-BENCHMARKS ?= matching shapes targets dedicated roles exact_ranks energy scale reading throughput commands startup largest
+# The first need every core. The others use one each, and run two at a time. A part follows its benchmark after a colon.
+BENCHMARKS ?= commands startup largest:systems throughput energy
+PAIRED ?= largest:states targets dedicated:failures dedicated:large matching dedicated:capped reading scale \
+  exact_ranks dedicated:greedy shapes roles
+MEASURE = sh -c 'OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$(echo $$0 | tr : " ") > .benchmarks/$$0.md'
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit 1; done
+	$(BIN)/python -m structctl_worker.warmup
+	rm -rf .benchmarks && mkdir .benchmarks
+	for name in $(BENCHMARKS); do $(MEASURE) $$name || exit 1; done
+	$(if $(PAIRED),echo $(PAIRED) | xargs -n 1 -P 2 $(MEASURE))
+	tail -n +1 .benchmarks/*.md

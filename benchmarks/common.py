@@ -2,6 +2,7 @@
 
 import compileall
 import json
+import multiprocessing
 import os
 import re
 import subprocess
@@ -122,11 +123,13 @@ def write_system(path, system):
     return path
 
 
+def _small_system(replicate):
+    return json.dumps(random_digraph(100, replicate, targets=10, inputs=3, outputs=3).to_dict()) + "\n"
+
+
 def write_small_systems(path, count):
-    with path.open("w") as file:
-        for replicate in range(count):
-            system = random_digraph(100, replicate, targets=10, inputs=3, outputs=3)
-            file.write(json.dumps(system.to_dict()) + "\n")
+    with path.open("w") as file, multiprocessing.Pool() as pool:
+        file.writelines(pool.imap(_small_system, range(count), 1000))
     return path
 
 
