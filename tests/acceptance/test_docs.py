@@ -40,10 +40,10 @@ def run_python(site, page):
 @pytest.mark.parametrize(
     "page",
     [
-        *("README.md", "docs/formats.md", "docs/guide-which-states.md", "docs/guide-add-sensors.md"),
+        *("README.md", "docs/formats.md", "docs/guide-add-sensors.md"),
         *(
             pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow)
-            for name in ("many-networks", "nightly-runs", "own-weights", "observer", "energy")
+            for name in ("which-states", "many-networks", "nightly-runs", "own-weights", "observer", "energy")
         ),
     ],
 )
