@@ -27,7 +27,7 @@ test-slow: MARKS = slow
 test test-slow: install
 	$(BIN)/python -m compileall -q schema worker api_client
 	$(BIN)/python -m structctl_worker.warmup
-	$(BIN)/pytest -n 4 --dist worksteal -m "$(MARKS)"
+	$(BIN)/pytest -n 4 --dist worksteal -m "$(MARKS) and not oldest"
 
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-oldest

@@ -29,7 +29,7 @@ def test_run_works_when_installed(tmp_path, origin):
 
     env = os.environ | {"STRUCTCTL_CACHE": str(tmp_path / "cache")}
     if origin == "git":
-        env["NUMBA_OPT"] = "0"  # compiles sooner, but cannot be cached
+        env["NUMBA_DISABLE_JIT"] = "1"  # the wheel shows that the kernels compile
 
     def run(*words):
         return subprocess.run(

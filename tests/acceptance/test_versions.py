@@ -26,7 +26,7 @@ def test_a_submit_to_postgresql_needs_no_recent_sqlite(on_postgres, monkeypatch)
     assert on_postgres.client().submit(twins, analyses=["sensors"]).receipt.jobs == 1600
 
 
-@pytest.mark.slow
+@pytest.mark.oldest
 def test_every_dependency_is_put_to_work(site):
     assert "--steps" in site.run("run", "--help").stdout and "inspect" in site.run("--help").stdout
     inputs = ROOT / "examples/networks", FILES / "two-sensors.mat", FILES / "sbml-qual.sbml"
