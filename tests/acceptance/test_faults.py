@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest import mock
 
 import psutil
 import pytest
@@ -29,7 +30,8 @@ def held_mid_batch(site, broker):
     site.use_broker(broker.url)
     site.sabotage()
     worker = site.worker()
-    batch = site.client().submit(SYSTEMS)
+    with mock.patch("structctl_schema.database.work.CHUNK_JOBS", 1000):
+        batch = site.client().submit(SYSTEMS)
     return worker, batch, site.held_at_gate()[0]
 
 

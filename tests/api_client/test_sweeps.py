@@ -44,7 +44,7 @@ def test_the_driver_share_is_the_large_n_value(local):
 def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(site):
     site.sabotage()
     site.shorten_leases()
-    degrees = [1 + at / 100 for at in range(200)]  # a whole chunk comes before the first gated instance
+    degrees = [1 + at / 250 for at in range(500)]  # a whole block comes before the first gated instance
     client, parts = site.client(), f"targets = 4\ninputs = 2\noutputs = 2\nmean_degree = {degrees}\n"
     sweep = site.start("sweep", study(site, f"states = [30, {GATED}]\n" + parts, 1))
     until(lambda: client.query("select 1 from results where status = 'done' limit 1"))
@@ -52,12 +52,12 @@ def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(
     assert not client.batch().progress().finished
     del site.env["PYTHONPATH"]
     path = study(site, f"states = [20, 30, {GATED}]\nself_loops = false\n" + parts, 2)
-    assert site.run("sweep", path, "--dry-run").stdout == "600 points × 2 replicates = 1200 instances, 6000 jobs\n"
+    assert site.run("sweep", path, "--dry-run").stdout == "1500 points × 2 replicates = 3000 instances, 15000 jobs\n"
     site.run("sweep", path)
     resumed = client.query(ROWS.format("study"))
     site.run("delete", "study")
-    assert "1,200 new" in site.run("sweep", path, "--batch", "quiet").stderr
-    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 6000
+    assert "3,000 new" in site.run("sweep", path, "--batch", "quiet").stderr
+    assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 15000
 
 
 def test_rewirings_can_be_shown_exported_and_verified(site):
