@@ -1,4 +1,4 @@
-"""The kernels that build one graph from another, against lists. Empty rows are where their runs of rows could slip."""
+"""The kernels that build one graph from another, against lists. Many rows are empty."""
 
 import random
 

@@ -25,13 +25,14 @@ def observe(network: Network, outputs: Rows, targets: Ints) -> tuple[Observabili
     For a diagonalizable A these reach an output and lie in no minimal dilation (Theorem 2). In general
     they are those whose own sensor would not enlarge the largest cactus (Lemma 6).
     """
-    graph = network.successors, network.predecessors
     inside = reach(network.predecessors, outputs[1])
     if cycles := network.cycles:
-        covered = mate = observed_matching(*graph, outputs, inside)
+        covered = mate = observed_matching(network.successors, outputs, inside)
         cactus, gains = None, NOTHING
     else:
-        covered, potentials, gains, mate = cheapest_cactus(*graph, outputs, inside, least=True)
+        covered, potentials, gains, mate = cheapest_cactus(
+            network.successors, network.predecessors, outputs, inside, least=True
+        )
         cactus = Cactus(covered, potentials)
     observable, codes, dilation = observable_states(network.successors, outputs, inside, mate, gains, targets)
     groups: dict[str, list[int]] = {}

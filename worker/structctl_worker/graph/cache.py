@@ -14,7 +14,7 @@ from pathlib import Path
 import platformdirs
 
 COMPILING = "Compiling the kernels. This happens once, and takes under half a minute."
-USUAL_KERNELS = 46
+USUAL_KERNELS = 43
 """About so many files hold those that every pool loads. This only scales a progress bar."""
 _MARKS = ("usual", "all")
 

@@ -10,7 +10,7 @@ import numpy as np
 from structctl_schema.structure import Ints, Mask, Rows
 from structctl_worker.graph.assignment import assign, lower_duals
 from structctl_worker.graph.compiler import inner, kernel
-from structctl_worker.graph.csr import above, beside, counting, filled, inverse, select, transpose, where
+from structctl_worker.graph.csr import above, beside, counting, filled, inverse, restrict, select, transpose, where
 from structctl_worker.graph.matching import alternating_roots, maximum_matching
 
 _FOR_ALL = [np.array([cost], np.int32) for cost in range(3)]
@@ -109,12 +109,11 @@ def reversed_cycle_cover(predecessors: Rows, cover: Covering) -> Covering:
     return Covering(inverse(cover.successor, n), price, paid, inverse(cover.matching, n))
 
 
-@kernel
-def observed_matching(successors: Rows, predecessors: Rows, devices: Rows, inside: Mask) -> Ints:
-    """A maximum matching of the states in ``inside`` to each other and to the devices."""
-    states = where(inside)
-    forward, backward = _subgraph(successors, predecessors, devices, states)
-    return _in_full(states, maximum_matching(forward, backward)[0], len(inside))
+def observed_matching(successors: Rows, devices: Rows, inside: Mask) -> Ints:
+    """A maximum matching of the states in ``inside``, which holds all linked ones, to each other and to the devices."""
+    n = len(inside)
+    forward = beside(restrict(successors, inside, inside), transpose(devices, n), n)
+    return maximum_matching(forward, transpose(forward, n + len(devices[0]) - 1))[0]
 
 
 @kernel

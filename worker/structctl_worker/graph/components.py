@@ -3,7 +3,7 @@
 import numpy as np
 
 from structctl_schema.structure import Ints, Mask, Rows
-from structctl_worker.graph.compiler import borrowing, inner, kernel
+from structctl_worker.graph.compiler import borrowing, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import look_ahead
 
@@ -39,7 +39,7 @@ def reach(graph: Rows, seeds: Ints) -> Mask:
     return seen
 
 
-@inner
+@kernel
 def _pick(graph: Rows, seeds: Ints, wanted: Ints) -> tuple[Ints, Mask]:
     """The further seeds, and all that is reached in the end.
 
@@ -62,7 +62,6 @@ def _pick(graph: Rows, seeds: Ints, wanted: Ints) -> tuple[Ints, Mask]:
     return where(picked), seen
 
 
-@kernel
 def further_seeds(graph: Rows, seeds: Ints, wanted: Ints) -> Ints:
     """The fewest of ``wanted`` to add to the seeds so that all of ``wanted`` are reached."""
     return _pick(graph, seeds, wanted)[0]

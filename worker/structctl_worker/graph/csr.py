@@ -1,7 +1,4 @@
-"""Building one CSR graph from another. All take linear time and keep each row ascending.
-
-``beside`` and ``select`` take runs of rows in one loop: the end of a short row is a branch that cannot be predicted.
-"""
+"""Building one CSR graph from another. All take linear time and keep each row ascending."""
 
 import numpy as np
 
@@ -101,17 +98,17 @@ def restrict(rows: Rows, keep_row: Mask, keep_item: Mask) -> Rows:
 @kernel
 def beside(left: Rows, right: Rows, width: int) -> Rows:
     """Each row of ``left``, followed by that of ``right`` with its items raised by ``width``."""
-    (left_starts, left_items), (right_starts, right_items) = left, right
-    starts, items = filled(len(left_starts), 0), np.empty(len(left_items) + len(right_items), np.int32)
-    copied, last = 0, len(starts) - 1
-    for row in range(1, last + 1):
-        starts[row] = left_starts[row] + right_starts[row]
-        if right_starts[row - 1] < right_starts[row] or row == last:  # the rows before it come along in one run
-            for edge in range(copied, left_starts[row]):
-                items[edge + right_starts[row - 1]] = left_items[edge]
-            copied = left_starts[row]
-            for edge in range(right_starts[row - 1], right_starts[row]):
-                items[copied + edge] = right_items[edge] + width
+    starts = filled(len(left[0]), 0)
+    items = np.empty(len(left[1]) + len(right[1]), np.int32)
+    count = 0
+    for row in range(len(starts) - 1):
+        for edge in range(left[0][row], left[0][row + 1]):
+            items[count] = left[1][edge]
+            count += 1
+        for edge in range(right[0][row], right[0][row + 1]):
+            items[count] = right[1][edge] + width
+            count += 1
+        starts[row + 1] = count
     return starts, items
 
 
@@ -120,19 +117,13 @@ def select(rows: Rows, chosen: Ints, number: Ints) -> Rows:
     """The chosen rows, which must be distinct, with each item renumbered, or dropped where its number is −1."""
     starts, items = rows
     new_starts = filled(len(chosen) + 1, 0)
-    kept, before = np.empty(len(items) + 1, np.int32), np.empty(len(items) + 1, np.int32)
-    count = first = 0
-    for last in range(len(chosen)):
-        if last + 1 == len(chosen) or chosen[last + 1] != chosen[last] + 1:  # a run of consecutive rows ends
-            end = starts[chosen[last] + 1]
-            for edge in range(starts[chosen[first]], end):
-                item = number[items[edge]]
-                before[edge], kept[count] = count, item
-                count += item >= 0
-            before[end] = count
-            for at in range(first, last + 1):
-                new_starts[at + 1] = before[starts[chosen[at] + 1]]
-            first = last + 1
+    kept = np.empty(len(items) + 1, np.int32)
+    count = 0
+    for at in range(len(chosen)):
+        for edge in range(starts[chosen[at]], starts[chosen[at] + 1]):
+            kept[count] = number[items[edge]]
+            count += kept[count] >= 0
+        new_starts[at + 1] = count
     return new_starts, kept[:count]
 
 
