@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 _DELETE_LOCK = 0x5354_5243
 _ROWS_A_STATEMENT = 20
-"""On SQLite, where each statement opens the table and its indexes anew. More rows gain nothing."""
+"""On SQLite, where each statement opens the table and its indexes anew."""
 _COPY_TYPES = {"BIGINT": "int8", "INTEGER": "int4", "DOUBLE": "float8", "BLOB": "bytea", "BOOLEAN": "bool"}
 
 

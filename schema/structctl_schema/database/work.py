@@ -7,7 +7,7 @@ from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 
 CHUNK_SECONDS = 0.25
-"""A chunk's message and transactions take about 5 ms. A job that is expected to take longer than this is *large*."""
+"""Long beside a chunk's message and transactions, short for whoever waits. A job that alone takes more is *large*."""
 CHUNK_JOBS = 2500
 """Bounds what a crash has to run again, and the values in one statement."""
 
