@@ -4,6 +4,7 @@ PostgreSQL is measured too if STRUCTCTL_TEST_POSTGRES holds a URL whose user may
 """
 
 import os
+import statistics
 import sys
 import tempfile
 from contextlib import ExitStack
@@ -31,7 +32,13 @@ def compare(title, words, rounds):
     ours, theirs, again = map(min, runs)
     ratios = (f"{other.seconds / ours.seconds:.2f}×" for other in (theirs, again))
     row(title, duration(ours.seconds), duration(theirs.seconds), *ratios, megabytes(ours.most_bytes))
-    return ours.seconds
+
+
+def verify_to_run(path, folder):
+    """The median of pairs, each right after one another, since the machine's speed drifts."""
+    urls = [f"sqlite:///{folder}/pair-{at}.db" for at in range(_ROUNDS)]
+    pairs = [(watched(["run", path], url), watched(["verify"], url)) for url in urls]
+    return statistics.median(check.seconds / run.seconds for run, check in pairs)
 
 
 def assert_same_answers(*urls):
@@ -44,18 +51,19 @@ def main(folder, count):
     path = write_small_systems(folder / "systems.jsonl", count)
     files = [[f"sqlite:///{folder}/{name}-{at}.db" for name in ("new", "old", "again")] for at in range(_ROUNDS)]
     header(f"{count:,} systems", "structctl", "last release", "ratio", "to itself", "largest process")
-    running = compare("`run`, SQLite", ["run", path], files)
+    compare("`run`, SQLite", ["run", path], files)
     with ExitStack() as stack:
         if POSTGRES:
             served = [[stack.enter_context(postgres_database()) for _ in pair] for pair in files]
             compare("`run`, PostgreSQL", ["run", path], served)
             assert_same_answers(*served[0])
-    checking = compare("`verify`", ["verify"], files[:1])
+    compare("`verify`", ["verify"], files[:1])
     compare("`export`", ["export", "--output", folder / "export", "--force"], files[:1])
     compare("`results --format csv`", ["results", "--format", "csv"], files[:1])
     new, old = (megabytes((folder / f"{name}-0.db").stat().st_size) for name in ("new", "old"))
     assert_same_answers(*files[0])
-    print(f"\n`verify` takes {checking / running:.2f}× the time of `run`. The database has {new}, against {old}.")
+    share = verify_to_run(path, folder)
+    print(f"\n`verify` takes {share:.2f}× the time of `run`. The database has {new}, against {old}.")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ if __name__ == "__main__":
     ours, theirs = medians([(seconds(RUN), seconds(imports)) for _ in range(9)])
     header("`structctl run`", "the imports", "ratio")
     row(duration(ours), duration(theirs), f"{ours / theirs:.1f}×")
-    ours, theirs = medians([(seconds(RUN, first=True), seconds(RUN, True, first=True)) for _ in range(3)])
-    header("the first `run`", "last release", "ratio")
-    row(duration(ours), duration(theirs), f"{theirs / ours:.2f}×")
+    turns = [seconds(RUN, last_release=turn % 2, first=True) for turn in range(9)]
+    ours, theirs, once, again = map(statistics.median, (turns[::2], turns[1::2], turns[::4], turns[2::4]))
+    header("the first `run`", "last release", "ratio", "to itself")
+    row(duration(ours), duration(theirs), f"{theirs / ours:.2f}×", f"{again / once:.2f}×")
