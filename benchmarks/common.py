@@ -138,6 +138,8 @@ def megabytes(count):
 
 
 def duration(seconds):
+    if seconds >= 999.5:
+        return f"{seconds:,.0f} s"
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
 
 
