@@ -40,10 +40,18 @@ def run_python(site, page):
 @pytest.mark.parametrize(
     "page",
     [
-        *("README.md", "docs/formats.md", "docs/guide-add-sensors.md"),
+        *("README.md", "docs/formats.md"),
         *(
             pytest.param(f"docs/guide-{name}.md", marks=pytest.mark.slow)
-            for name in ("which-states", "many-networks", "nightly-runs", "own-weights", "observer", "energy")
+            for name in (
+                "which-states",
+                "add-sensors",
+                "many-networks",
+                "nightly-runs",
+                "own-weights",
+                "observer",
+                "energy",
+            )
         ),
     ],
 )
@@ -54,6 +62,7 @@ def test_guides(local, page):
     run_python(local, page)
 
 
+@pytest.mark.slow
 def test_the_sql_guide(site):
     follow(site, "docs/guide-sql.md")
     queries, client = blocks("docs/guide-sql.md", "sql"), site.client()
@@ -71,6 +80,7 @@ def test_the_examples_of_the_analyses(local, page):
     run_python(local, page)
 
 
+@pytest.mark.slow
 def test_the_python_page(local):
     shutil.copytree(ROOT / "examples", local.folder / "examples")
     run_python(local, "docs/python.md")

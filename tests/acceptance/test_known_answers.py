@@ -51,6 +51,7 @@ def test_roles_through_the_queue(site):
     assert site.run("verify").stdout == "150 proved, 0 probable, 0 bounded, 0 failed\n"
 
 
+@pytest.mark.slow
 def test_dedicated_placements_through_the_queue(site):
     some = cases("dedicated")[::8]
     path = write_systems(site.folder / "some.jsonl", [system for system, _ in some])

@@ -36,6 +36,7 @@ def test_ten_unchanged_runs_raise_no_alarm(local):
     assert "This run" in (local.folder / "trend.html").read_text()
 
 
+@pytest.mark.slow
 def test_planted_faults_are_caught(site):
     client = site.client()
     assert run(client, "first", STEADY) == (True, set())

@@ -79,6 +79,7 @@ def test_steer_changes_all_three_analyses():
         assert [getattr(one, field) for one in found] == [outputs, targets] and all(one.verify() for one in found)
 
 
+@pytest.mark.slow
 def test_a_slow_job_leaves_its_chunk_and_gives_the_same_answer(local):
     structure = generate(Recipe(SmallWorld(states=1000, targets=50)))
     slow = system.assemble(structure, range(1000), "slow")
@@ -96,6 +97,7 @@ def chain_file(site, states):
     return write_systems(site.folder / "chain.jsonl", [System(states, [(0, 1)])])
 
 
+@pytest.mark.slow
 def test_workers_check_answers_on_request(site):
     site.run("run", path := chain_file(site, 3), "--batch", "plain")
     assert "answered from stored" not in site.run("run", path, "--batch", "checked", "--verify").stderr
@@ -108,6 +110,7 @@ def test_workers_check_answers_on_request(site):
     assert "the answer was refuted: placed is" in site.run("run", chain_file(site, LIAR), "--verify", code=1).stderr
 
 
+@pytest.mark.slow
 def test_sweeps_and_suites(local):
     (local.folder / "net.csv").write_text(
         "".join(f"{u},{v}\n" for u in range(12) for v in {u * u % 12, (3 * u + 1) % 12})

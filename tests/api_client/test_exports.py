@@ -98,6 +98,7 @@ def test_every_placed_gene_is_named(local, networks):
     assert genes <= set(re.findall(r"[\w-]+", local.run("show", "Breast_DEF", "--all").stdout))
 
 
+@pytest.mark.slow
 def test_systems_of_one_name_are_told_apart(site):
     for folder, text in (("er", "a,b\n"), ("ba", "c,d\nc,e\n")):
         (site.folder / folder).mkdir()

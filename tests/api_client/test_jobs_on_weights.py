@@ -141,6 +141,7 @@ def test_a_sweep_on_unit_and_drawn_weights(local):
     assert shares == {"unit": 0, "uniform": 1, "normal": 1}
 
 
+@pytest.mark.slow
 def test_the_cases_through_the_queue(site):
     expected = {system.name: answers for system, answers in cases("weights")}
     analyses = "observability,controllability,dedicated_sensors,dedicated_actuators"

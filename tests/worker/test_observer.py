@@ -137,6 +137,7 @@ def test_the_swing_equations(models):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="OpenBLAS's other kernels are named for x86")
+@pytest.mark.slow
 def test_witnesses_verify_with_the_kernels_of_another_cpu(local):
     systems = [System.from_matrices(*plant(seed, seed % 2), discrete=bool(seed % 2)) for seed in range(30)]
     cauchy = [
