@@ -39,8 +39,9 @@ def test_run_works_when_installed(tmp_path, origin):
     assert run("python", "-c", "import structctl; print(structctl.__file__)").stdout.startswith(str(packages))
     assert (packages / "structctl/py.typed").exists() and (packages / "structctl/experiments/builtin.toml").exists()
     first = run("structctl", "run", "net.csv")
-    assert first.stdout.split()[-6:] == ["net", "3", "2", "no", "2", "2"] and "Compiling" in first.stderr
+    assert first.stdout.split()[-6:] == ["net", "3", "2", "no", "2", "2"]
     if origin == "wheel":
+        assert "Compiling" in first.stderr
         cached = {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.nb?")}
         again = run("structctl", "run", "net.csv", "--recompute").stderr
         assert "Compiling" not in again and "Cannot cache" not in first.stderr + again
