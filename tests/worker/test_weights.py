@@ -32,6 +32,7 @@ def test_the_cases(device):
             assert verdict.certainty != "bounded"
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_verdicts_against_fractions():
     seen = Counter()
     for seed in range(3 * SEEDS):

@@ -91,7 +91,8 @@ class Plant:
         if not np.isfinite(self.A).all() or not norm(self.A) < 1e150:
             raise UsageError("the weights are too large to compute with in double precision: change their units")
         if len(self.states):
-            self.A, (self.scale, _) = matrix_balance(self.A, permute=False, separate=True)
+            with np.errstate(invalid="ignore"):  # SciPy also casts each scale to an integer, which it never uses here
+                self.A, (self.scale, _) = matrix_balance(self.A, permute=False, separate=True)
         masses = structure.weights.masses
         self.gain = 1 / self.scale / (1 if masses is None else masses[kept])
         """Of an input that acts on one state with the weight 1."""
