@@ -57,9 +57,9 @@ def main(folder, count):
             served = [[stack.enter_context(postgres_database()) for _ in pair] for pair in files]
             compare("`run`, PostgreSQL", ["run", path], served)
             assert_same_answers(*served[0])
-    compare("`verify`", ["verify"], files[:1])
-    compare("`export`", ["export", "--output", folder / "export", "--force"], files[:1])
-    compare("`results --format csv`", ["results", "--format", "csv"], files[:1])
+    compare("`verify`", ["verify"], files)
+    compare("`export`", ["export", "--output", folder / "export", "--force"], files)
+    compare("`results --format csv`", ["results", "--format", "csv"], files)
     new, old = (megabytes((folder / f"{name}-0.db").stat().st_size) for name in ("new", "old"))
     assert_same_answers(*files[0])
     share = verify_to_run(path, folder)
