@@ -26,18 +26,19 @@ class DiagonalizabilityVerdict(Verdict, kw_only=True):
     cycle_cover: int | None = None
 
 
-def _require_obstruction(edges: Edges, matching: Matching, violator: Ints) -> None:
-    """Check that no maximum matching is made of cycles.
+def _require_obstruction(edges: Edges, matching: Matching, violator: Ints) -> int:
+    """Check that no maximum matching is made of cycles. Returns their size.
 
     Such a matching would use only edges with exactly one end in the cover, and leave out only states that
     the cover does not touch. The violator's states have too few such choices (Hall).
     """
-    matching.rank(edges)
+    rank = matching.rank(edges)
     tails, heads = matching.cover.masks(edges)
     chosen = members(violator, edges.states)
     choices = chosen & ~tails & ~heads
     choices[edges.heads[chosen[edges.tails] & (tails[edges.tails] != heads[edges.heads])]] = True
-    require(choices.sum() < len(violator), "the Hall violator has enough successors")
+    require(np.count_nonzero(choices) < len(violator), "the Hall violator has enough successors")
+    return rank
 
 
 class Core(Part):
@@ -62,11 +63,11 @@ class DiagonalizabilityWitness(Witness, tag="diagonalizability"):
 
     def proves(self, structure: Structure, _placement: Placement, _options: Options) -> DiagonalizabilityVerdict:
         edges = Edges.of(structure)
-        verdict = DiagonalizabilityVerdict(holds=not len(self.violator), generic_rank=self.matching.rank(edges))
-        if verdict.holds:
-            self.matching.require_cycles(edges)
+        if len(self.violator):
+            rank = _require_obstruction(edges, self.matching, self.violator)
         else:
-            _require_obstruction(edges, self.matching, self.violator)
+            rank = self.matching.require_cycles(edges)
+        verdict = DiagonalizabilityVerdict(holds=not len(self.violator), generic_rank=rank)
         if self.cycle_cover:
             component = edges.components()
             on_cycles = edges.where(component[edges.tails] == component[edges.heads])

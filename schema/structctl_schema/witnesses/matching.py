@@ -13,9 +13,10 @@ def matched_pairs(edges: Edges, mate: Ints) -> tuple[Array, Array]:
     """The tails and heads of a matching, given as each state's head or −1."""
     require(len(mate) == edges.states and every(mate >= -1), "the matching has the wrong form")
     tails = where(mate >= 0)
-    edges.require_all(tails, mate[tails])
-    members(mate[tails], edges.size)
-    return tails, mate[tails]
+    heads = mate[tails].astype(np.int64)  # as an index, any other type is converted at each use
+    edges.require_all(tails, heads)
+    members(heads, edges.size)
+    return tails, heads
 
 
 def show_pairs(labels: Labels, mate: Ints, device: str = "") -> list[list[Any]]:
@@ -73,10 +74,11 @@ class Matching(Part):
         require(len(tails) == self.cover.size(edges), "the matching and the cover differ in size")
         return len(tails)
 
-    def require_cycles(self, edges: Edges) -> None:
-        """A maximum matching made of cycles shows A generically diagonalizable (Theorem 1)."""
-        self.rank(edges)
+    def require_cycles(self, edges: Edges) -> int:
+        """A maximum matching made of cycles shows A generically diagonalizable (Theorem 1). Returns its size."""
+        rank = self.rank(edges)
         require(every(self.mate[self.mate[self.mate >= 0]] >= 0), "the matching is not made of cycles")
+        return rank
 
     def show(self, labels: Labels) -> Shown:
         return {"matching": show_pairs(labels, self.mate), "cover": self.cover.show(labels)}
