@@ -132,6 +132,7 @@ def test_verify_names_each_tampered_result(site):
     done = site.run("verify", code=1)
     assert done.stdout == "4 proved, 0 probable, 0 bounded, 10 failed\n"
     assert "plant, sfo: holds is True, but the witness shows False" in done.stderr and "whole" not in done.stderr
+    assert [failure.name for failure in batch.verify().failures] == ["plant"] * 5 + ["pair"] * 2 + ["trio"] * 3
 
 
 def test_the_views_give_labels_as_text(site):

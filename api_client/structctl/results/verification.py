@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from functools import cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -51,25 +51,25 @@ def _intact(entry: Entry, stored: StoredStructure) -> Structure:
 
 
 def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counter[str], list[Failure]]:
-    counts, failures, entries = Counter[str](), [], {entry.id: entry for entry in page}
+    """One analysis after another, so that a checker's code stays in the core's cache."""
+    counts, failures, entries = Counter[str](), {}, {entry.id: entry for entry in page}
     with database.reading() as tx:
         jobs = records.stored_jobs(tx, list(entries), witnesses=True)
         stored = records.stored_structures(tx, (entry.stored_id for entry in page))
-    for entry_id, own in groupby(jobs, lambda job: job.entry_id):
-        entry, structure = entries[entry_id], None
-        for job in own:
-            if job.status != "done" and job.answer_id is None:
-                counts["unanswered"] += 1
-                continue
-            try:
-                require(job.answer_id is not None, "the result is missing")
-                structure = structure or _intact(entry, stored[entry.stored_id])
-                verdict, options = job.verdict(), decode_options(job.analysis, job.options)
-                check(structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
-                counts[verdict.certainty] += 1
-            except (Refuted, UsageError, msgspec.DecodeError, msgspec.ValidationError) as error:
-                failures.append(Failure(entry.name, job.analysis, str(error)))
-    return len(page), counts, failures
+    intact = cache(lambda entry: _intact(entry, stored[entry.stored_id]))
+    for at, job in sorted(enumerate(jobs), key=lambda pair: pair[1].analysis):
+        if job.status != "done" and job.answer_id is None:
+            counts["unanswered"] += 1
+            continue
+        entry = entries[job.entry_id]
+        try:
+            require(job.answer_id is not None, "the result is missing")
+            structure, verdict, options = intact(entry), job.verdict(), decode_options(job.analysis, job.options)
+            check(structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
+            counts[verdict.certainty] += 1
+        except (Refuted, UsageError, msgspec.DecodeError, msgspec.ValidationError) as error:
+            failures[at] = Failure(entry.name, job.analysis, str(error))
+    return len(page), counts, [failures[at] for at in sorted(failures)]
 
 
 def verify(database: Database, batch: Any, on_progress: Callable[[int, int], None] | None = None) -> Verification:
