@@ -8,7 +8,9 @@ from itertools import chain, combinations
 
 import pytest
 
-from structctl_schema.system import System
+from structctl_schema.recipes import Grid, Recipe
+from structctl_schema.system import System, assemble
+from structctl_worker.generators import generate
 from tests.support.reference import Reference
 from tests.support.solving import solve
 from tests.support.systems import cases, priced_system, random_system
@@ -84,6 +86,12 @@ def test_a_spent_budget_leaves_a_valid_placement_and_a_true_bound(analysis):
         assert verdict.certainty == "bounded" or (-verdict.reached, verdict.cost) == min(scores.values())[:2]
         certainties[verdict.certainty] += 1
     assert certainties["bounded"] > 5
+
+
+def test_a_pruning_that_pays_gets_the_budget_that_branching_would_waste():
+    """Within its own stage it comes down to 11."""
+    grid = generate(Recipe(Grid(rows=40, columns=60, targets=150), seed=1, replicate=0))
+    assert solve(assemble(grid, range(grid.states), "grid"), "dedicated_actuators", budget=4e8).verdict.placed <= 8
 
 
 @pytest.mark.parametrize("analysis", ["dedicated_sensors", "dedicated_actuators"])

@@ -74,6 +74,8 @@ class Search:
         self.multipliers: Multipliers | None = None
         self.best, self.value = np.empty(0, np.int32), 0
         self._programs: Programs | None = None
+        self._cut_short: tuple[Ints, int] | None = None
+        """Where the last pruning stood when its budget ran out, if it had improved the best set."""
 
     @property
     def proved(self) -> bool:
@@ -110,15 +112,22 @@ class Search:
             self.best, self.value = states, value
         return True
 
-    def _prune(self, ranked: Ints) -> None:
+    def _prune(self, ranked: Ints, kept: int = 0) -> None:
         """Drop what is not needed from the front: many at once while that works, and one by one where not."""
-        kept, size = 0, 1
+        size, before, self._cut_short = 1, self.value, None
         while kept < len(ranked) and not self.closed:
+            if self.value < before:
+                self._cut_short = ranked, kept
             fewer = np.concatenate([ranked[:kept], ranked[kept + size :]])
             if self._offer(np.sort(fewer)):
                 ranked, size = fewer, 2 * size
             else:
                 kept, size = kept + (size == 1), max(1, size // 4)
+        self._cut_short = None
+
+    def _prune_on(self) -> None:
+        if self._hard and self._cut_short and np.array_equal(np.sort(self._cut_short[0]), self.best):
+            self._prune(*self._cut_short)
 
     def _try(self, sets: Iterable[Ints], prune: bool) -> None:
         for states in sets if not self.closed else ():
@@ -136,6 +145,7 @@ class Search:
             (self._relax, 0.4),  # the bound that a checker can follow; one that takes more is too hard to branch on
             (partial(self._spend, uncapped), 0.5),  # under a cap its solution can round badly, and greed does better
             (self._improve, 0.65),  # on large programs, better sets come from here and not from branching
+            (self._prune_on, 0.8),  # where tests are too dear to finish a pruning that pays, branching finds nothing
             (self._exhaust, 0.5),  # ruling out a handful of devices takes branching minutes, and tests seconds
             (self._branch, 1),
             (self._prove, 1),
