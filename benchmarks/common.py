@@ -41,6 +41,12 @@ def fastest(function, seconds=1.0, least=3):
     return min(times), value
 
 
+def in_turns(seconds):
+    """The least of three ``seconds(last_release)`` each: of the checkout, the last release, and the checkout again."""
+    turns = [[seconds(at == 1) for at in range(3)] for _ in range(3)]
+    return np.min(turns, 0).tolist()
+
+
 class Watched(NamedTuple):
     seconds: float
     own_bytes: int

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 import structctl
-from benchmarks.common import duration, environment, fastest, header, random_digraph, row
+from benchmarks.common import duration, environment, fastest, header, in_turns, random_digraph, row
 
 _TIMED = """import sys, time, structctl
 start = time.perf_counter()
@@ -24,15 +24,16 @@ def seconds(path, last_release):
 
 def main(folder):
     edges = np.random.default_rng(1).permutation(random_digraph(1_000_000).edges).tolist()
-    header("labels", "structctl", "NetworkX", "ratio", "last release", "ratio")
+    header("labels", "structctl", "NetworkX", "ratio", "last release", "ratio", "to itself")
     for kind, line in (("numbers", "{} {}\n"), ("names of 11 letters", "gene{:07} gene{:07}\n")):
         path = folder / "edges.txt"
         path.write_text("".join(line.format(*edge) for edge in edges))
-        ours, before = np.min([(seconds(path, False), seconds(path, True)) for _ in range(3)], 0)
+        ours, before, again = in_turns(partial(seconds, path))
         system = next(structctl.read(path))
         theirs, graph = fastest(partial(nx.read_edgelist, path, create_using=nx.DiGraph), 0, 1)
         assert list(graph) == system.states and set(graph.edges) == set(system.edges)
-        row(kind, duration(ours), duration(theirs), f"{theirs / ours:.1f}×", duration(before), f"{before / ours:.2f}×")
+        ratios = f"{before / ours:.2f}×", f"{again / ours:.2f}×"
+        row(kind, duration(ours), duration(theirs), f"{theirs / ours:.1f}×", duration(before), *ratios)
         del graph
 
 

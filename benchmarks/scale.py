@@ -1,9 +1,10 @@
 """One network of a million states from a file through the queue, and its verification."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks.common import duration, header, megabytes, random_digraph, row, solved, watched, write_system
+from benchmarks.common import duration, header, in_turns, megabytes, random_digraph, row, solved, watched, write_system
 from structctl import System
 
 STATES = 1_000_000
@@ -18,17 +19,22 @@ def measured(path, analysis):
     return run, result, (*times, megabytes(max(run.most_bytes, check.most_bytes)))
 
 
+def solving(path, analysis, expected, last_release):
+    _, result, _ = solved(path, analysis, last_release=last_release)
+    assert (result.holds, result.placed) == (expected.holds, expected.placed)
+    return result.seconds
+
+
 def main(folder):
     n, random = STATES, random_digraph(STATES, target_share=0.01, outputs=STATES // 100)
     chain = System(n, [(u, u + 1) for u in range(n - 1)], outputs=[[n // 2]], targets=range(0, n, 100))
-    header("graph", "analysis", *_COLUMNS, "the last release's solving", "ratio")
+    header("graph", "analysis", *_COLUMNS, "solving, against the last release", "to itself")
     for shape, system in (("chain", chain), ("random", random)):
         path = write_system(folder / "system.json", system)
         for analysis in ("diagonalizability", "sfo", "sensors"):
             run, ours, cells = measured(path, analysis)
-            _, theirs, _ = solved(path, analysis, last_release=True)
-            assert (ours.holds, ours.placed) == (theirs.holds, theirs.placed)
-            row(shape, analysis, *cells, duration(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}×")
+            now, before, again = in_turns(partial(solving, path, analysis, ours))
+            row(shape, analysis, *cells, f"{before / now:.2f}×", f"{again / now:.2f}×")
 
     header("analysis", *_COLUMNS, "`run`, to that of `sensors`", "solving, to that of `sensors`")
     write_system(path, random_digraph(n))
