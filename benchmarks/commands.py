@@ -8,9 +8,10 @@ import statistics
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
-from benchmarks.common import duration, header, megabytes, row, watched, write_small_systems
+from benchmarks.common import duration, header, in_turns, megabytes, row, watched, write_small_systems
 from structctl import Client
 from tests.support.servers import POSTGRES, postgres_database
 
@@ -20,16 +21,7 @@ _TOTALS = """select analysis, count(*) as jobs, count(case when holds then 1 end
 
 
 def compare(title, words, rounds):
-    """Each round has databases for the checkout, the last release, and the checkout again, and starts with another of
-    them.
-
-    The quickest of each counts. The checkout's ratio to itself shows how much of the other ratio is noise.
-    """
-    runs = [[], [], []]
-    for turn, urls in enumerate(rounds):
-        for at in ((turn + step) % 3 for step in range(3)):
-            runs[at].append(watched(words, urls[at], last_release=at == 1))
-    ours, theirs, again = map(min, runs)
+    ours, theirs, again = in_turns(partial(watched, words), rounds)
     ratios = (f"{other.seconds / ours.seconds:.2f}×" for other in (theirs, again))
     row(title, duration(ours.seconds), duration(theirs.seconds), *ratios, megabytes(ours.most_bytes))
 

@@ -41,10 +41,17 @@ def fastest(function, seconds=1.0, least=3):
     return min(times), value
 
 
-def in_turns(seconds):
-    """The least of three ``seconds(last_release)`` each: of the checkout, the last release, and the checkout again."""
-    turns = [[seconds(at == 1) for at in range(3)] for _ in range(3)]
-    return np.min(turns, 0).tolist()
+def in_turns(measure, rounds):
+    """The least ``measure(given, last_release)`` of the checkout, of the last release, and of the checkout again.
+
+    A round holds what is given to each of the three, and starts with another of them. The checkout's ratio to itself
+    shows how much of the other ratio is noise.
+    """
+    runs = [[], [], []]
+    for turn, given in enumerate(rounds):
+        for at in ((turn + step) % 3 for step in range(3)):
+            runs[at].append(measure(given[at], at == 1))
+    return map(min, runs)
 
 
 class Watched(NamedTuple):

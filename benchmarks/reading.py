@@ -28,7 +28,7 @@ def main(folder):
     for kind, line in (("numbers", "{} {}\n"), ("names of 11 letters", "gene{:07} gene{:07}\n")):
         path = folder / "edges.txt"
         path.write_text("".join(line.format(*edge) for edge in edges))
-        ours, before, again = in_turns(partial(seconds, path))
+        ours, before, again = in_turns(seconds, [[path] * 3] * 3)
         system = next(structctl.read(path))
         theirs, graph = fastest(partial(nx.read_edgelist, path, create_using=nx.DiGraph), 0, 1)
         assert list(graph) == system.states and set(graph.edges) == set(system.edges)

@@ -19,7 +19,7 @@ def measured(path, analysis):
     return run, result, (*times, megabytes(max(run.most_bytes, check.most_bytes)))
 
 
-def solving(path, analysis, expected, last_release):
+def solving(analysis, expected, path, last_release):
     _, result, _ = solved(path, analysis, last_release=last_release)
     assert (result.holds, result.placed) == (expected.holds, expected.placed)
     return result.seconds
@@ -33,7 +33,7 @@ def main(folder):
         path = write_system(folder / "system.json", system)
         for analysis in ("diagonalizability", "sfo", "sensors"):
             run, ours, cells = measured(path, analysis)
-            now, before, again = in_turns(partial(solving, path, analysis, ours))
+            now, before, again = in_turns(partial(solving, analysis, ours), [[path] * 3] * 3)
             row(shape, analysis, *cells, f"{before / now:.2f}×", f"{again / now:.2f}×")
 
     header("analysis", *_COLUMNS, "`run`, to that of `sensors`", "solving, to that of `sensors`")
