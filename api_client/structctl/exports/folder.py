@@ -101,7 +101,7 @@ def _write_observer(own: Answered, folder: Path) -> None:
 
 def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict[str, list[Any]]]:
     """What it adds to each of ``FILES``, and to each sheet. Its graphs are written here."""
-    found, results = answered(database, plan.batch, page), list(rows.result_rows(database, plan.batch, page))
+    found, results = answered(database, plan.batch, page), rows.result_rows(database, plan.batch, page)
     placements, lines = (
         [row for own in found for row in _placements(plan.batch, own)],
         msgspec.json.Encoder().encode_lines,
@@ -119,8 +119,8 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
     endings = _Endings()
     texts = [
         lines(own.system.to_dict(weights=True) for own in found),
-        rows.as_text(results, "jsonl").encode(),
-        rows.as_text(results, "csv").encode(),
+        results.text("jsonl").encode(),
+        results.text("csv").encode(),
         lines(witnesses),
         csv_lines(placements).encode(),
         "".join([_state_lines(plan, own, endings) for own in found]).encode(),
@@ -140,7 +140,7 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
         for own in found
         for row in zip(*_states(plan, own), strict=True)
     ]
-    return texts, {"results": [row for row, _ in results], "placements": placements, "states": states} | worth
+    return texts, {"results": list(results.cells()), "placements": placements, "states": states} | worth
 
 
 def export(

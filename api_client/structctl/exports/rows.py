@@ -1,24 +1,23 @@
 """The rows of ``results``, a page at a time, and as text."""
 
-from collections.abc import Iterator
-from itertools import groupby
-from operator import itemgetter
-from typing import Any
+from collections.abc import Iterator, Sequence
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple
 
 import msgspec
 
 from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
-from structctl.text.tables import csv_lines
+from structctl.text.tables import csv_cells, joined
 from structctl_schema.database.connection import Database
 from structctl_schema.figures import FIGURES, SCALARS
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
 _SCALARS = [name for name in COLUMNS if name in SCALARS]
 _LISTS = {name: own for name, figure in FIGURES.items() if (own := figure.labelled) and own.in_rows}
+_OF_THE_SYSTEM = ("name", "file", "states", "edges")
 _OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified")
 _NAMES = (*_OF_THE_JOB, *_SCALARS)
-_IN_ORDER = itemgetter(*COLUMNS)
 _TRUTH = {0: False, 1: True}
 _SQL = f"""select j.analysis, case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                   a.method, a.seconds, j.error, a.verified, {", ".join(f"a.{name}" for name in (*_SCALARS, *_LISTS))},
@@ -27,35 +26,45 @@ _SQL = f"""select j.analysis, case when j.status = 'queued' and c.state = 'runni
            where j.entry_id in :ids"""
 
 
-def result_rows(database: Database, batch: str, page: Page) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
-    """Under ``COLUMNS``, each with what else its ``jsonl`` row has. This leaves the verdicts' long lists alone."""
+class Rows(NamedTuple):
+    columns: list[Sequence[Any]]
+    """Under ``COLUMNS``."""
+    listed: list[dict[str, Any]]
+    """For each row, what else it has in ``jsonl``."""
+
+    def cells(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self.columns, strict=True)
+
+    def text(self, format: str) -> str:
+        """Without a header."""
+        if format == "csv":
+            return joined(map(csv_cells, self.columns))
+        rows = zip(self.cells(), self.listed, strict=True)
+        objects = (dict(zip(COLUMNS, row, strict=True), **sets) if sets else _Row(*row) for row, sets in rows)
+        return msgspec.json.Encoder().encode_lines(objects).decode()
+
+
+def result_rows(database: Database, batch: str, page: Page) -> Rows:
+    """This leaves the verdicts' long lists alone."""
     with database.reading() as tx:
         labels, rows = labels_of(tx, page), tx.by_ids(_SQL, [entry.id for entry in page])
-    entries = {entry.id: entry for entry in page}
-    for entry_id, own in groupby(sorted(rows, key=itemgetter(-2, -1)), itemgetter(-2)):
-        entry = entries[entry_id]
-        system: dict[str, Any] = dict.fromkeys(COLUMNS) | {"batch": batch, "name": entry.name, "file": entry.file}
-        system |= {"states": entry.states, "edges": entry.edges, "system_id": entry_id}
-        for row in own:
-            cells = system.copy()
-            cells.update(zip(_NAMES, row, strict=False))
-            cells["holds"], cells["verified"] = _TRUTH.get(cells["holds"]), _TRUTH.get(cells["verified"])
+    if not rows:
+        return Rows([], [])
+    *stored, entry_ids, _ = zip(*sorted(rows, key=itemgetter(-2, -1)), strict=True)
+    entries = list(map({entry.id: entry for entry in page}.__getitem__, entry_ids))
+    columns: dict[str, Sequence[Any]] = dict(zip(_NAMES, stored, strict=False))
+    columns |= {name: list(map(attrgetter(name), entries)) for name in _OF_THE_SYSTEM}
+    columns |= {name: list(map(_TRUTH.get, columns[name])) for name in ("holds", "verified")}
+    columns |= {"batch": [batch] * len(rows), "system_id": entry_ids}
+    listed: list[dict[str, Any]] = [{} for _ in rows]
+    for labelled, texts in zip(_LISTS.values(), stored[len(_NAMES) :], strict=True):
+        for at in [at for at, text in enumerate(texts) if text is not None]:
             try:
-                for labelled, text in zip(_LISTS.values(), row[len(_NAMES) :], strict=False):
-                    if text is not None:
-                        cells |= labelled.values(msgspec.json.decode(text), labels[entry_id])
+                listed[at] |= labelled.values(msgspec.json.decode(texts[at]), labels[entry_ids[at]])
             except (ValueError, IndexError, TypeError, AttributeError):
-                raise damaged(entry, row[0]) from None
-            yield _IN_ORDER(cells), dict(list(cells.items())[len(COLUMNS) :]) if len(cells) > len(COLUMNS) else {}
-
-
-def as_text(rows: list[tuple[tuple[Any, ...], dict[str, Any]]], format: str) -> str:
-    """Without a header."""
-    if format == "csv":
-        return csv_lines([row for row, _ in rows])
-    objects = (dict(zip(COLUMNS, row, strict=True), **sets) if sets else _Row(*row) for row, sets in rows)
-    return msgspec.json.Encoder().encode_lines(objects).decode()
+                raise damaged(entries[at], columns["analysis"][at]) from None
+    return Rows([columns.get(name) or [own.pop(name, None) for own in listed] for name in COLUMNS], listed)
 
 
 def page_text(batch: str, format: str, database: Database, page: Page) -> str:
-    return as_text(list(result_rows(database, batch, page)), format)
+    return result_rows(database, batch, page).text(format)

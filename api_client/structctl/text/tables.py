@@ -52,6 +52,8 @@ def csv_cell(value: Any) -> str:
 def csv_cells(column: Sequence[Any]) -> Iterable[str]:
     """A column at a time, since most have few distinct values."""
     kinds = set(map(type, column)) - {type(None)}
+    if not kinds:
+        return [""] * len(column)
     if len(kinds) > 1 or not kinds <= {str, int, bool, float}:  # 1 and True would be one key
         return map(csv_cell, column)
     texts = {value: csv_cell(value) if kinds <= {str, bool} or value is None else str(value) for value in set(column)}
