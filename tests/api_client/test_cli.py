@@ -83,6 +83,16 @@ def test_wrong_usage(local, words, cause):
     assert cause in done.stderr and not done.stdout
 
 
+def test_a_value_that_a_repeated_option_replaces_is_not_lost_in_silence(local):
+    words = "--analysis", "sfo", "--analysis=sensors", "--priority", "1", "--priority", "2", "--verify", "--verify"
+    done = local.run("run", EXAMPLES / "plant.json", "--format", "jsonl", *words)
+    assert [line for line in done.stderr.splitlines() if "only the last" in line] == [
+        "note: --analysis is given 2 times, and only the last counts; join several values with commas",
+        "note: --priority is given 2 times, and only the last counts",
+    ]
+    assert json.loads(done.stdout)["analysis"] == "sensors"
+
+
 @pytest.mark.slow
 def test_unreachable_servers_get_one_line_without_the_password(local):
     with socket.socket() as closed, socket.socket() as silent, Redis(password="right") as guarded:

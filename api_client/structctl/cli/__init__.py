@@ -10,6 +10,7 @@ import typer
 
 from structctl.cli import batches, experiments, output, running, submitting
 from structctl.cli.common import say
+from structctl.cli.repeats import Command
 from structctl_schema import __version__
 from structctl_schema.errors import StructctlError, UsageError
 
@@ -27,7 +28,7 @@ for command in (
     *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
     *(batches.delete, experiments.sweep, experiments.bench, running.worker, running.scheduler, running.migrate),
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.add_typer(experiments.schedule, name="schedule")
 
 

@@ -12,6 +12,7 @@ import typer
 from structctl.cli import common
 from structctl.cli.common import Format, say
 from structctl.cli.output import write_report
+from structctl.cli.repeats import Command
 from structctl.text.tables import WRITERS
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report: .html, .svg, .png or .pdf.")]
@@ -101,7 +102,7 @@ def _local(moment: float | None, time_zone: str) -> str | None:
     return None if moment is None else datetime.fromtimestamp(moment, ZoneInfo(time_zone)).isoformat(" ")
 
 
-@schedule.command()
+@schedule.command(cls=Command)
 def add(
     name: str,
     cron: Annotated[str, typer.Option(help="Such as '0 2 * * *'.")],
@@ -118,7 +119,7 @@ def add(
     say(f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}.")
 
 
-@schedule.command("list")
+@schedule.command("list", cls=Command)
 def list_schedules(format: common.FormatOption = Format.table) -> None:
     """Show each schedule with its next slot and its last run."""
     from structctl.experiments import schedules
@@ -133,7 +134,7 @@ def list_schedules(format: common.FormatOption = Format.table) -> None:
     WRITERS[format](["name", "cron", "time_zone", "next", "last_run", "outcome"], rows, sys.stdout)
 
 
-@schedule.command()
+@schedule.command(cls=Command)
 def remove(name: str) -> None:
     """Remove a schedule. Its past runs stay."""
     from structctl.experiments import schedules
