@@ -20,9 +20,9 @@ import numpy as np
 import psutil
 
 from structctl import Client, read
-from structctl_schema.numerics.plant import Linear, given_devices
-from structctl_schema.recipes import ErdosRenyi, Recipe
-from structctl_schema.system import assemble, structure_of
+from structctl_schema.model.devices import Linear, given_devices
+from structctl_schema.system.recipes import ErdosRenyi, Recipe
+from structctl_schema.system.system import assemble, structure_of
 from structctl_worker.generators import generate
 from tests.support.last_release import python_path
 

@@ -28,7 +28,7 @@ from benchmarks.common import (
     watched,
     write_system,
 )
-from structctl_schema.recipes import Dag, Grid, ScaleFree, SmallWorld, Tree
+from structctl_schema.system.recipes import Dag, Grid, ScaleFree, SmallWorld, Tree
 from structctl_worker.warmup import load_kernels
 
 

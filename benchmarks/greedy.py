@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import structctl
-from structctl_schema.system import structure_of
+from structctl_schema.system.system import structure_of
 
 _PRIME = 2**22 - 3  # small enough for exact matrix products in floating point
 

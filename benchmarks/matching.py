@@ -15,8 +15,8 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 import structctl
 from benchmarks.common import duration, fastest, header, random_digraph, row
-from structctl_schema.structure import row_numbers, rows_of_one
-from structctl_schema.system import structure_of
+from structctl_schema.system.structure import row_numbers, rows_of_one
+from structctl_schema.system.system import structure_of
 
 
 def cactus_problem(structure, devices=None, state_cost=1, stem_cost=0):

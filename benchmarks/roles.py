@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 import structctl
 from benchmarks.common import duration, fastest, header, instance, random_digraph, row
-from structctl_schema.recipes import Dag, ScaleFree
-from structctl_schema.system import structure_of
+from structctl_schema.system.recipes import Dag, ScaleFree
+from structctl_schema.system.system import structure_of
 
 STATES, SAMPLE = 10_000, 200
 

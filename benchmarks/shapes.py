@@ -10,10 +10,10 @@ import time
 import numpy as np
 
 from benchmarks.common import NETWORKS, duration, fastest, header, instance, random_digraph, real_network, row
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import check
-from structctl_schema.recipes import Dag, Grid, ScaleFree, Tree
-from structctl_schema.system import System, structure_of
+from structctl_schema.analyses.answer import check
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.system.recipes import Dag, Grid, ScaleFree, Tree
+from structctl_schema.system.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import load_kernels
 

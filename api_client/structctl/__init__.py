@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from structctl.api.result import Result
     from structctl.readers import read
     from structctl_schema.database.progress import Progress
-    from structctl_schema.system import System
+    from structctl_schema.system.system import System
     from structctl_schema.witnesses.base import Refuted
 
 __all__ = [
@@ -41,7 +41,7 @@ _HOMES = {
     "Progress": "structctl_schema.database.progress",
     "Refuted": "structctl_schema.witnesses.base",
     "Result": "structctl.api.result",
-    "System": "structctl_schema.system",
+    "System": "structctl_schema.system.system",
     "analyze": "structctl.api.analysis",
     "read": "structctl.readers",
 }

@@ -5,8 +5,8 @@ import pytest
 
 from structctl import System
 from structctl_schema import limits
-from structctl_schema.structure import Structure
-from structctl_schema.system import assemble
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.system import assemble
 
 
 @pytest.mark.parametrize(

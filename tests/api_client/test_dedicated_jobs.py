@@ -10,10 +10,10 @@ from structctl.api import analysis, result
 from structctl.cli import options
 from structctl.presentation.analyses import PRESENTERS
 from structctl.results import data
-from structctl_schema import system
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.recipes import Recipe, SmallWorld
-from structctl_schema.request import Request
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.analyses.request import Request
+from structctl_schema.system import system
+from structctl_schema.system.recipes import Recipe, SmallWorld
 from structctl_worker.analyses import SOLVERS
 from structctl_worker.generators import generate
 from tests.support.cluster import write_systems

@@ -9,7 +9,7 @@ import scipy.io
 
 import structctl
 from structctl import System
-from structctl_schema.request import Request
+from structctl_schema.analyses.request import Request
 from tests.support.cluster import ROOT
 from tests.support.systems import CASES, FILES, cases
 

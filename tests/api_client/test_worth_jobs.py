@@ -9,9 +9,9 @@ import pytest
 from structctl import System, analyze, read
 from structctl.experiments.outcomes import Estimate, Sample, outcome_table
 from structctl.pictures import layouts
-from structctl_schema.answer import check
-from structctl_schema.options import DedicatedActuatorOptions
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.answer import check
+from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Refuted
 from tests.support.cluster import ROOT
 from tests.support.solving import solve

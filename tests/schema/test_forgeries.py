@@ -3,13 +3,13 @@
 import pytest
 from msgspec.structs import replace
 
-from structctl_schema.answer import check
-from structctl_schema.options import DedicatedActuatorOptions
-from structctl_schema.structure import digest
-from structctl_schema.system import System, structure_of
+from structctl_schema.analyses.answer import check
+from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.system.structure import digest
+from structctl_schema.system.system import System, structure_of
 from structctl_schema.witnesses.base import Refuted
-from structctl_schema.witnesses.dedicated import Optimality
-from structctl_schema.witnesses.ranks import _drawn_trial
+from structctl_schema.witnesses.placements.dedicated import Optimality
+from structctl_schema.witnesses.ranks.generic import _drawn_trial
 from tests.support.solving import solve
 
 

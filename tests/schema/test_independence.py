@@ -2,8 +2,8 @@ import sys
 from itertools import product
 from pathlib import Path
 
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.system.system import structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import load_kernels
 from tests.support.systems import cases

@@ -6,8 +6,8 @@ import scipy.sparse
 
 from structctl import InputError, System
 from structctl_schema.passwords import masked
-from structctl_schema.structure import Structure
-from structctl_schema.system import assemble, structure_of
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.system import assemble, structure_of
 from tests.support.systems import random_system
 
 A = [[0, 0, 0], [2.5, 0, 0], [0, -1, 0]]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from structctl import System
-from structctl_schema.answer import check, decode_witness, encode_witness
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.answer import check, decode_witness, encode_witness
+from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Part, Refuted
 from tests.support.reference import Reference
 from tests.support.solving import placement_of, solve

@@ -7,9 +7,9 @@ from functools import cache
 import msgspec
 import pytest
 
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import check, decode_witness, encode_witness
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.answer import check, decode_witness, encode_witness
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Part, Refuted
 from tests.schema.test_witnesses import corrupted
 from tests.support.fractions import Weighted

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import combinations, product
 
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 PALETTES = ([1], [1, -1], [1, 2, -1], [0.1, 0.2, -0.3], [1e-9, 1, 1e8])
 PRICES = ([1], [1, 2, 3], [0, 1, 2.5], [0.1, 0.2, 0.3])

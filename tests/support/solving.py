@@ -1,8 +1,8 @@
 """Every answer in the tests of the algorithms passes through here, and so through its checker."""
 
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import check, decode_witness, encode_witness
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.answer import check, decode_witness, encode_witness
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.system.system import structure_of
 from structctl_worker.analyses import SOLVERS, Network
 
 

@@ -4,7 +4,7 @@ import json
 import random
 from pathlib import Path
 
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 CASES = Path(__file__).parent.parent / "data" / "cases"
 FILES = CASES.with_name("files")

@@ -1,7 +1,7 @@
 import pytest
 
-from structctl_schema.request import Request
-from structctl_schema.system import structure_of
+from structctl_schema.analyses.request import Request
+from structctl_schema.system.system import structure_of
 from tests.support.solving import solve
 from tests.support.systems import cases
 

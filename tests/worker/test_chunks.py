@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from structctl import System
-from structctl_schema.answer import decode_witness, encode_witness, encode_witnesses
+from structctl_schema.analyses.answer import decode_witness, encode_witness, encode_witnesses
 from structctl_schema.database.records import StoredStructure
-from structctl_schema.system import structure_of
-from structctl_schema.witnesses.actuators import DependentOutputs
-from structctl_schema.witnesses.matching import Cover
+from structctl_schema.system.system import structure_of
+from structctl_schema.witnesses.graphs.matching import Cover
+from structctl_schema.witnesses.ranks.actuators import DependentOutputs
 from structctl_worker.analyses import SOLVERS
 from structctl_worker.jobs.compute import compute
 from structctl_worker.jobs.leases import Claim, Job

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import pytest
 
-from structctl_schema.recipes import Recipe, Tree
-from structctl_schema.system import System, assemble
+from structctl_schema.system.recipes import Recipe, Tree
+from structctl_schema.system.system import System, assemble
 from structctl_worker.generators import generate
 from tests.support.cluster import ROOT
 from tests.support.fractions import Weighted, every_placement

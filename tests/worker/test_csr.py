@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from structctl_schema.structure import row_lists, rows_from_lists
+from structctl_schema.system.structure import row_lists, rows_from_lists
 from structctl_worker.graph.csr import beside, select, transpose
 
 

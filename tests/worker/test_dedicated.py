@@ -8,8 +8,8 @@ from itertools import chain, combinations
 
 import pytest
 
-from structctl_schema.recipes import Grid, Recipe
-from structctl_schema.system import System, assemble
+from structctl_schema.system.recipes import Grid, Recipe
+from structctl_schema.system.system import System, assemble
 from structctl_worker.generators import generate
 from tests.support.reference import Reference
 from tests.support.solving import solve

@@ -5,8 +5,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from structctl_schema.recipes import Dag, ErdosRenyi, Grid, Recipe, Rewired, ScaleFree, SmallWorld, Tree
-from structctl_schema.system import assemble, structure_of
+from structctl_schema.system.recipes import Dag, ErdosRenyi, Grid, Recipe, Rewired, ScaleFree, SmallWorld, Tree
+from structctl_schema.system.system import assemble, structure_of
 from structctl_worker.generators import generate
 
 

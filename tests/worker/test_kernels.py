@@ -11,8 +11,8 @@ from scipy.optimize import linear_sum_assignment
 
 import structctl
 from structctl import System
-from structctl_schema.recipes import Dag, ErdosRenyi, Grid, Recipe, ScaleFree, Tree
-from structctl_schema.system import assemble, structure_of
+from structctl_schema.system.recipes import Dag, ErdosRenyi, Grid, Recipe, ScaleFree, Tree
+from structctl_schema.system.system import assemble, structure_of
 from structctl_worker.generators import generate
 from structctl_worker.graph.components import strong_components
 from tests.support.cluster import ROOT

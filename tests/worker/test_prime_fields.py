@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from structctl_schema.witnesses import prime_field
+from structctl_schema.witnesses.ranks import prime_field
 from structctl_worker.analyses.span import Field, Span
 from structctl_worker.budget import Budget
 from structctl_worker.graph.modular import is_prime

@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from structctl_schema.errors import UsageError
-from structctl_schema.system import System
-from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
+from structctl_schema.questions.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
+from structctl_schema.system.system import System
 from tests.support.reference import Reference
 from tests.support.solving import solve
 from tests.support.systems import cases, random_system

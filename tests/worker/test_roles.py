@@ -3,10 +3,10 @@ import random
 import networkx as nx
 import numpy as np
 
-from structctl_schema.role_codes import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, unpacked_edges
-from structctl_schema.system import System
+from structctl_schema.model.roles import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, unpacked_edges
+from structctl_schema.system.system import System
 from structctl_schema.witnesses.base import Edges
-from structctl_schema.witnesses.closure import Closure
+from structctl_schema.witnesses.graphs.closure import Closure
 from tests.support.reference import Reference
 from tests.support.solving import solve
 from tests.support.systems import cases, random_system

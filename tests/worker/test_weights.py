@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 from structctl_worker.budget import Budget
 from structctl_worker.exact.field import Field
 from tests.support.fractions import Weighted

@@ -5,9 +5,9 @@ from functools import cache
 
 import pytest
 
-from structctl_schema import worth
 from structctl_schema.errors import UsageError
-from structctl_schema.system import System
+from structctl_schema.model import variants as worth
+from structctl_schema.system.system import System
 from tests.support.fractions import Weighted, every_placement
 from tests.support.reference import Reference
 from tests.support.solving import solve

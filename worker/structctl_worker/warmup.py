@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.recipes import Recipe, Rewired
-from structctl_schema.system import System, structure_of
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.system.recipes import Recipe, Rewired
+from structctl_schema.system.system import System, structure_of
 from structctl_worker.graph.cache import COMPILING, cache_folder, is_compiled, mark_compiled
 from structctl_worker.resources import usable_cores
 

@@ -15,7 +15,7 @@ from structctl_schema.database import batches, records
 from structctl_schema.database.intake import Receipt
 from structctl_schema.database.progress import Progress, progress
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 
 class Batch:

@@ -9,9 +9,9 @@ from typing import Any
 from structctl.api.batch import Batch
 from structctl.queueing.service import Service
 from structctl.queueing.submission import entries_of
+from structctl_schema.analyses.request import Request, options_key
 from structctl_schema.database.batches import Settings, find_batch, fresh_name
 from structctl_schema.database.query import query
-from structctl_schema.request import Request, options_key
 
 
 class Client:

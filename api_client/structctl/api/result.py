@@ -14,16 +14,16 @@ from structctl.presentation.states import state_table
 from structctl.presentation.words import explain
 from structctl.results.data import COLUMNS, ResultData, evidence_of, verdict_of
 from structctl.results.observer import Observer, observer_of
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import check
-from structctl_schema.edges import Valued
+from structctl_schema.analyses.answer import check
+from structctl_schema.analyses.fields import ATTRIBUTES, SCALARS, attributes_of
+from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, some
-from structctl_schema.figures import ATTRIBUTES, SCALARS, attributes_of
-from structctl_schema.labels import Lookup
-from structctl_schema.matrices import with_rows
-from structctl_schema.numerics.plant import Linear, given_devices
-from structctl_schema.structure import rows_from_lists
-from structctl_schema.system import System, assemble, structure_of
+from structctl_schema.model.devices import Linear, given_devices
+from structctl_schema.system.edges import Valued
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.matrices import with_rows
+from structctl_schema.system.structure import rows_from_lists
+from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
 
 if TYPE_CHECKING:

@@ -37,8 +37,8 @@ def sweep(
     """Run a study over a random network model. Repeat it to resume or extend it."""
     from structctl.experiments.outcomes import estimates, outcome_table
     from structctl.experiments.study import load_study
+    from structctl_schema.analyses.request import options_key
     from structctl_schema.database.batches import Settings
-    from structctl_schema.request import options_key
 
     study = load_study(path)
     if dry_run:

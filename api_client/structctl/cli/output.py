@@ -89,8 +89,8 @@ def plot(
     """Draw one system with its answers."""
     from structctl.pictures import drawing, figures
     from structctl.results.stored import answered
-    from structctl_schema.analyses import ANALYSES
-    from structctl_schema.request import checked_analyses
+    from structctl_schema.analyses.registry import ANALYSES
+    from structctl_schema.analyses.request import checked_analyses
 
     wanted = checked_analyses(analysis.split(",") if analysis else ANALYSES)
     with common.open_service() as service:

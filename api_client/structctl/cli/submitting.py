@@ -32,8 +32,8 @@ def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format
     with common.open_service(workers, eager=bool(format)) as service:
         from structctl.queueing.submission import entries_of
         from structctl.readers import read
+        from structctl_schema.analyses.request import Request, options_key
         from structctl_schema.database.batches import Settings, fresh_name
-        from structctl_schema.request import Request, options_key
 
         request = Request.of(options.split(given["analysis"]), options.chosen(given, options.solving))
         settings = Settings(

@@ -12,10 +12,10 @@ from structctl.experiments.comparison import FAILING, Judgement, compare, spread
 from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
 from structctl.results.verification import verify
+from structctl_schema.analyses.request import options_key
 from structctl_schema.database import tables
 from structctl_schema.database.batches import Settings
 from structctl_schema.database.connection import Database, Transaction
-from structctl_schema.request import options_key
 
 _ANSWER = (
     *("holds", "placed", "lower_bound", "generic_rank", "cycle_cover", "observable_dimension"),

@@ -14,7 +14,7 @@ from structctl.queueing.service import Service
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.progress import open_jobs
 from structctl_schema.errors import StructctlError, UsageError, brief, suggestion
-from structctl_schema.labels import storable
+from structctl_schema.system.labels import storable
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,12 @@ import msgspec
 from structctl.experiments.toml_file import TomlFile
 from structctl.readers import read
 from structctl.readers.options import ReadOptions
+from structctl_schema.analyses.request import Request
 from structctl_schema.database.intake import Item
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
-from structctl_schema.recipes import MODELS, Recipe
-from structctl_schema.request import Request
-from structctl_schema.system import System, structure_of
-from structctl_schema.weights import UNIT
+from structctl_schema.system.recipes import MODELS, Recipe
+from structctl_schema.system.system import System, structure_of
+from structctl_schema.system.weights import UNIT
 
 ORIGINAL = "original"
 _MOST_POINTS = 100_000

@@ -9,9 +9,9 @@ import msgspec
 
 from structctl.experiments.study import load_study, study_in, systems_named_in
 from structctl.experiments.toml_file import TomlFile
+from structctl_schema.analyses.request import Request, checked_analyses
 from structctl_schema.database.intake import Item
 from structctl_schema.errors import UsageError
-from structctl_schema.request import Request, checked_analyses
 
 _MOST_CASES = 10_000
 

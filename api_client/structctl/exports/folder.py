@@ -19,7 +19,7 @@ from structctl.results.stored import Answered, Page, answered
 from structctl.text.tables import csv_cell, csv_lines, file_stem
 from structctl_schema.database.connection import Database
 from structctl_schema.errors import UsageError
-from structctl_schema.labels import texts_of
+from structctl_schema.system.labels import texts_of
 
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
 WORKBOOK, GRAPHS, OBSERVERS = "results.xlsx", "graphml", "observers"

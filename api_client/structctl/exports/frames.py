@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from structctl.results.data import COLUMNS, ResultData
+from structctl_schema.analyses.fields import ATTRIBUTES
 from structctl_schema.errors import StructctlError
-from structctl_schema.figures import ATTRIBUTES
 
 _RELEASED_ORDER = (
     *COLUMNS[:14],

@@ -11,7 +11,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Context
 from structctl.presentation.states import state_table
 from structctl.results.data import ResultData
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 

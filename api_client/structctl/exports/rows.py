@@ -9,8 +9,8 @@ import msgspec
 from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_cells, joined
+from structctl_schema.analyses.fields import FIGURES, SCALARS
 from structctl_schema.database.connection import Database
-from structctl_schema.figures import FIGURES, SCALARS
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
 _SCALARS = [name for name in COLUMNS if name in SCALARS]

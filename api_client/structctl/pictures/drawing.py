@@ -28,7 +28,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Chart, Context
 from structctl.results.data import ResultData
 from structctl.text.tables import printable
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _MARGIN, _HEADING, _LEGEND = 12, 30, 24
 _TICKS, _NAMES = 44, 80

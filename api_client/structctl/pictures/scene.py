@@ -7,7 +7,7 @@ from typing import NamedTuple
 from structctl.pictures import layouts, subgraph
 from structctl.presentation.presenter import Marks
 from structctl.text.tables import printable
-from structctl_schema.system import System, structure_of
+from structctl_schema.system.system import System, structure_of
 
 FONT_SIZE, BOX_HEIGHT = 8, 13
 FILLS = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from structctl.presentation.presenter import Marks
-from structctl_schema.structure import Rows, Structure, row_numbers, rows_from_pairs
+from structctl_schema.system.structure import Rows, Structure, row_numbers, rows_from_pairs
 
 MOST_DEVICES = 400
 _MOST_STATES = 900

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 from structctl.results.data import ResultData, options_of
 from structctl.results.related import NOTHING_RELATED, Related
 from structctl_schema.errors import counted, some
-from structctl_schema.structure import Structure
-from structctl_schema.system import System, structure_of
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.system import System, structure_of
 
 
 class Summary(Protocol):

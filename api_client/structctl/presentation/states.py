@@ -6,7 +6,7 @@ from typing import Any
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import flags
 from structctl.results.data import ResultData
-from structctl_schema.system import System, structure_of
+from structctl_schema.system.system import System, structure_of
 
 _GIVEN = (
     "target",

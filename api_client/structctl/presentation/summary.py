@@ -8,9 +8,9 @@ import msgspec
 
 from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Summary
-from structctl_schema.analyses import ANALYSES
+from structctl_schema.analyses.fields import SCALARS
+from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.database.connection import Transaction
-from structctl_schema.figures import SCALARS
 
 _LINKED = [name for name, presenter in PRESENTERS.items() if presenter.has_links]
 SYSTEM_COLUMNS = (

@@ -8,7 +8,7 @@ from structctl.results.data import ResultData, options_of
 from structctl.results.related import NOTHING_RELATED, Related
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.errors import counted
-from structctl_schema.system import System, structure_of
+from structctl_schema.system.system import System, structure_of
 
 
 def sizes(system: System) -> str:

@@ -10,16 +10,16 @@ from typing import Any
 from structctl.readers import Reading
 from structctl.readers.objects import as_system, is_one_system
 from structctl.readers.record import Record
-from structctl_schema.analyses import ANALYSES
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.analyses.request import Request
 from structctl_schema.database import batches
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.intake import Item, Receipt, store_block
 from structctl_schema.database.readings import StoredReading, record_readings
 from structctl_schema.errors import InputError
-from structctl_schema.labels import as_text
-from structctl_schema.request import Request
-from structctl_schema.system import System, structure_of
-from structctl_schema.weights import UNIT
+from structctl_schema.system.labels import as_text
+from structctl_schema.system.system import System, structure_of
+from structctl_schema.system.weights import UNIT
 
 _BLOCK_ITEMS = range(500, 4001)
 """The first block is small, so that workers start soon. Larger ones write each page of a hashed index less often."""

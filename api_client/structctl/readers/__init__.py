@@ -13,7 +13,7 @@ from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Notes, Record
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
-from structctl_schema.edges import BARE, from_edges, turned, valued_rows
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.labels import Labels, declared
-from structctl_schema.matrices import Pattern
-from structctl_schema.structure import Array, Mask, Structure, row_numbers, rows_from_pairs
-from structctl_schema.system import System, assemble, structure_of
-from structctl_schema.weights import Flaw, Floats
+from structctl_schema.system.edges import BARE, from_edges, turned, valued_rows
+from structctl_schema.system.labels import Labels, declared
+from structctl_schema.system.matrices import Pattern
+from structctl_schema.system.structure import Array, Mask, Structure, row_numbers, rows_from_pairs
+from structctl_schema.system.system import System, assemble, structure_of
+from structctl_schema.system.weights import Flaw, Floats
 
 _MUTUAL = re.compile(r"(?i)pp|ppi|gl|interacts([ -]with)?|binds?|binding|in-complex-with|neighbor-of|physical")
 STATE_MATRIX, ADJACENCY = "entry (i, j): j drives i", "entry (i, j): i drives j"

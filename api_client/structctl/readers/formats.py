@@ -8,7 +8,7 @@ from structctl.readers.matrices import arrays, matlab, matrix_market
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import table, workbook
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 READERS: dict[str, Callable[[Source], Iterator[System | InputError]]] = {
     "json": json_forms.read_json,

@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from structctl.readers.opening.source import Source
 from structctl.readers.options import flag
-from structctl_schema.edges import turned, with_dynamics, with_flaw, with_loops
 from structctl_schema.errors import InputError, some
-from structctl_schema.structure import Structure
-from structctl_schema.system import System, assemble, structure_of
-from structctl_schema.weights import Flaw
+from structctl_schema.system.edges import turned, with_dynamics, with_flaw, with_loops
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.system import System, assemble, structure_of
+from structctl_schema.system.weights import Flaw
 
 _TABLES = ("table", "edges", "matrix", "xlsx")
 _MEANT_FOR = {"columns": _TABLES, "delimiter": _TABLES[:3], "sheet": ("xlsx",), "variable": ("mat", "npz")}

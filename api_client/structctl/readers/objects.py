@@ -3,7 +3,7 @@
 from typing import Any
 
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 
 def is_one_system(value: Any) -> bool:

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any, get_args
 
 from structctl_schema.errors import UsageError, brief, suggestion
-from structctl_schema.weights import Dynamics
+from structctl_schema.system.weights import Dynamics
 
 FORMATS = (
     *("json", "jsonl", "table", "edges", "matrix", "sif", "adjlist", "pajek", "graphml", "gexf", "gml"),

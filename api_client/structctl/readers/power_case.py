@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from structctl.readers.draft import Draft
 from structctl.readers.opening.source import Source
 from structctl.readers.weights import usable_value
-from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
-from structctl_schema.weights import Flaw
+from structctl_schema.system.edges import BARE
+from structctl_schema.system.system import System
+from structctl_schema.system.weights import Flaw
 
 _REACTANCE, _STATUS, _ISOLATED = 3, 10, "4"
 Rows = Iterable[tuple[int | None, list[str]]]

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from structctl.readers.numbers import nonzero, value_of
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note
-from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief, counted
-from structctl_schema.weights import Flaw
+from structctl_schema.system.edges import BARE
+from structctl_schema.system.weights import Flaw
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 

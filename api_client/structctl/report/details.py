@@ -16,7 +16,7 @@ from structctl.results.data import ResultData
 from structctl.results.related import Related
 from structctl.results.stored import Answered
 from structctl_schema.database.readings import StoredReading
-from structctl_schema.system import structure_of
+from structctl_schema.system.system import structure_of
 
 _DRAWN_WHOLE = 30
 _MOST_IN_A_NETWORK = 150_000

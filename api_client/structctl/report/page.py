@@ -25,7 +25,7 @@ from structctl_schema.database.connection import Database
 from structctl_schema.database.progress import progress
 from structctl_schema.database.readings import reading_of
 from structctl_schema.database.records import Entry
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 MOST_SYSTEMS = 100_000
 MOST_DETAILS = 200

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, make_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from structctl_schema.analyses.fields import ATTRIBUTES, FIGURES, attributes_of
 from structctl_schema.errors import UsageError
-from structctl_schema.figures import ATTRIBUTES, FIGURES, attributes_of
-from structctl_schema.labels import Label, Labels
-from structctl_schema.options import Options
-from structctl_schema.role_codes import RolesVerdict, labelled_edges, labelled_states
-from structctl_schema.system import System
-from structctl_schema.verdict import Verdict
+from structctl_schema.model.roles import RolesVerdict, labelled_edges, labelled_states
+from structctl_schema.questions.options import Options
+from structctl_schema.questions.verdict import Verdict
+from structctl_schema.system.labels import Label, Labels
+from structctl_schema.system.system import System
 from structctl_schema.witnesses.base import Witness
 
 COLUMNS = (

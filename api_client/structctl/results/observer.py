@@ -7,10 +7,10 @@ import numpy as np
 
 from structctl.results.data import ResultData, evidence_of
 from structctl_schema.errors import StructctlError
-from structctl_schema.numerics.floating import Plant, observed_plant
-from structctl_schema.system import structure_of
-from structctl_schema.weights import Floats
-from structctl_schema.witnesses.observer import ObserverWitness
+from structctl_schema.model.plant import Plant, observed_plant
+from structctl_schema.system.system import structure_of
+from structctl_schema.system.weights import Floats
+from structctl_schema.witnesses.observers.observer import ObserverWitness
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from structctl_schema.database import records
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.records import Entry
 from structctl_schema.errors import UsageError, brief, counted, suggestion
-from structctl_schema.labels import storable
+from structctl_schema.system.labels import storable
 
 _MOST_LISTED = 20
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl.results.data import AnyResult, ResultData, fill_in
-from structctl_schema.answer import decode_witness
+from structctl_schema.analyses.answer import decode_witness
+from structctl_schema.analyses.request import decode_options
 from structctl_schema.database import records
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.records import Entry, StoredJob
 from structctl_schema.errors import StructctlError, UsageError
-from structctl_schema.labels import Labels
-from structctl_schema.request import decode_options
-from structctl_schema.system import System, assemble
+from structctl_schema.system.labels import Labels
+from structctl_schema.system.system import System, assemble
 from structctl_schema.witnesses.base import Witness
 from structctl_worker.generators import load
 

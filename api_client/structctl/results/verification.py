@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl.results.parallel import map_pages
-from structctl_schema.answer import check, decode_witness
+from structctl_schema.analyses.answer import check, decode_witness
+from structctl_schema.analyses.request import decode_options
 from structctl_schema.database import records
 from structctl_schema.database.connection import Database
 from structctl_schema.database.records import Entry, StoredStructure
 from structctl_schema.errors import UsageError
-from structctl_schema.request import decode_options
-from structctl_schema.structure import Structure, digest
+from structctl_schema.system.structure import Structure, digest
 from structctl_schema.witnesses.base import Refuted, require
 from structctl_worker.generators import load
 

@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 
 from structctl.results.data import AnyResult, fill_in
-from structctl_schema.edges import require_usable
-from structctl_schema.options import Options
-from structctl_schema.request import decode_options, encode_options
-from structctl_schema.system import System, structure_of
+from structctl_schema.analyses.request import decode_options, encode_options
+from structctl_schema.questions.options import Options
+from structctl_schema.system.edges import require_usable
+from structctl_schema.system.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import compile_if_needed
 

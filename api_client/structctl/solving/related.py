@@ -6,9 +6,9 @@ from typing import Any
 
 from structctl.results.data import ResultData, options_of
 from structctl.results.related import Related
-from structctl_schema.analyses import ANALYSES
+from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _SMALL, _SMALL_ON_WEIGHTS = 20_000, 500
 """States and edges, and on weights states, up to which somebody who waits for words can wait for a placement too."""

@@ -8,11 +8,11 @@ import numpy as np
 from structctl.results.data import ResultData, evidence_of, options_of
 from structctl.solving.local import one_blas_thread
 from structctl_schema.errors import UsageError, brief
-from structctl_schema.labels import Labels, Lookup
-from structctl_schema.numerics.floating import Plant, most_states
-from structctl_schema.numerics.plant import named_sets, wanted_rows
-from structctl_schema.system import structure_of
-from structctl_schema.weights import Floats
+from structctl_schema.model.devices import named_sets, wanted_rows
+from structctl_schema.model.plant import Plant, most_states
+from structctl_schema.system.labels import Labels, Lookup
+from structctl_schema.system.system import structure_of
+from structctl_schema.system.weights import Floats
 from structctl_worker.floating.steering import Trajectory, steering
 
 

@@ -10,7 +10,7 @@ from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.work import new_chunk
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
-from structctl_schema.labels import as_text, storable
+from structctl_schema.system.labels import as_text, storable
 
 _ENTRIES = "select id from entries where batch_id = :batch"
 

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl_schema import limits
-from structctl_schema.analyses import ANALYSES, Size, dense_seconds
+from structctl_schema.analyses.registry import ANALYSES, Size, dense_seconds
+from structctl_schema.analyses.request import Request, analyses_on_weights
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.work import grouped, new_chunk, reuse_answers
-from structctl_schema.edges import require_usable
-from structctl_schema.recipes import Recipe, Rewired
-from structctl_schema.request import Request, analyses_on_weights
-from structctl_schema.structure import digest
-from structctl_schema.system import System, Tags, structure_of
+from structctl_schema.system.edges import require_usable
+from structctl_schema.system.recipes import Recipe, Rewired
+from structctl_schema.system.structure import digest
+from structctl_schema.system.system import System, Tags, structure_of
 
 _SURELY_SMALL = 1000
 

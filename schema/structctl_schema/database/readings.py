@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
-from structctl_schema.labels import as_text
+from structctl_schema.system.labels import as_text
 
 
 class StoredReading(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from structctl_schema.analyses.fields import FIGURES, from_columns
 from structctl_schema.database.connection import Database, Transaction
-from structctl_schema.figures import FIGURES, from_columns
-from structctl_schema.labels import Label
-from structctl_schema.verdict import Verdict
+from structctl_schema.questions.verdict import Verdict
+from structctl_schema.system.labels import Label
 
 _PAGE_ENTRIES = 500
 _PAGE_SIZE = 2_000_000  # states and edges

@@ -21,7 +21,7 @@ from sqlalchemy import (
     text,
 )
 
-from structctl_schema.figures import FIGURES
+from structctl_schema.analyses.fields import FIGURES
 
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from structctl_schema.analyses import ANALYSES
+from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 

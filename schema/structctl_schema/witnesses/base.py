@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from structctl_schema.errors import StructctlError
-from structctl_schema.labels import Labels
-from structctl_schema.structure import Array, Mask, Rows, Structure, row_numbers, rows_from_lists
-from structctl_schema.verdict import Verdict
+from structctl_schema.questions.verdict import Verdict
+from structctl_schema.system.labels import Labels
+from structctl_schema.system.structure import Array, Mask, Rows, Structure, row_numbers, rows_from_lists
 
 Placement: TypeAlias = list[list[int]] | None
 Shown: TypeAlias = dict[str, Any]

@@ -5,7 +5,7 @@ import random
 
 import structctl
 from structctl.readers.graphs import json_forms
-from structctl_schema.system import structure_of
+from structctl_schema.system.system import structure_of
 
 EXTRAS = [
     '"name": "a:b"',

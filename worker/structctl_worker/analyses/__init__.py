@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import DedicatedOptions, Options
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_worker.analyses.actuators import actuators
 from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
 from structctl_worker.analyses.diagonalizability import diagonalizability

@@ -5,14 +5,14 @@ from contextlib import suppress
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import SteeringOptions
-from structctl_schema.structure import Ints, Structure, rows_from_lists, rows_of_one
-from structctl_schema.verdict import PlacementVerdict
-from structctl_schema.witnesses.actuators import ActuatorWitness, DependentOutputs
-from structctl_schema.witnesses.linking import Cut, Linking
-from structctl_schema.witnesses.matching import Cover
-from structctl_schema.witnesses.steering import CoveredOutputs, Steering
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.questions.options import SteeringOptions
+from structctl_schema.questions.verdict import PlacementVerdict
+from structctl_schema.system.structure import Ints, Structure, rows_from_lists, rows_of_one
+from structctl_schema.witnesses.graphs.linking import Cut, Linking
+from structctl_schema.witnesses.graphs.matching import Cover
+from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
+from structctl_schema.witnesses.ranks.steering import CoveredOutputs, Steering
 from structctl_worker.analyses.input_search import InputSearch
 from structctl_worker.analyses.network import Network, place
 from structctl_worker.analyses.soc import steer

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_pairs
+from structctl_schema.system.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_pairs
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.closure import sweep
 from structctl_worker.graph.components import reach

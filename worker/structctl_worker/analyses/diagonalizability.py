@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import DiagonalizabilityOptions
-from structctl_schema.structure import Ints, Structure, row_numbers, rows_from_pairs
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.diagonalizability import Core, DiagonalizabilityVerdict, DiagonalizabilityWitness
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.questions.options import DiagonalizabilityOptions
+from structctl_schema.system.structure import Ints, Structure, row_numbers, rows_from_pairs
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.diagonalizability import Core, DiagonalizabilityVerdict, DiagonalizabilityWitness
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import strong_components

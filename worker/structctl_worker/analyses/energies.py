@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from structctl_schema.options import ControllabilityOptions, DedicatedActuatorOptions
-from structctl_schema.structure import Ints, Structure
-from structctl_schema.witnesses.energy import Energy
+from structctl_schema.questions.options import ControllabilityOptions, DedicatedActuatorOptions
+from structctl_schema.system.structure import Ints, Structure
+from structctl_schema.witnesses.enclosures.energy import Energy
 from structctl_worker.floating.energy import Energies, NoEnergy
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from structctl_schema.errors import StructctlError
-from structctl_schema.structure import Array, Mask
+from structctl_schema.system.structure import Array, Mask
 from structctl_worker.budget import Budget, Undecided
 
 # Work, in the budget's multiplications, as timed on programs of a few to a million terms.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Structure, rows_from_lists
-from structctl_schema.witnesses.actuators import Shortfall
-from structctl_schema.witnesses.ranks import Ranks
+from structctl_schema.system.structure import Ints, Structure, rows_from_lists
+from structctl_schema.witnesses.ranks.actuators import Shortfall
+from structctl_schema.witnesses.ranks.generic import Ranks
 from structctl_worker.analyses.bisection import minimal_subset
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.analyses.realization import Realization, Trial, drawn_trials, trials_needed

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from structctl_schema.structure import Ints, Mask, Rows, Structure, rows_from_lists
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.matching import Cover, Matching
+from structctl_schema.system.structure import Ints, Mask, Rows, Structure, rows_from_lists
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.matching import Cover, Matching
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.csr import transpose
 from structctl_worker.graph.cycles import close_into_cycles, has_stranded_edge

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from structctl_schema.answer import Answer
-from structctl_schema.numerics.exact import Devices, ExactSystem
-from structctl_schema.numerics.floating import EQUATION_TOLERANCE, POLE_GAP, Plant, observed_plant, required_rate
-from structctl_schema.numerics.plant import named_sets
-from structctl_schema.options import ObserverOptions
-from structctl_schema.structure import Array, Mask, Structure
-from structctl_schema.weights import Floats
-from structctl_schema.witnesses.observer import Estimator, Modes, ObserverVerdict, ObserverWitness
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.model.devices import named_sets
+from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.plant import EQUATION_TOLERANCE, POLE_GAP, Plant, observed_plant, required_rate
+from structctl_schema.questions.options import ObserverOptions
+from structctl_schema.system.structure import Array, Mask, Structure
+from structctl_schema.system.weights import Floats
+from structctl_schema.witnesses.observers.observer import Estimator, Modes, ObserverVerdict, ObserverWitness
 from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget
 from structctl_worker.exact.rating import rate_once

@@ -7,8 +7,8 @@ from itertools import count, islice
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask, Rows, Structure, digest
-from structctl_schema.verdict import ERROR_LIMIT
+from structctl_schema.questions.verdict import ERROR_LIMIT
+from structctl_schema.system.structure import Ints, Mask, Rows, Structure, digest
 from structctl_worker.analyses.span import BLOCK, Field, Span
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.csr import inverse, select, where

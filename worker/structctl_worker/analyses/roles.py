@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import BudgetOptions
-from structctl_schema.role_codes import UNKNOWN_REMOVAL, StateRoles, roles_verdict
-from structctl_schema.structure import Array, Mask, Rows, row_numbers
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.roles import Centrality, RolesWitness
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.model.roles import UNKNOWN_REMOVAL, StateRoles, roles_verdict
+from structctl_schema.questions.options import BudgetOptions
+from structctl_schema.system.structure import Array, Mask, Rows, row_numbers
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.roles import Centrality, RolesWitness
 from structctl_worker.analyses.condensation import Condensation
 from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.budget import Budget

@@ -5,15 +5,15 @@ from bisect import bisect_left
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.answer import Answer
+from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import UsageError
-from structctl_schema.options import SensorOptions
-from structctl_schema.structure import Ints, Rows, rows_of_one
-from structctl_schema.verdict import PlacementVerdict
+from structctl_schema.questions.options import SensorOptions
+from structctl_schema.questions.verdict import PlacementVerdict
+from structctl_schema.system.structure import Ints, Rows, rows_of_one
 from structctl_schema.witnesses.base import Witness
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.matching import Cover, Matching
-from structctl_schema.witnesses.sensors import SensorCactus, SensorMatching
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.matching import Cover, Matching
+from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
 from structctl_worker.analyses.network import Network, place
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach

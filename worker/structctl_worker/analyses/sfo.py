@@ -1,11 +1,11 @@
 """Do the outputs determine the targets?"""
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import Options
-from structctl_schema.structure import Ints, Rows
-from structctl_schema.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.observability import ObservabilityVerdict, ObservabilityWitness
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.questions.options import Options
+from structctl_schema.questions.verdict import DILATION, MASKED, OBSERVABLE, UNREACHED
+from structctl_schema.system.structure import Ints, Rows
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_worker.analyses.network import NOTHING, Network
 from structctl_worker.graph.cactus import cheapest_cactus, observable_states, observed_matching
 from structctl_worker.graph.components import reach

@@ -4,12 +4,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import SteeringOptions
-from structctl_schema.structure import Ints, Mask, Rows, Structure
-from structctl_schema.witnesses.linking import Cut, Linking
-from structctl_schema.witnesses.ranks import Ranks
-from structctl_schema.witnesses.steering import ControllabilityVerdict, ControllabilityWitness, CoveredOutputs, Steering
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.questions.options import SteeringOptions
+from structctl_schema.system.structure import Ints, Mask, Rows, Structure
+from structctl_schema.witnesses.graphs.linking import Cut, Linking
+from structctl_schema.witnesses.ranks.generic import Ranks
+from structctl_schema.witnesses.ranks.steering import (
+    ControllabilityVerdict,
+    ControllabilityWitness,
+    CoveredOutputs,
+    Steering,
+)
 from structctl_worker.analyses.network import NOTHING, Network
 from structctl_worker.analyses.realization import Realization, drawn_trials, trials_needed
 from structctl_worker.budget import Budget, Undecided

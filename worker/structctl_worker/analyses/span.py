@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Mask
+from structctl_schema.system.structure import Array, Ints, Mask
 from structctl_worker.budget import Budget
 from structctl_worker.graph.modular import reduce_rows, subtract_product
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints
+from structctl_schema.system.structure import Ints
 from structctl_worker.analyses.bisection import shortest_prefix
 from structctl_worker.analyses.realization import Realization
 from structctl_worker.analyses.span import Span

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from msgspec.structs import asdict
 
-from structctl_schema.answer import Answer
-from structctl_schema.numerics.exact import Devices, ExactSystem, Rating
-from structctl_schema.options import ControllabilityOptions, ObservabilityOptions
-from structctl_schema.structure import Structure, rows_joined, rows_where
-from structctl_schema.witnesses.linking import Cut
-from structctl_schema.witnesses.subspaces import (
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.model.exact import Devices, ExactSystem, Rating
+from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
+from structctl_schema.system.structure import Structure, rows_joined, rows_where
+from structctl_schema.witnesses.graphs.linking import Cut
+from structctl_schema.witnesses.ranks.subspaces import (
     ControllableSubspace,
     ObservableSubspace,
     RankVerdict,

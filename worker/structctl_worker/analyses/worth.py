@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.answer import Answer
+from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import StructctlError
-from structctl_schema.numerics.exact import Devices, ExactSystem
-from structctl_schema.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
-from structctl_schema.structure import Ints, Mask, Structure
-from structctl_schema.verdict import OBSERVABLE
-from structctl_schema.witnesses.worth import Evidence, Explained, Point, Possible
-from structctl_schema.worth import MOST_RATINGS, Variants, rising
+from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.variants import MOST_RATINGS, Variants, rising
+from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
+from structctl_schema.questions.verdict import OBSERVABLE
+from structctl_schema.system.structure import Ints, Mask, Structure
+from structctl_schema.witnesses.placements.worth import Evidence, Explained, Point, Possible
 from structctl_worker.analyses.dedicated.actuators import Actuators
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.sfo import observe

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_lists
+from structctl_schema.system.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_lists
 from structctl_worker.budget import Budget
 from structctl_worker.exact import kernels
 

@@ -9,7 +9,7 @@ Each kernel adds its multiplications to ``work[0]``.
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Mask, Rows
+from structctl_schema.system.structure import Array, Ints, Mask, Rows
 from structctl_worker.graph.compiler import inlined, kernel
 
 _TERMS = 64

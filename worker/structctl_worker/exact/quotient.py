@@ -7,9 +7,9 @@ from itertools import count
 
 import numpy as np
 
-from structctl_schema.numerics.exact import ExactSystem, Trial
-from structctl_schema.numerics.plant import nonzero_rows
-from structctl_schema.structure import Array, Mask, row_numbers
+from structctl_schema.model.devices import nonzero_rows
+from structctl_schema.model.exact import ExactSystem, Trial
+from structctl_schema.system.structure import Array, Mask, row_numbers
 from structctl_worker.exact.field import Basis, Field, dense_rows
 
 _FIRST_SPARE_STREAM = 4  # a trial draws its own values from those before

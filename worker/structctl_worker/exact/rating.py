@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from structctl_schema.numerics.exact import Devices, ExactSystem, Rating, Trial
-from structctl_schema.numerics.plant import nonzero_rows
+from structctl_schema.model.devices import nonzero_rows
+from structctl_schema.model.exact import Devices, ExactSystem, Rating, Trial
 from structctl_worker.budget import Budget
 from structctl_worker.exact.field import Field, dense_rows
 

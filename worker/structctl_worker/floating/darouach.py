@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.numerics.floating import EQUATION_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
-from structctl_schema.structure import Array, Mask
-from structctl_schema.weights import Floats
+from structctl_schema.model.plant import EQUATION_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
+from structctl_schema.system.structure import Array, Mask
+from structctl_schema.system.weights import Floats
 from structctl_worker.floating.modes import NEGLIGIBLE, complement, hidden_modes, kernel, leading, poles_of, unit_rows
 
 _MARGIN = 100

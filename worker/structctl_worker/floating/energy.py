@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.numerics.floating import (
+from structctl_schema.model.devices import wanted_rows
+from structctl_schema.model.plant import (
     ENERGY_TOLERANCE,
     STABILITY_MARGIN,
     Plant,
@@ -13,10 +14,9 @@ from structctl_schema.numerics.floating import (
     states_needed,
     upstream,
 )
-from structctl_schema.numerics.plant import wanted_rows
-from structctl_schema.structure import Structure
-from structctl_schema.weights import Floats
-from structctl_schema.witnesses.energy import Missing
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.weights import Floats
+from structctl_schema.witnesses.enclosures.energy import Missing
 from structctl_worker.floating.gramians import Gramians
 
 _SAFETY = 10

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from structctl_schema.weights import Floats
+from structctl_schema.system.weights import Floats
 
 _FEWEST_DOUBLINGS = 6
 """So that an output far down a chain gets its tiny share right, which a single step would cut off."""

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from structctl_schema.numerics.floating import EQUATION_TOLERANCE, POLE_GAP
-from structctl_schema.structure import Array, Mask
-from structctl_schema.weights import Floats
+from structctl_schema.model.plant import EQUATION_TOLERANCE, POLE_GAP
+from structctl_schema.system.structure import Array, Mask
+from structctl_schema.system.weights import Floats
 
 NEGLIGIBLE = EQUATION_TOLERANCE / 100
 """Relative. What is dropped as zero must still satisfy a checker's equations."""

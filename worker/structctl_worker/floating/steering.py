@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.errors import UsageError
-from structctl_schema.numerics.floating import ENERGY_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
-from structctl_schema.weights import Floats
+from structctl_schema.model.plant import ENERGY_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
+from structctl_schema.system.weights import Floats
 from structctl_worker.floating.gramians import Gramians
 
 _FEWEST_STEPS, _MOST_STEPS = 1000, 256_000

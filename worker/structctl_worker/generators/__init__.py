@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema import recipes
-from structctl_schema.edges import with_dynamics
-from structctl_schema.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
-from structctl_schema.weights import Weights
+from structctl_schema.system import recipes
+from structctl_schema.system.edges import with_dynamics
+from structctl_schema.system.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_schema.system.weights import Weights
 from structctl_worker.generators import models
 from structctl_worker.generators.dice import Dice
 

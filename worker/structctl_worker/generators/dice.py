@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from structctl_schema.structure import Array, digest
+from structctl_schema.system.structure import Array, digest
 
 
 class Dice:

@@ -5,8 +5,8 @@ Stored sweeps hold recipes, not systems: what a recipe generates must never chan
 
 import numpy as np
 
-from structctl_schema.recipes import Dag, ErdosRenyi, Grid, Rewired, ScaleFree, SmallWorld, Tree
-from structctl_schema.structure import Array, Structure, row_numbers
+from structctl_schema.system.recipes import Dag, ErdosRenyi, Grid, Rewired, ScaleFree, SmallWorld, Tree
+from structctl_schema.system.structure import Array, Structure, row_numbers
 from structctl_worker.generators.dice import Dice
 
 Pairs = tuple[Array, Array]

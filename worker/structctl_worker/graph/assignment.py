@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Rows
+from structctl_schema.system.structure import Ints, Rows
 from structctl_worker.graph.compiler import borrowing, inlined, inner, kernel
 from structctl_worker.graph.matching import FAR, matching_scratch, push_relabel
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead, prefetch

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask, Rows
+from structctl_schema.system.structure import Ints, Mask, Rows
 from structctl_worker.graph.assignment import assign, lower_duals
 from structctl_worker.graph.compiler import inner, kernel
 from structctl_worker.graph.csr import above, beside, counting, filled, inverse, restrict, select, transpose, where

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structctl_schema.structure import Array, Ints, Mask, Rows
+from structctl_schema.system.structure import Array, Ints, Mask, Rows
 from structctl_worker.graph.compiler import kernel
 from structctl_worker.graph.csr import filled
 

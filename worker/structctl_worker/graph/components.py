@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask, Rows
+from structctl_schema.system.structure import Ints, Mask, Rows
 from structctl_worker.graph.compiler import borrowing, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import look_ahead

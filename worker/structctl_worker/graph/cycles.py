@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask, Rows
+from structctl_schema.system.structure import Ints, Mask, Rows
 from structctl_worker.graph.compiler import inner, kernel
 from structctl_worker.graph.csr import filled, inverse, marked, where
 from structctl_worker.graph.matching import alternating_roots, augment, unmatched

@@ -7,7 +7,7 @@ source and sink.
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Rows
+from structctl_schema.system.structure import Ints, Rows
 from structctl_worker.graph.compiler import kernel
 from structctl_worker.graph.csr import above, beside, counting, filled, inverse, marked, select, transpose, where
 from structctl_worker.graph.matching import augment, cover_masks, maximum_matching

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Mask, Rows
+from structctl_schema.system.structure import Ints, Mask, Rows
 from structctl_worker.graph.compiler import borrowing, inner, kernel
 from structctl_worker.graph.csr import filled, where
 from structctl_worker.graph.prefetch import BEYOND_CACHE, look_ahead

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structctl_schema.structure import Ints, Rows
+from structctl_schema.system.structure import Ints, Rows
 from structctl_worker.graph.compiler import kernel
 
 _TILE = 256

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from structctl_schema.structure import Array, Ints, Rows
+from structctl_schema.system.structure import Array, Ints, Rows
 from structctl_worker.graph.compiler import inlined
 
 BEYOND_CACHE = 30_000

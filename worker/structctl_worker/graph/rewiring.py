@@ -1,6 +1,6 @@
 """Degree-preserving edge swaps."""
 
-from structctl_schema.structure import Ints
+from structctl_schema.system.structure import Ints
 from structctl_worker.graph.compiler import kernel
 from structctl_worker.graph.csr import filled
 

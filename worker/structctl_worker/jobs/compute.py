@@ -11,12 +11,12 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from structctl_schema import limits
-from structctl_schema.analyses import ANALYSES
-from structctl_schema.answer import Answer, check, decode_witness, encode_witnesses
+from structctl_schema.analyses.answer import Answer, check, decode_witness, encode_witnesses
+from structctl_schema.analyses.fields import to_columns
+from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.analyses.request import decode_options
 from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
-from structctl_schema.figures import to_columns
-from structctl_schema.request import decode_options
 from structctl_schema.witnesses.base import Refuted
 from structctl_worker.analyses import SOLVERS, Network, libraries
 from structctl_worker.budget import Patience, Slow, sharing_patience

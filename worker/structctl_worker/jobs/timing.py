@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from structctl_schema.structure import Array
+from structctl_schema.system.structure import Array
 
 _ROUNDS = 3
 _SECONDS_A_ROUND = 0.01

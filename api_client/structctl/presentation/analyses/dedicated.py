@@ -26,8 +26,8 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
-from structctl_schema.labels import Lookup
-from structctl_schema.structure import row_lists
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.structure import row_lists
 
 _CLASSES = {
     "always": "In every best placement: {}.",

@@ -12,7 +12,7 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData
 from structctl_schema.errors import counted
-from structctl_schema.labels import Lookup
+from structctl_schema.system.labels import Lookup
 
 
 def _words(result: ResultData, context: Context) -> Iterator[str]:

@@ -21,8 +21,8 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl.results.observer import Observer, observer_of
-from structctl_schema.numerics.plant import wanted_rows
-from structctl_schema.structure import row_lists
+from structctl_schema.model.devices import wanted_rows
+from structctl_schema.system.structure import row_lists
 
 _FREQUENCIES = 60
 _TIME_CONSTANTS, _SAMPLES, _MOST_DRAWN = 6, 400, 4

@@ -15,9 +15,9 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
-from structctl_schema.labels import Lookup
-from structctl_schema.numerics.plant import wanted_rows
-from structctl_schema.structure import Structure
+from structctl_schema.model.devices import wanted_rows
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.structure import Structure
 
 VERBS = {"sensor": "measures", "actuator": "drives"}
 

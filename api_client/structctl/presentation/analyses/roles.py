@@ -16,7 +16,7 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
-from structctl_schema.role_codes import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, labelled_states, unpacked_edges
+from structctl_schema.model.roles import DEVICE_ROLES, EDGE_ROLES, REMOVALS, StateRoles, labelled_states, unpacked_edges
 
 KINDS = {"drivers": DEVICE_ROLES, "sensors": DEVICE_ROLES, "states": REMOVALS[2::-1], "edges": EDGE_ROLES}
 _PROFILE = ("sources", "external_dilations", "internal_dilations")

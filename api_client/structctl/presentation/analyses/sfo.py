@@ -17,9 +17,9 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
-from structctl_schema.labels import Lookup
-from structctl_schema.structure import row_lists
-from structctl_schema.verdict import DILATION, MASKED, UNREACHED
+from structctl_schema.questions.verdict import DILATION, MASKED, UNREACHED
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.structure import row_lists
 
 _REASONS = {
     UNREACHED: "No path leads to an output from {}.",

@@ -16,8 +16,8 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData
 from structctl_schema.errors import counted
-from structctl_schema.labels import Lookup
-from structctl_schema.structure import row_lists
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.structure import row_lists
 
 
 def _words(result: ResultData, context: Context) -> Iterator[str]:

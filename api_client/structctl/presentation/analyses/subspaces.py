@@ -26,7 +26,7 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
-from structctl_schema.structure import row_lists
+from structctl_schema.system.structure import row_lists
 
 _SUBSPACES = {"sensor": "observable", "actuator": "controllable"}
 

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from structctl_schema.labels import Lookup
+from structctl_schema.system.labels import Lookup
 
 
 def witness_edges(witness: dict[str, Any], lookup: Lookup) -> dict[tuple[int, int], str]:

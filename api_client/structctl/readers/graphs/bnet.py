@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from structctl.readers.draft import Draft, note_lookalikes
 from structctl.readers.opening.source import Source
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 HEADER = re.compile(r"(?i)\s*targets\s*,\s*(factors|functions)\s*(,\s*probabilities\s*)?")
 _NAME = r"[^\s,&|!()\[\]=<>{};\"#]+"

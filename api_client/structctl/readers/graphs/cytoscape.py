@@ -11,8 +11,8 @@ from typing import Any
 from structctl.readers.draft import Draft, note_types
 from structctl.readers.opening.source import Source
 from structctl_schema.errors import InputError, brief
-from structctl_schema.labels import as_label
-from structctl_schema.system import System
+from structctl_schema.system.labels import as_label
+from structctl_schema.system.system import System
 
 Values = Mapping[str, Any]
 _ASPECTS = {"CXVersion", "numberVerification", "metaData", "attributeDeclarations", "networkAttributes"}

@@ -9,10 +9,10 @@ from structctl.readers.numbers import nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.weights import unusable
 from structctl_schema import limits
-from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
-from structctl_schema.weights import Flaw
+from structctl_schema.system.edges import BARE
+from structctl_schema.system.system import System
+from structctl_schema.system.weights import Flaw
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#[^\n]*)|"(?P<quoted>(?:[^"\\]|\\.)*+)"|(?P<sign>->|--|[{}\[\];,=:+])"""

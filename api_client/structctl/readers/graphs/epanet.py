@@ -12,7 +12,7 @@ from structctl.readers.numbers import nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.rows import Row
 from structctl_schema.errors import InputError, brief, some
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from structctl.readers.draft import Draft
 from structctl.readers.graphs.xml_tree import UNDIRECTED, Element
 from structctl.readers.opening.source import Source
-from structctl_schema.weights import Flaw
+from structctl_schema.system.weights import Flaw
 
 
 def gexf_drafts(source: Source, root: Element) -> Iterator[Draft]:

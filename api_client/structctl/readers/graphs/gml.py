@@ -13,7 +13,7 @@ from structctl.readers.numbers import is_number, nonzero
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 

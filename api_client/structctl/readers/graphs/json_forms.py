@@ -16,10 +16,10 @@ from structctl.readers.matrices.arrays import heavy_pattern, masses_of
 from structctl.readers.opening.source import Source, line_at
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
-from structctl_schema.labels import as_label, declared
-from structctl_schema.matrices import Pattern
-from structctl_schema.structure import CHOICES, row_numbers
-from structctl_schema.system import System, assemble, structure_of
+from structctl_schema.system.labels import as_label, declared
+from structctl_schema.system.matrices import Pattern
+from structctl_schema.system.structure import CHOICES, row_numbers
+from structctl_schema.system.system import System, assemble, structure_of
 
 _MATRICES = {"A": "edges", "B": "inputs", "C": "outputs", "F": "targets"}
 _KEYS = {

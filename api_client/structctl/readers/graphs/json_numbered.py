@@ -13,8 +13,8 @@ from msgspec import UNSET, Raw, UnsetType
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.structure import CHOICES, Array, Rows, Structure, rows_from_lists, rows_from_pairs
-from structctl_schema.system import System, assemble
+from structctl_schema.system.structure import CHOICES, Array, Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_schema.system.system import System, assemble
 
 _DIGITS_AND_SPACE = b"0123456789 \t\r\n"
 _AT_ONCE = 2**16

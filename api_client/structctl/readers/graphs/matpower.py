@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from structctl.readers.opening.source import Source, line_at
 from structctl.readers.power_case import case_system
 from structctl_schema.errors import InputError, counted
-from structctl_schema.system import System
-from structctl_schema.weights import Flaw
+from structctl_schema.system.system import System
+from structctl_schema.system.weights import Flaw
 
 _COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|%[^\n]*")
 _GAP = r"(?:[ \t]|\.\.\.[^\n]*\n)*"

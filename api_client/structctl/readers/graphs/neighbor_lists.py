@@ -13,7 +13,7 @@ from structctl.readers.tables.evidence import require_no_code
 from structctl.readers.tables.preamble import names_columns
 from structctl.readers.tables.rows import Row
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 
 def _rows(source: Source, sif: bool) -> Iterator[Row]:

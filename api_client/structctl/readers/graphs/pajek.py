@@ -9,9 +9,9 @@ from structctl.readers.draft import Draft
 from structctl.readers.numbers import is_number, nonzero, whole
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
-from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief
-from structctl_schema.system import System
+from structctl_schema.system.edges import BARE
+from structctl_schema.system.system import System
 
 _WORD = re.compile(r'"([^"]*)"|“([^”]*)”|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

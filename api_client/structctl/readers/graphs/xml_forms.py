@@ -9,7 +9,7 @@ from structctl.readers.graphs.xgmml import xgmml_drafts
 from structctl.readers.graphs.xml_tree import parse
 from structctl.readers.opening.source import Source
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 _BY_ROOT = {
     "graphml": ("graphml", graphml_drafts),

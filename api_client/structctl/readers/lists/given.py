@@ -14,9 +14,9 @@ from structctl.readers.options import LISTS, ReadOptions, flag
 from structctl.readers.tables.rows import UNUSABLE, Row
 from structctl.readers.tables.workbook import sheets_of
 from structctl_schema.errors import InputError, brief, some
-from structctl_schema.labels import Lookup, as_label
-from structctl_schema.parts import checked_cost
-from structctl_schema.system import System
+from structctl_schema.system.labels import Lookup, as_label
+from structctl_schema.system.parts import checked_cost
+from structctl_schema.system.system import System
 
 _FEWEST_FOR_A_SHARE = 5
 """In a shorter list, a typing error or two is the likelier cause."""

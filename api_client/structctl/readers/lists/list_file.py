@@ -12,7 +12,7 @@ from structctl.readers.numbers import is_number
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.rows import Row, filled, is_comment
 from structctl_schema.errors import InputError, brief, some
-from structctl_schema.labels import Lookup
+from structctl_schema.system.labels import Lookup
 
 _NAMES = re.compile(
     r"x|v1|.*(target|input|output|sensor|actuator|candidate|preferred|exclude|state|node|gene|protein|name|label|symbol|bus).*|.*ids?"

@@ -15,8 +15,8 @@ from structctl.readers.opening.source import Source
 from structctl.readers.power_case import case_system
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.matrices import FEEDTHROUGH, Pattern, pattern
-from structctl_schema.system import System
+from structctl_schema.system.matrices import FEEDTHROUGH, Pattern, pattern
+from structctl_schema.system.system import System
 
 
 @contextmanager

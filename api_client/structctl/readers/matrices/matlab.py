@@ -21,9 +21,9 @@ from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.structure import Structure
-from structctl_schema.system import System, assemble, structure_of
-from structctl_schema.weights import Flaw, Weights
+from structctl_schema.system.structure import Structure
+from structctl_schema.system.system import System, assemble, structure_of
+from structctl_schema.system.weights import Flaw, Weights
 
 _ONE_AT_A_TIME = threading.Lock()
 _SECONDS, _BYTES_A_SECOND = 20, 100_000

@@ -15,9 +15,9 @@ from structctl.readers.opening.source import Source
 from structctl.readers.weights import usable_value
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.matrices import Pattern
-from structctl_schema.system import System
-from structctl_schema.weights import Flaw
+from structctl_schema.system.matrices import Pattern
+from structctl_schema.system.system import System
+from structctl_schema.system.weights import Flaw
 
 _BANNER = re.compile(
     r"^\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|complex|pattern)"

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from structctl.readers.tables.rows import SPACES
-from structctl_schema.structure import Array
+from structctl_schema.system.structure import Array
 
 _LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
 _LONGEST_CELL = 64

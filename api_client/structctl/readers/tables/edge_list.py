@@ -16,11 +16,11 @@ from structctl.readers.tables.node_tables import declared_nodes
 from structctl.readers.tables.preamble import Sizes
 from structctl.readers.tables.rows import SPACES, UNUSABLE, Row, filled
 from structctl_schema import limits
-from structctl_schema.edges import BARE
 from structctl_schema.errors import InputError, brief, some
-from structctl_schema.structure import Array, Mask
-from structctl_schema.system import System
-from structctl_schema.weights import Floats
+from structctl_schema.system.edges import BARE
+from structctl_schema.system.structure import Array, Mask
+from structctl_schema.system.system import System
+from structctl_schema.system.weights import Floats
 
 _WHOLE_AS_FLOAT = re.compile(r"\d{1,15}\.0+|\d\.\d+e\+\d\d")
 

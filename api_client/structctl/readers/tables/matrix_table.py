@@ -10,7 +10,7 @@ from structctl.readers.tables.headers import is_numbering
 from structctl.readers.tables.rows import MARKS, UNUSABLE, Row, filled, is_entry, usual_width
 from structctl.readers.weights import unusable, usable_value
 from structctl_schema.errors import InputError, brief
-from structctl_schema.matrices import Pattern
+from structctl_schema.system.matrices import Pattern
 
 
 def _aligned(rows: list[Row]) -> list[Row]:

@@ -20,7 +20,7 @@ from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns, 
 from structctl.readers.tables.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width
 from structctl.readers.tables.totals import without_totals
 from structctl_schema.errors import InputError
-from structctl_schema.system import System
+from structctl_schema.system.system import System
 
 SAMPLE_LINES = 2000
 _TOO_LONG_TO_HOLD = 20_000_000

@@ -14,8 +14,8 @@ from structctl.readers.tables.table import Heading, from_rows
 from structctl.readers.tables.totals import without_totals
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.labels import declared
-from structctl_schema.system import System, assemble, structure_of
+from structctl_schema.system.labels import declared
+from structctl_schema.system.system import System, assemble, structure_of
 
 
 def _text(value: Any, formula: Any) -> str:

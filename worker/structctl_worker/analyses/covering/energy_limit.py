@@ -6,17 +6,17 @@ from itertools import combinations_with_replacement
 import numpy as np
 from msgspec.structs import asdict
 
-from structctl_schema.answer import Answer
+from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import UsageError
-from structctl_schema.numerics.exact import Devices, ExactSystem
-from structctl_schema.numerics.floating import ENERGY_TOLERANCE, EQUATION_TOLERANCE, most_states
-from structctl_schema.options import DedicatedActuatorOptions
-from structctl_schema.programs.problem import Problem
-from structctl_schema.structure import Array, Structure
-from structctl_schema.weights import Floats
-from structctl_schema.witnesses.dedicated import DedicatedVerdict
-from structctl_schema.witnesses.energy import Energy
-from structctl_schema.witnesses.energy_limit import EnergyLimitWitness
+from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.placement import Problem
+from structctl_schema.model.plant import ENERGY_TOLERANCE, EQUATION_TOLERANCE, most_states
+from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.system.structure import Array, Structure
+from structctl_schema.system.weights import Floats
+from structctl_schema.witnesses.enclosures.energy import Energy
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict
+from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
 from structctl_worker.analyses.covering.master import Oracle, Row, classes
 from structctl_worker.analyses.covering.placement import cheapest
 from structctl_worker.analyses.energies import figures_of

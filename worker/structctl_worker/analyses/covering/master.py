@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Array, Ints
-from structctl_schema.witnesses.dedicated import Classes
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.system.structure import Array, Ints
+from structctl_schema.witnesses.placements.dedicated import Classes
 from structctl_worker.analyses.highs import Limit, Program, largest
 from structctl_worker.budget import Budget
 

@@ -7,15 +7,15 @@ from itertools import chain
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.answer import Answer
-from structctl_schema.numerics.exact import Devices, ExactSystem
-from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Array, Ints, Mask, Structure
-from structctl_schema.verdict import Certainty
-from structctl_schema.witnesses.covering import CoveringWitness
-from structctl_schema.witnesses.dedicated import DedicatedVerdict
-from structctl_schema.witnesses.failing_sets import FailingSet, FailingSets
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions
+from structctl_schema.questions.verdict import Certainty
+from structctl_schema.system.structure import Array, Ints, Mask, Structure
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict
+from structctl_schema.witnesses.placements.failing_sets import FailingSet, FailingSets
+from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
 from structctl_worker.analyses.covering.master import Bound, Master, Oracle, classes
 from structctl_worker.analyses.covering.ranks import RankOracle
 from structctl_worker.analyses.energies import figures_of, of_placement

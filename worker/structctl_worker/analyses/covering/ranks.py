@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.numerics.exact import ExactSystem
-from structctl_schema.programs.problem import Problem
-from structctl_schema.structure import Array, Mask
-from structctl_schema.witnesses.failing_sets import FailingSet
+from structctl_schema.model.exact import ExactSystem
+from structctl_schema.model.placement import Problem
+from structctl_schema.system.structure import Array, Mask
+from structctl_schema.witnesses.placements.failing_sets import FailingSet
 from structctl_worker.analyses.covering.master import Oracle, Row
 from structctl_worker.budget import Budget
 from structctl_worker.exact.field import Field

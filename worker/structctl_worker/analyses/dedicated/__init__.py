@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.answer import Answer
-from structctl_schema.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
-from structctl_schema.programs.problem import Goal
-from structctl_schema.verdict import Certainty
-from structctl_schema.witnesses.dedicated import DedicatedVerdict, Optimality
+from structctl_schema.analyses.answer import Answer
+from structctl_schema.model.placement import Goal
+from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
+from structctl_schema.questions.verdict import Certainty
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict, Optimality
 from structctl_worker.analyses.covering.energy_limit import place_within_energy
 from structctl_worker.analyses.covering.placement import place_by_ranks
 from structctl_worker.analyses.dedicated.actuators import Actuators

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.options import DedicatedActuatorOptions
-from structctl_schema.programs.coverage import Coverage
-from structctl_schema.programs.flow import add_flow
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Array, Ints, Mask, Structure, rows_where
-from structctl_schema.witnesses.dedicated import DedicatedActuatorWitness, Optimality
-from structctl_schema.witnesses.linking import Linking
-from structctl_schema.witnesses.ranks import Ranks
-from structctl_schema.witnesses.steering import ControllabilityWitness, CoveredOutputs, Steering
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.model.programs.flow import add_flow
+from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
+from structctl_schema.witnesses.graphs.linking import Linking
+from structctl_schema.witnesses.placements.dedicated import DedicatedActuatorWitness, Optimality
+from structctl_schema.witnesses.ranks.generic import Ranks
+from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, CoveredOutputs, Steering
 from structctl_worker.analyses.dedicated.greedy import Responses
 from structctl_worker.analyses.dedicated.side import Ceiling, Side
 from structctl_worker.analyses.network import Network

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from structctl_schema.programs.problem import Goal
-from structctl_schema.structure import Ints, Mask
-from structctl_schema.witnesses.dedicated import Classes
+from structctl_schema.model.placement import Goal
+from structctl_schema.system.structure import Ints, Mask
+from structctl_schema.witnesses.placements.dedicated import Classes
 from structctl_worker.analyses.dedicated.search import Programs
 from structctl_worker.analyses.dedicated.side import Side
 from structctl_worker.graph.csr import marked, where

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Array, Ints, Mask, Rows
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.system.structure import Array, Ints, Mask, Rows
 from structctl_worker.analyses.span import Field, Span
 from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import inverse, select, transpose, where

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.programs.coverage import Coverage
-from structctl_schema.programs.linear import SCALE
-from structctl_schema.structure import Array, Ints
-from structctl_schema.witnesses.bounds import Multipliers
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.model.programs.linear import SCALE
+from structctl_schema.system.structure import Array, Ints
+from structctl_schema.witnesses.placements.bounds import Multipliers
 from structctl_worker.analyses.highs import COST_OF_A_TERM, Limit, Program, largest
 from structctl_worker.budget import Budget, Undecided
 

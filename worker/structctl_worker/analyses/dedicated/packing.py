@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.programs.problem import Problem
-from structctl_schema.structure import Ints, Mask, Rows, row_numbers, rows_from_pairs
-from structctl_schema.witnesses.bounds import Packing
-from structctl_schema.witnesses.linking import Cut
+from structctl_schema.model.placement import Problem
+from structctl_schema.system.structure import Ints, Mask, Rows, row_numbers, rows_from_pairs
+from structctl_schema.witnesses.graphs.linking import Cut
+from structctl_schema.witnesses.placements.bounds import Packing
 from structctl_worker.graph.components import disjoint_cones, reach, strong_components
 from structctl_worker.graph.csr import above, beside, filled, marked, restrict, select, transpose, where
 from structctl_worker.graph.linking import largest_linking

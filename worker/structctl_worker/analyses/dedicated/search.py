@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from structctl_schema.programs.coverage import Coverage
-from structctl_schema.programs.linear import TooLarge
-from structctl_schema.programs.problem import Goal
-from structctl_schema.structure import Array, Ints
-from structctl_schema.witnesses.bounds import Multipliers
-from structctl_schema.witnesses.cactus import Cactus
+from structctl_schema.model.placement import Goal
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.model.programs.linear import TooLarge
+from structctl_schema.system.structure import Array, Ints
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.placements.bounds import Multipliers
 from structctl_worker.analyses.dedicated.model import Model
 from structctl_worker.analyses.dedicated.side import Side
 from structctl_worker.analyses.dedicated.spending import cheaper_sets, dropped, filled

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from structctl_schema.options import DedicatedSensorOptions
-from structctl_schema.programs.coverage import Coverage
-from structctl_schema.programs.potentials import add_potentials
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Ints, Mask, rows_of_one
-from structctl_schema.verdict import OBSERVABLE
-from structctl_schema.witnesses.bounds import Packing
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.dedicated import DedicatedSensorWitness, Optimality
-from structctl_schema.witnesses.observability import ObservabilityWitness
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.model.programs.potentials import add_potentials
+from structctl_schema.questions.options import DedicatedSensorOptions
+from structctl_schema.questions.verdict import OBSERVABLE
+from structctl_schema.system.structure import Ints, Mask, rows_of_one
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
+from structctl_schema.witnesses.placements.bounds import Packing
+from structctl_schema.witnesses.placements.dedicated import DedicatedSensorWitness, Optimality
 from structctl_worker.analyses.dedicated.side import Ceiling, Side
 from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.sfo import observe

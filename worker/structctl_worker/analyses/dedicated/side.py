@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.options import DEFAULT_BUDGET, DedicatedOptions
-from structctl_schema.programs.coverage import Coverage
-from structctl_schema.programs.problem import Goal, Problem
-from structctl_schema.structure import Ints, Mask
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedOptions
+from structctl_schema.system.structure import Ints, Mask
 from structctl_schema.witnesses.base import Witness
-from structctl_schema.witnesses.bounds import Packing
-from structctl_schema.witnesses.cactus import Cactus
-from structctl_schema.witnesses.dedicated import Optimality
+from structctl_schema.witnesses.graphs.cactus import Cactus
+from structctl_schema.witnesses.placements.bounds import Packing
+from structctl_schema.witnesses.placements.dedicated import Optimality
 from structctl_worker.analyses.dedicated.packing import Packer
 from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget, Undecided

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from structctl_schema.structure import Ints
+from structctl_schema.system.structure import Ints
 from structctl_worker.analyses.dedicated.side import Side
 
 

@@ -1,0 +1,180 @@
+"""What clients and workers agree on about each analysis. Nothing else in this package names one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from structctl_schema import limits
+from structctl_schema.model.roles import RolesVerdict
+from structctl_schema.questions import options
+from structctl_schema.questions.verdict import PlacementVerdict, Verdict
+from structctl_schema.witnesses.base import Witness
+from structctl_schema.witnesses.graphs.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
+from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict, ObservabilityWitness
+from structctl_schema.witnesses.graphs.roles import RolesWitness
+from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
+from structctl_schema.witnesses.observers.observer import ObserverVerdict, ObserverWitness
+from structctl_schema.witnesses.placements.dedicated import (
+    DedicatedActuatorWitness,
+    DedicatedSensorWitness,
+    DedicatedVerdict,
+)
+from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
+from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
+from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
+from structctl_schema.witnesses.ranks.steering import ControllabilityVerdict, ControllabilityWitness
+from structctl_schema.witnesses.ranks.subspaces import (
+    ControllableSubspace,
+    ObservableSubspace,
+    RankVerdict,
+    SteeringVerdict,
+)
+
+
+class Size(NamedTuple):
+    states: int
+    edges: float
+    steered: int
+
+
+def _linear(each: float, start: float = 4e-5) -> Callable[[Size], float]:
+    return lambda size: start + each * (size.states + size.edges)
+
+
+def _with_ranks(each: float, start: float = 4e-5) -> Callable[[Size], float]:
+    def seconds(size: Size) -> float:
+        return start + (each + 2e-8 * size.steered * (size.steered < size.states)) * (size.states + size.edges)
+
+    return seconds
+
+
+def _any_of(*names: str) -> Callable[[frozenset[str]], bool]:
+    return lambda given: not given.isdisjoint(names)
+
+
+def dense_seconds(size: Size) -> float:
+    """What a job takes in addition where it is on weights, whose matrices fill in."""
+    return 1e-3 + 5e-9 * min(size.states, limits.EXACT_STATES) ** 3
+
+
+@dataclass(frozen=True)
+class Analysis:
+    options: type[options.Options]
+    verdict: type[Verdict]
+    """The record of its figures."""
+    witnesses: tuple[type[Witness], ...]
+    called_by: Callable[[frozenset[str]], bool]
+    """Unless analyses are named, whether it runs where these parts of a system, options and switches are given."""
+    seconds: Callable[[Size], float]
+    """A rough figure. It sizes chunks and tells large jobs from small ones, and nothing else."""
+    device: Literal["sensor", "actuator"] | None = None
+    """What it places."""
+    stored_bytes: Callable[[Size], float] = lambda size: 44 * size.states
+    """At most, for an answer with its witness."""
+    mended_by: str | None = None
+    """The analysis that finds what to add after a no."""
+    structural_twin: str | None = None
+    """The one that asks the same for almost all weights."""
+    version: int = 1
+    """Stored results are reused only within one version. Raise it when the analysis answers differently."""
+
+
+_DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
+
+
+def _placing(*own: str) -> Callable[[frozenset[str]], bool]:
+    """Contributions are about placed devices unless the system has its own."""
+    named = _any_of(*_DEDICATED, "survive", "curve", *own)
+    return lambda given: named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
+
+
+ANALYSES = {
+    "diagonalizability": Analysis(
+        options.DiagonalizabilityOptions,
+        DiagonalizabilityVerdict,
+        (DiagonalizabilityWitness,),
+        _any_of("edges"),
+        _linear(5e-8),
+    ),
+    "sfo": Analysis(
+        options.SfoOptions,
+        ObservabilityVerdict,
+        (ObservabilityWitness,),
+        _any_of("outputs"),
+        _linear(2e-7),
+        mended_by="dedicated_sensors",
+    ),
+    "soc": Analysis(
+        options.SocOptions,
+        ControllabilityVerdict,
+        (ControllabilityWitness,),
+        _any_of("inputs"),
+        _with_ranks(2e-7),
+        mended_by="dedicated_actuators",
+    ),
+    "sensors": Analysis(
+        options.SensorOptions,
+        PlacementVerdict,
+        (SensorMatching, SensorCactus),
+        _any_of("edges"),
+        _linear(2e-7),
+        "sensor",
+    ),
+    "actuators": Analysis(
+        options.SteeringOptions,
+        PlacementVerdict,
+        (ActuatorWitness, DependentOutputs),
+        _any_of("edges"),
+        _with_ranks(2e-7),
+        "actuator",
+    ),
+    "dedicated_sensors": Analysis(
+        options.DedicatedSensorOptions,
+        DedicatedVerdict,
+        (DedicatedSensorWitness, CoveringWitness),
+        _placing("sensor_candidates"),
+        _with_ranks(2e-6, 1e-3),
+        "sensor",
+        lambda size: 80 * size.states,
+        version=2,
+    ),
+    "dedicated_actuators": Analysis(
+        options.DedicatedActuatorOptions,
+        DedicatedVerdict,
+        (DedicatedActuatorWitness, CoveringWitness, EnergyLimitWitness),
+        _placing("actuator_candidates", "steps"),
+        _with_ranks(2e-6, 1e-3),
+        "actuator",
+        lambda size: 80 * size.states,
+        version=2,
+    ),
+    "roles": Analysis(
+        options.BudgetOptions,
+        RolesVerdict,
+        (RolesWitness,),
+        _any_of("roles"),
+        _linear(6e-7, 2e-4),
+        stored_bytes=lambda size: 50 * size.states + 17 * size.edges,
+    ),
+    "observability": Analysis(
+        options.ObservabilityOptions,
+        RankVerdict,
+        (ObservableSubspace,),
+        lambda given: {"on_weights", "outputs"} <= given,
+        _linear(2e-6),
+        mended_by="dedicated_sensors",
+        structural_twin="sfo",
+    ),
+    "controllability": Analysis(
+        options.ControllabilityOptions,
+        SteeringVerdict,
+        (ControllableSubspace,),
+        lambda given: "inputs" in given if "on_weights" in given else "horizon" in given,
+        _linear(2e-6, 2e-3),
+        mended_by="dedicated_actuators",
+        structural_twin="soc",
+    ),
+    "observer": Analysis(
+        options.ObserverOptions, ObserverVerdict, (ObserverWitness,), _any_of("rate"), _linear(1e-4, 0.01)
+    ),
+}

@@ -1,0 +1,24 @@
+"""Weights as exact numbers. A double counts as its shortest decimal, so 0.1 + 0.2 − 0.3 is 0."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from structctl_schema.system.structure import Array
+from structctl_schema.system.weights import Floats
+
+
+def whole_numbers(values: Floats) -> Array:
+    """Python's integers: these values, all times one power of ten."""
+    if np.all((values == np.rint(values)) & (abs(values) < 2**53)):
+        return values.astype(np.int64).astype(object)
+    distinct, which = np.unique(values, return_inverse=True)
+    decimals = [Decimal(repr(value)) for value in distinct.tolist()]
+    scale = 10 ** max(0, *(-int(decimal.as_tuple().exponent) for decimal in decimals))
+    ratios = (decimal.as_integer_ratio() for decimal in decimals)
+    return np.array([above * scale // below for above, below in ratios], object)[which]
+
+
+def bits(numbers: Array) -> int:
+    """Of the largest one."""
+    return int(abs(numbers).max(initial=1)).bit_length()

@@ -1,0 +1,94 @@
+"""The matrices B, C and F of a system, and which states lead to which."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from structctl_schema.system.structure import (
+    Array,
+    Mask,
+    Rows,
+    Structure,
+    row_numbers,
+    rows_joined,
+    rows_of_one,
+    rows_where,
+)
+from structctl_schema.system.weights import Floats
+
+_SWEEPS = 30
+"""Most small graphs are done by then, before a search could be set up."""
+
+
+class Linear(NamedTuple):
+    """A row for each device or target, and a column for each state."""
+
+    rows: Rows
+    values: Floats
+
+    def dense(self, states: int) -> Floats:
+        matrix = np.zeros((len(self.rows[0]) - 1, states))
+        matrix[row_numbers(self.rows), self.rows[1]] = self.values
+        return matrix
+
+    def where(self, keep: Mask) -> "Linear":
+        return Linear(rows_where(self.rows, keep), self.values[keep[row_numbers(self.rows)]])
+
+    def above(self, lower: "Linear") -> "Linear":
+        return Linear(rows_joined(self.rows, lower.rows), np.concatenate([self.values, lower.values]))
+
+
+def rows_inside(rows: Rows, inside: Mask, wholly: bool) -> Mask:
+    """Those with all their states inside, or with any."""
+    counts = np.bincount(row_numbers(rows), inside[rows[1]], len(rows[0]) - 1)
+    found: Mask = counts == np.diff(rows[0]) if wholly else counts > 0
+    return found
+
+
+def nonzero_rows(matrix: Array) -> Mask:
+    return np.asarray(matrix.any(axis=tuple(range(1, matrix.ndim))))
+
+
+def _linear(rows: Rows, values: Floats | None) -> Linear:
+    return Linear(rows, np.ones(len(rows[1])) if values is None or not len(rows[1]) else values)
+
+
+def given_devices(structure: Structure, device: str) -> Linear:
+    """C, or Bᵀ."""
+    if device == "sensor":
+        return _linear(structure.given_outputs(), structure.weights.outputs)
+    return _linear(structure.given_inputs(), structure.weights.inputs)
+
+
+def wanted_rows(structure: Structure, device: str) -> Linear:
+    """F, or for actuators C where there is one."""
+    if device == "actuator" and structure.outputs is not None:
+        return given_devices(structure, "sensor")
+    return _linear(*(structure.weights.targets or (rows_of_one(structure.functional_states()), None)))
+
+
+def named_sets(structure: Structure, device: str, served: Mask) -> dict[str, list[int]]:
+    """Of the wanted rows: by state where each is a target of its own, and otherwise by number."""
+    starts, states = wanted_rows(structure, device).rows
+    single = np.all(np.diff(starts) == 1) and len(np.unique(states)) == len(served)
+    named = single and (device == "sensor" or structure.outputs is None)
+    items, ending = (states, "") if named else (np.arange(len(served)), "_outputs")
+    return {f"served{ending}": sorted(items[served].tolist()), f"unserved{ending}": sorted(items[~served].tolist())}
+
+
+def ancestors(states: int, tails: Array, heads: Array, seeds: Array, steps: int | None = None) -> Mask:
+    """The seeds, and the states that lead to one over at most so many of these edges."""
+    found = np.zeros(states, bool)
+    found[seeds] = True
+    for _ in range(_SWEEPS if steps is None else steps):
+        if not len(new := tails[found[heads] & ~found[tails]]):
+            return found
+        found[new] = True
+    if steps is None:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import breadth_first_order
+
+        ends = np.concatenate([heads, np.full(len(seeds), states)]), np.concatenate([tails, seeds])
+        graph = csr_array((np.ones(len(ends[0]), bool), ends), (states + 1, states + 1))
+        found[breadth_first_order(graph, states, return_predecessors=False)[1:]] = True
+    return found

@@ -1,0 +1,225 @@
+"""A question about ranks on a system's weights, which reads the same for sensors and for actuators.
+
+Devices span an invariant subspace: of A for actuators, and of Aᵀ for sensors. A sensor's *wanted* row is served if it
+lies in that subspace, and an actuator's if it is independent of the earlier ones there. docs/mathematics.md has the
+proofs.
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from structctl_schema import limits
+from structctl_schema.errors import InputError
+from structctl_schema.model.decimals import bits, whole_numbers
+from structctl_schema.model.devices import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
+from structctl_schema.questions.verdict import ERROR_LIMIT, LEAST_ERROR
+from structctl_schema.system.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
+from structctl_schema.system.weights import UNIT
+
+PRIME_BITS = 50
+"""A double then estimates the quotient of a product to within one, so that products need no wider integers."""
+_PRIMES_IN_RANGE = 1.6e13  # fewer than there are between 2^49 and 2^50
+_MOST_TRIALS = 64
+
+
+class Trial(NamedTuple):
+    """The system modulo one prime. The values follow the items of ``arcs``, ``given`` and ``wanted``."""
+
+    prime: int
+    seed: int
+    arcs: Array
+    given: Array
+    wanted: Array
+
+    def noise(self, stream: int, *shape: int) -> Array:
+        raw = np.random.PCG64([self.seed, stream]).random_raw(math.prod(shape))
+        return np.asarray(raw % np.uint64(self.prime), np.int64).reshape(shape)
+
+
+class Devices(NamedTuple):
+    states: Array
+    """Each has a device of its own. They go by their numbers among the kept states."""
+    given: Mask
+    """Which of the given devices work."""
+    free: int = 0
+    """So many more may touch any states. Random ones are the best: for sensors, mixes of the rows ``among``."""
+    among: Mask | None = None
+
+
+class Rating(NamedTuple):
+    dimension: int
+    served: Mask
+    """Of the live rows."""
+    hidden: Mask
+    """The kept states whose unit vectors are outside the subspace."""
+
+    @property
+    def reached(self) -> int:
+        return int(np.count_nonzero(self.served))
+
+
+def _restricted(matrix: Linear, number: Array) -> Linear:
+    keep = number[matrix.rows[1]] >= 0
+    starts = np.concatenate([[0], np.cumsum(keep)])[matrix.rows[0]].astype(np.int32)
+    return Linear((starts, number[matrix.rows[1][keep]].astype(np.int32)), matrix.values[keep])
+
+
+class ExactSystem:
+    """Only the states that can matter are *kept*, and only the wanted rows that they can serve are *live*.
+
+    With ``candidates``, it is for a placement. ``generic`` draws all weights at random in each trial.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        device: str,
+        candidates: Ints | None = None,
+        steps: int | None = None,
+        generic: bool = False,
+    ) -> None:
+        if generic:
+            structure = replace(structure, weights=UNIT)
+        self.structure, self.sensing, self.generic = structure, device == "sensor", generic
+        given, wanted = given_devices(structure, device), wanted_rows(structure, device)
+        self.p = len(wanted.rows[0]) - 1
+        kept, self.whole = self._kept(given.rows, wanted.rows, candidates)
+        """Whether the kept states hold all that the devices span."""
+        self.states = np.flatnonzero(kept).astype(np.int32)
+        self.n, self.number = len(self.states), np.where(kept, np.cumsum(kept) - 1, -1)
+        self.steps = None if steps is None or steps >= self.n - 1 else steps
+        live = rows_inside(wanted.rows, kept, self.sensing)
+        self.live = np.flatnonzero(live)
+        if self.n > limits.EXACT_STATES or len(self.live) > 2 * limits.EXACT_STATES:
+            raise InputError(
+                f"{self.n:,} states and {len(self.live):,} targets can matter here, and exact ranks are limited to "
+                f"{limits.EXACT_STATES:,} states and twice as many targets: name fewer targets or candidates, "
+                "or ask a structural question"
+            )
+        given, wanted = _restricted(given, self.number), _restricted(wanted.where(live), self.number)
+        self.given, self.wanted = given.rows, wanted.rows
+        self.arcs, values = self._arcs(kept)
+        """For each state, those that a device's signal moves on to."""
+        self._numbers = values, whole_numbers(given.values), whole_numbers(wanted.values)
+        masses = structure.weights.masses
+        self._masses = None if masses is None else whole_numbers(masses[kept])
+        self._trials: dict[int, Trial] = {}
+
+    def _kept(self, given: Rows, wanted: Rows, candidates: Ints | None) -> tuple[Mask, bool]:
+        structure, values = self.structure, self.structure.weights.edges
+        real = slice(None) if values is None else values != 0
+        ends = row_numbers(structure.successors)[real], structure.successors[1][real]
+        tails, heads = ends[::-1] if self.sensing else ends
+        seeds = given[1] if candidates is None else np.concatenate([given[1], candidates])
+        kept = ancestors(structure.states, heads, tails, seeds)
+        if candidates is None and (self.sensing or np.count_nonzero(kept) <= limits.EXACT_STATES):
+            return kept, True
+        if not self.sensing:
+            return kept & ancestors(structure.states, tails, heads, wanted[1]), False
+        # A sensor can help from anywhere, by unmasking a target, but not from a part that nothing ties to one.
+        inside, firsts = kept[tails], given[1][given[0][:-1].repeat(np.diff(given[0]))]
+        one, other = np.concatenate([tails[inside], firsts]), np.concatenate([heads[inside], given[1]])
+        return kept & ancestors(
+            structure.states, np.concatenate([one, other]), np.concatenate([other, one]), wanted[1]
+        ), False
+
+    def _arcs(self, kept: Mask) -> tuple[Rows, Array]:
+        """Those of W or its Laplacian. A shift or a scale changes no rank, so the decay and the norm are left out."""
+        structure, weights = self.structure, self.structure.weights
+        tails: Array = row_numbers(structure.successors)
+        heads: Array = structure.successors[1]
+        into = kept[heads] & (tails != heads if weights.dynamics == "laplacian" else kept[tails])
+        values = whole_numbers(np.ones(np.count_nonzero(into)) if weights.edges is None else weights.edges[into])
+        tails, heads = self.number[tails[into]], self.number[heads[into]]
+        if weights.dynamics == "laplacian":
+            diagonal, loops = np.zeros(self.n, object), np.arange(self.n)
+            np.subtract.at(diagonal, heads, values)
+            tails, heads, values = (
+                np.concatenate(pair) for pair in ((tails, loops), (heads, loops), (values, diagonal))
+            )
+        real = (tails >= 0) & (values != 0)
+        tails, heads = (heads[real], tails[real]) if self.sensing else (tails[real], heads[real])
+        order = np.lexsort((heads, tails))
+        starts = tails[order].searchsorted(np.arange(self.n + 1))
+        return (starts.astype(np.int32), heads[order].astype(np.int32)), values[real][order]
+
+    @property
+    def every_given(self) -> Mask:
+        return np.ones(len(self.given[0]) - 1, bool)
+
+    @cached_property
+    def _content(self) -> bytes:
+        return digest(self.structure.encode_weights(self.structure.encode()))
+
+    def _drawn(self, number: int) -> tuple[int, int]:
+        """The prime and the seed follow from the system, so that nobody can choose a lucky pair."""
+        import flint
+
+        for attempt in count():
+            drawn = hashlib.sha256(b"%b%d:%d" % (self._content, number, attempt)).digest()
+            odd = int.from_bytes(drawn[:8], "little") % 2 ** (PRIME_BITS - 1) + 2 ** (PRIME_BITS - 1) | 1
+            if flint.fmpz(odd).is_prime() and (self._masses is None or np.all(self._masses % odd != 0)):
+                break
+        return odd, int.from_bytes(drawn[8:16], "little")
+
+    def trial(self, number: int) -> Trial:
+        """Witnesses count from 0. A search takes negative numbers, so that what it finds does not depend on theirs."""
+        if number not in self._trials:
+            prime, seed = self._drawn(number)
+            arcs, given, wanted = self._numbers
+            if self._masses is not None:
+                inverses = np.array([pow(mass, -1, prime) for mass in self._masses.tolist()], object)
+                arcs = arcs * inverses[row_numbers(self.arcs) if self.sensing else self.arcs[1]]
+                given = given if self.sensing else given * inverses[self.given[1]]
+            trial = Trial(prime, seed, *((values % prime).astype(np.int64) for values in (arcs, given, wanted)))
+            if self.generic:
+                trial = Trial(prime, seed, *(trial.noise(at, len(values)) for at, values in enumerate(trial[2:], 1)))
+            self._trials[number] = trial
+        return self._trials[number]
+
+    def primes(self, trials: int) -> list[int]:
+        return [self.trial(number).prime for number in range(trials)]
+
+    def error_bound(self, trials: int, ratings: int = 1) -> float:
+        """The chance that any of so many ratings is wrong, where each is combined from so many trials."""
+        arcs, given, wanted = map(bits, self._numbers)
+        masses = 0 if self._masses is None else sum(mass.bit_length() for mass in set(self._masses.tolist()))
+        size = self.n + 1
+        norm = (size + len(self.live)).bit_length() + masses
+        minor = size * (given + 2 * wanted + 3 * norm) + size**2 / 2 * (arcs + norm)
+        degree = size**2 + 3 * size if self.generic else size
+        once = minor / (PRIME_BITS - 1) / _PRIMES_IN_RANGE + degree / 2 ** (PRIME_BITS - 1)
+        return ratings * (size + len(self.live)) * max(min(1.0, 2 * once) ** trials, LEAST_ERROR)
+
+    def trials_needed(self, ratings: int = 1) -> int:
+        for trials in range(1, _MOST_TRIALS):
+            if self.error_bound(trials, ratings) < ERROR_LIMIT:
+                return trials
+        raise InputError("the weights have too many digits for exact ranks of this size")
+
+    def combined(self, ratings: Sequence[Rating]) -> Rating:
+        """An unlucky prime only ever lowers a rank."""
+        most = max(rating.dimension for rating in ratings)
+        best = [rating for rating in ratings if rating.dimension == most]
+        hidden = np.any([rating.hidden for rating in best], axis=0)
+        if self.sensing:
+            return Rating(most, np.all([rating.served for rating in best], axis=0), hidden)
+        return Rating(most, max(ratings, key=lambda rating: rating.reached).served, hidden)
+
+    def within_reach(self, devices: Devices) -> tuple[Mask, Mask]:
+        """By the edges alone: the states that these devices reach, and the live rows that they might serve."""
+        seeds = np.concatenate([devices.states, rows_where(self.given, devices.given)[1]])
+        reached = ancestors(self.n, self.arcs[1], row_numbers(self.arcs), seeds, self.steps)
+        return reached, rows_inside(self.wanted, reached, self.sensing)
+
+    def sets(self, served: Mask) -> dict[str, list[Any]]:
+        mask = np.zeros(self.p, bool)
+        mask[self.live[served]] = True
+        return named_sets(self.structure, "sensor" if self.sensing else "actuator", mask)

@@ -1,0 +1,146 @@
+"""The typed options of the analyses. They are part of each result's key."""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+
+import msgspec
+from msgspec.structs import replace
+
+from structctl_schema import limits
+from structctl_schema.errors import UsageError
+from structctl_schema.system.structure import Structure
+
+DEFAULT_BUDGET = 1e11
+_MOST_SHARES = 20
+"""Less than this part of the default budget does not settle even the easy points of a large network."""
+Positive: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
+
+
+class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """No options."""
+
+    device: ClassVar[str]
+    """Of the analyses that are about one kind of device."""
+
+    def posed(self, structure: Structure) -> Structure:
+        """The structure that the question is about, under these options."""
+        return structure
+
+    def uses_weights(self) -> bool:
+        return False
+
+
+class DiagonalizabilityOptions(Options, frozen=True):
+    cycle_cover: bool = False
+    core: bool = False
+
+
+class SensorOptions(Options, frozen=True):
+    method: Literal["auto", "closed-form", "algorithm1", "algorithm2", "algorithm3"] = "auto"
+
+
+class BudgetOptions(Options, frozen=True):
+    budget: Annotated[float, msgspec.Meta(ge=0, le=1e30)] = DEFAULT_BUDGET
+    """The work that a search may take, counted in multiplications."""
+
+
+def _steering(structure: Structure, steer: str | None) -> Structure:
+    if steer == "outputs" and structure.outputs is None:
+        raise UsageError("--steer outputs needs outputs, and this system has none")
+    return replace(structure, outputs=None) if steer == "targets" else structure
+
+
+class SteeringOptions(BudgetOptions, frozen=True):
+    steer: Literal["targets", "outputs"] | None = None
+    """By default the outputs where there are any, and otherwise the targets."""
+
+    def posed(self, structure: Structure) -> Structure:
+        return _steering(structure, self.steer)
+
+
+class SfoOptions(Options, frozen=True):
+    device = "sensor"
+
+    contributions: bool = False
+
+
+class SocOptions(SteeringOptions, frozen=True):
+    device = "actuator"
+
+    contributions: bool = False
+
+
+class ObservabilityOptions(SfoOptions, frozen=True):
+    def uses_weights(self) -> bool:
+        return True
+
+
+class ObserverOptions(Options, frozen=True):
+    rate: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
+
+    def uses_weights(self) -> bool:
+        return True
+
+
+class ControllabilityOptions(SocOptions, frozen=True):
+    horizon: Positive | None = None
+    """A time or a number of steps. By default it is endless."""
+
+    def uses_weights(self) -> bool:
+        return True
+
+
+class DedicatedOptions(BudgetOptions, frozen=True):
+    max_cost: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
+    from_scratch: bool = False
+    alternatives: bool = False
+    on_weights: bool = False
+    survive: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+    contributions: bool = False
+    curve: bool = False
+
+    def __post_init__(self) -> None:
+        self._refuse("survive", "max_cost", "alternatives", "curve")
+
+    def _refuse(self, one: str, *others: str) -> None:
+        given = msgspec.to_builtins(self)
+        for other in given.keys() & others if one in given else ():
+            raise UsageError(f"--{one} cannot be combined with --{other}: run them one at a time".replace("_", "-"))
+
+    def uses_weights(self) -> bool:
+        return self.on_weights
+
+    def below(self, cost: float, placed: int) -> Self:
+        """For the point of a curve before the one at this cost. The points share the budget, up to a limit."""
+        budget = self.budget / min(max(placed, 1), _MOST_SHARES)
+        return replace(self, max_cost=math.nextafter(cost, 0), budget=budget, alternatives=False)
+
+    def by_ranks(self) -> bool:
+        """Whether failing sets bound the placement, and no graph program does."""
+        return self.uses_weights() or self.survive > 0
+
+
+class DedicatedSensorOptions(DedicatedOptions, frozen=True):
+    device = "sensor"
+
+    def posed(self, structure: Structure) -> Structure:
+        return replace(structure, outputs=None) if self.from_scratch else structure
+
+
+class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
+    device = "actuator"
+
+    steer: Literal["targets", "outputs"] | None = None
+    steps: Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)] | None = None
+    horizon: Positive | None = None
+    max_energy: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._refuse("max_energy", "max_cost", "steps", "survive", "curve")
+
+    def uses_weights(self) -> bool:
+        return self.on_weights or self.max_energy is not None
+
+    def posed(self, structure: Structure) -> Structure:
+        return _steering(replace(structure, inputs=None) if self.from_scratch else structure, self.steer)

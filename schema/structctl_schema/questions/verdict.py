@@ -1,0 +1,105 @@
+"""What an analysis claims, with states by position. Each analysis extends ``Verdict`` beside its witness.
+
+A field of a verdict is a *figure*. A number or a word becomes a column and an attribute of a ``Result`` as it is.
+A list or a dict is stored as JSON, and says with ``Labelled`` how a ``Result`` gives it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+import msgspec
+
+from structctl_schema.system.labels import Labels
+
+Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded", "numerical"]
+
+OBSERVABLE = "observable"
+UNREACHED = "reaches no output"
+DILATION = "lies in a dilation"
+MASKED = "is masked by an unobservable state"
+
+LEAST_ERROR = 1e-300
+"""A chance of error is never rounded down to 0, which would pass for a proof."""
+ERROR_LIMIT = 2.0**-40
+
+
+class Verdict(msgspec.Struct, kw_only=True, gc=False):
+    holds: bool | None
+    certainty: Certainty = "proved"
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """How a figure turns into attributes of a ``Result``, in the user's labels."""
+
+    attributes: Mapping[str, type]
+    values: Callable[[Any, Labels], dict[str, Any]]
+    in_rows: bool = False
+    """Whether they are in a ``jsonl`` row too."""
+
+
+def labels_at(states: list[int], labels: Labels) -> list[Any]:
+    return list(states) if isinstance(labels, range) else [labels[state] for state in states]
+
+
+def _placement(devices: list[list[int]], labels: Labels) -> dict[str, Any]:
+    return {"placement": [labels_at(device, labels) for device in devices], "links": sum(map(len, devices))}
+
+
+def _sets(sets: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
+    return {
+        name.removesuffix("_outputs"): list(own) if name.endswith("_outputs") else labels_at(own, labels)
+        for name, own in sets.items()
+    }
+
+
+PlacedStates: TypeAlias = Annotated[
+    list[list[int]] | None, Labelled({"placement": list, "links": int}, _placement, in_rows=True)
+]
+"""The states of each device."""
+StateSets: TypeAlias = Annotated[
+    dict[str, list[int]] | None,
+    Labelled(
+        dict.fromkeys(("served", "unserved", "always", "sometimes", "undecided", "hidden"), list), _sets, in_rows=True
+    ),
+]
+"""Lists of states by name. Outputs go by their numbers, under names that end in ``_outputs``."""
+
+
+def _reasons(reasons: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
+    return {"unserved_reasons": _sets(reasons, labels)}
+
+
+def _curve(points: list[Any], _labels: Labels) -> dict[str, Any]:
+    return {"curve": [list(point[:2]) for point in points], "curve_certainty": [point[2] for point in points]}
+
+
+Reasons: TypeAlias = Annotated[
+    dict[str, list[int]] | None, Labelled({"unserved_reasons": dict}, _reasons, in_rows=True)
+]
+"""What is not served, by its reason. Outputs go as in ``StateSets``."""
+Curve: TypeAlias = Annotated[
+    list[tuple[float, int, Certainty]] | None, Labelled({"curve": list, "curve_certainty": list}, _curve, in_rows=True)
+]
+"""Each cost at which more is served, how much that is, and how certain."""
+Contributions: TypeAlias = Annotated[
+    list[tuple[int, int]] | None,
+    Labelled({"contributions": list}, lambda own, _: {"contributions": [lost for lost, _ in own]}, in_rows=True),
+]
+"""For each device, the given ones first: how many targets are lost without it, and its state if it has just one, or −1.
+"""
+
+
+class DevicesVerdict(Verdict, kw_only=True):
+    """About what some devices serve."""
+
+    contributions: Contributions = None
+    contributions_certainty: Certainty | None = None
+
+
+class PlacementVerdict(Verdict, kw_only=True):
+    placed: int | None = None
+    lower_bound: int | None = None
+    placement: PlacedStates = None
+    error_bound: float | None = None

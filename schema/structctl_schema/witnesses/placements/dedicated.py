@@ -1,0 +1,236 @@
+"""The witnesses of a dedicated placement: what it serves, that no set serves more, and that none is cheaper."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from msgspec.structs import replace
+
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, Options
+from structctl_schema.questions.verdict import (
+    OBSERVABLE,
+    Certainty,
+    Contributions,
+    Curve,
+    PlacementVerdict,
+    Reasons,
+    StateSets,
+)
+from structctl_schema.system.labels import Labels
+from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
+from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
+from structctl_schema.witnesses.enclosures.energy import Missing
+from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
+from structctl_schema.witnesses.placements.bounds import Multipliers, Packing
+from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, Plant, Steering
+
+
+class DedicatedVerdict(PlacementVerdict, kw_only=True):
+    cost: float
+    cost_bound: float
+    """No placement that reaches as much costs less."""
+    reached: int
+    wanted: int
+    sets: StateSets
+    """What is ``served`` and ``unserved``, and the classes of ``--alternatives``."""
+    reached_bound: int | None = None
+    """No placement that the options allow reaches more."""
+    energy: float | None = None
+    """Of actuators on weights that steer all outputs, as are the next three. ``SteeringVerdict`` explains them."""
+    energy_bound: float | None = None
+    energy_missing: Missing | None = None
+    least_energy: float | None = None
+    """With an actuator on every candidate."""
+    contributions: Contributions = None
+    contributions_certainty: Certainty | None = None
+    curve: Curve = None
+    reasons: Reasons = None
+
+
+class _Ceiling(NamedTuple):
+    """What devices on all candidates reach, and the chance that this is too low."""
+
+    most: int
+    error_bound: float | None = None
+
+
+def chosen_states(problem: Problem, placement: Placement, copies: int = 1) -> Ints:
+    if placement is None or any(len(device) != 1 or not 0 <= device[0] < problem.n for device in placement):
+        raise Refuted("each device must sit on one state")
+    states = np.array(placement, np.int32).reshape(-1)
+    require(np.bincount(states, minlength=1).max() <= copies, "a state has too many devices")
+    require(problem.allowed[states].all(), "a device sits on a state that is no candidate")
+    return states
+
+
+class Classes(Part):
+    """The search's word on the alternatives. All that can be checked is that the placement agrees with it."""
+
+    always: Ints
+    sometimes: Ints
+    undecided: Ints
+
+    def sets(self, problem: Problem, chosen: Ints) -> dict[str, list[int]]:
+        named_ones = members(np.concatenate([self.always, self.sometimes, self.undecided]), problem.n)
+        agrees = named_ones[chosen].all() and np.isin(self.always, chosen).all()
+        require(agrees and problem.allowed[named_ones].all(), "the alternatives contradict the placement")
+        return {name: getattr(self, name).tolist() for name in self.__struct_fields__}
+
+
+class Claim(Protocol):
+    """How good a witness says that its placement is."""
+
+    certainty: Certainty
+    cost_bound: float
+    classes: Classes | None
+
+    @property
+    def reached_bound(self) -> int | None: ...
+
+
+class Best(NamedTuple):
+    """What a witness's bounds have shown of any set, and the chance that they are wrong."""
+
+    reached: int
+    price: int
+    preferred: int | None
+    error_bound: float | None
+
+
+def price_within_cap(problem: Problem, options: DedicatedOptions, chosen: Ints) -> tuple[int, int | None]:
+    price, cap = problem.price(chosen), problem.cap(options.max_cost)
+    require(cap is None or price <= cap, "the placement costs more than allowed")
+    return price, cap
+
+
+def placement_verdict(
+    claim: Claim, best: Best, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, wanted: int
+) -> DedicatedVerdict:
+    """Check that the bounds bear out the claim."""
+    require(0 <= claim.cost_bound <= problem.cost(best.price), "the cost bound is not shown")
+    require((claim.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
+    price = problem.price(chosen)
+    verdict = DedicatedVerdict(
+        holds=reached == wanted,
+        certainty=claim.certainty,
+        placed=len(chosen),
+        lower_bound=round(claim.cost_bound / problem.unit) if problem.equal_costs() else None,
+        placement=chosen[:, None].tolist(),
+        cost=problem.cost(price),
+        cost_bound=claim.cost_bound,
+        reached=reached,
+        reached_bound=claim.reached_bound,
+        wanted=wanted,
+        sets=claim.classes.sets(problem, chosen) if claim.classes else {},
+    )
+    if claim.certainty in ("proved", "probable"):
+        favoured = min(problem.most_preferred(price), problem.n if best.preferred is None else best.preferred)
+        require(reached == best.reached, "it is not shown that no set reaches more")
+        require(best.price >= price and claim.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
+        require(problem.preferred[np.unique(chosen)].sum() >= favoured, "it is not shown that no set is more preferred")
+        require(not claim.classes, "alternatives are never proved")
+        verdict.certainty = "proved" if best.error_bound is None else "probable"
+        verdict.error_bound = best.error_bound
+    return verdict
+
+
+class Optimality(Part):
+    """How good the placement is claimed to be, and the bounds that must bear that out."""
+
+    certainty: Certainty
+    cost_bound: float
+    packing: Packing | None = None
+    reached: Multipliers | None = None
+    cost: Multipliers | None = None
+    preferred: Multipliers | None = None
+    classes: Classes | None = None
+    reached_bound: int | None = None
+    """Not in witnesses of revision 0002."""
+
+    def verdict(
+        self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
+    ) -> DedicatedVerdict:
+        require(not options.by_ranks(), "the witness is for another question")
+        price, cap = price_within_cap(problem, options, chosen)
+        if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
+            ceiling = _Ceiling(most)
+        require(self.reached_bound is None or self.reached_bound >= ceiling.most, "the bound on reach is not shown")
+        least = max(
+            self.packing.least(problem, reached) if self.packing else 0,
+            self.cost.least(problem, Goal("cost", reached)) if self.cost else 0,
+        )
+        favoured = -self.preferred.least(problem, Goal("preferred", reached, price)) if self.preferred else None
+        best = Best(ceiling.most, least, favoured, ceiling.error_bound)
+        return placement_verdict(self, best, problem, options, chosen, reached, problem.wanted)
+
+    def show(self, labels: Labels) -> Shown:
+        parts = {"packing": self.packing, "reached": self.reached, "cost": self.cost, "preferred": self.preferred}
+        return {name: part.show(labels) for name, part in parts.items() if part}
+
+
+def _with_served(verdict: DedicatedVerdict, items: Array, served: Mask, ending: str = "") -> DedicatedVerdict:
+    assert verdict.sets is not None
+    verdict.sets |= {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()}
+    return verdict
+
+
+class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
+    placed: ObservabilityWitness
+    """For the given sensors and the placed ones."""
+    ceiling: ObservabilityWitness | None
+    """For the given sensors and one on every candidate."""
+    optimality: Optimality
+
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
+        problem, targets = Problem(structure, "sensor"), structure.functional_states()
+
+        def seen(witness: ObservabilityWitness, states: Ints) -> Mask:
+            shown = witness.proves(replace(structure, outputs=problem.with_own(states)), None, Options())
+            return np.isin(targets, shown.targets.get(OBSERVABLE, []))
+
+        chosen = chosen_states(problem, placement)
+        served = seen(self.placed, chosen)
+        if self.ceiling:
+            problem.narrow(targets[seen(self.ceiling, problem.candidates)])
+        verdict = self.optimality.verdict(problem, options, chosen, int(served.sum()), _Ceiling(problem.p))
+        return _with_served(verdict, targets, served)
+
+    def show(self, labels: Labels) -> Shown:
+        ceiling = {"all_candidates": self.ceiling.show(labels)} if self.ceiling else {}
+        return {**self.placed.show(labels), **ceiling, "bounds": self.optimality.show(labels)}
+
+
+class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
+    served: Ints
+    """The numbers of outputs that can be steered together."""
+    steering: Steering
+    """For those outputs, with the given actuators and the placed ones."""
+    ceiling: ControllabilityWitness | None
+    """For all outputs, with the given actuators and one on every candidate."""
+    optimality: Optimality
+
+    def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
+        problem = Problem(structure, "actuator", options.steps)
+        chosen, served = chosen_states(problem, placement), members(self.served, problem.p)
+        plant = Plant(replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served)))
+        if problem.steps is None:
+            shown = self.steering.shown(plant, plant.p)
+        else:
+            shown = self.steering.shown_within(plant, problem.steps)
+        require(shown == plant.p, "the placement is not shown to steer the served outputs")
+        ceiling = _Ceiling(problem.p)
+        if self.ceiling:
+            full = self.ceiling.proves(replace(structure, inputs=problem.with_own(problem.candidates)), None, Options())
+            ceiling = ceiling if full.reachable_outputs is None else _Ceiling(full.reachable_outputs, full.error_bound)
+        verdict = self.optimality.verdict(problem, options, chosen, plant.p, ceiling)
+        if verdict.certainty == "searched" and plant.p < ceiling.most:
+            whole = Plant(replace(structure, inputs=problem.with_own(chosen)))
+            require(not whole.steers_more_than(plant.p, problem.steps), "the placement steers more than is claimed")
+        if structure.outputs is None:
+            return _with_served(verdict, structure.functional_states(), served)
+        return _with_served(verdict, np.arange(problem.p), served, "_outputs")
+
+    def show(self, labels: Labels) -> Shown:
+        ceiling = {"all_candidates": self.ceiling.show(labels)} if self.ceiling else {}
+        served = {"served_outputs": self.served.tolist()}
+        return {**served, **self.steering.show(labels), **ceiling, "bounds": self.optimality.show(labels)}

@@ -1,0 +1,113 @@
+"""Lower bounds on a placement from sets of devices that fall short, summed in exact arithmetic."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.system.labels import Labels
+from structctl_schema.system.structure import Array, Ints, Mask
+from structctl_schema.witnesses.base import Part, Shown, members, named, require
+from structctl_schema.witnesses.ranks.krylov import rating
+
+
+class Judge:
+    """Rates sets of devices, and counts the ratings that rest on chance."""
+
+    def __init__(self, system: ExactSystem, problem: Problem, trials: int, failures: int) -> None:
+        self.system, self.problem, self.trials, self.failures = system, problem, trials, failures
+        self.candidates = members(problem.worth_placing(system.number >= 0), problem.n)
+        self.possible: Mask = np.ones(len(system.live), bool)
+        """The rows that any placement might serve."""
+        self.chances = 0
+
+    def devices(self, states: Array, lost: Ints) -> Devices:
+        numbers = self.system.number[states]
+        return Devices(np.unique(numbers[numbers >= 0]), ~members(lost, len(self.system.given[0]) - 1))
+
+    def served(self, devices: Devices) -> Mask:
+        """For actuators one trial proves a rank, and more are needed only to find one that it has missed."""
+        found = rating(self.system, devices, self.trials if self.system.sensing else 1)
+        if self.system.sensing:
+            self.chances += found.dimension < int(self.system.within_reach(devices)[0].sum())
+        elif found.reached < np.count_nonzero(self.system.within_reach(devices)[1]):
+            found = rating(self.system, devices, self.trials)
+        return found.served
+
+    def falls_short(self, devices: Devices, need: int, rows: Mask) -> bool:
+        """Whether they serve fewer than ``need`` of these rows."""
+        if not devices.free and np.count_nonzero(self.system.within_reach(devices)[1] & rows) < need:
+            return True
+        self.chances += 1
+        return int(np.count_nonzero(rating(self.system, devices, self.trials).served & rows)) < need
+
+
+class FailingSet(Part):
+    """Devices on all other candidates fall short, even with the other given ones and ``free`` that may touch any
+    states.
+    """
+
+    outside: Ints
+    lost: Ints
+    """Given devices."""
+    free: int = 0
+    target: int = -1
+    """A live row that sensors miss. Without one, it is the count that falls short."""
+
+    def devices_needed(self, judge: Judge, need: int) -> int:
+        """On the states ``outside``, by any placement that reaches ``need``, or that serves the ``target``."""
+        system, outside = judge.system, members(self.outside, judge.problem.n)
+        devices = judge.devices(np.flatnonzero(judge.candidates & ~outside), self.lost)
+        require(0 <= self.free <= system.n and -1 <= self.target < len(system.live), "a failing set is malformed")
+        rows = judge.possible
+        if self.target >= 0:
+            require(system.sensing and not (judge.failures or self.free), "only sensors that never fail go by target")
+            need, rows = 1, np.arange(len(system.live)) == self.target
+        elif self.free and system.sensing:
+            require(need >= np.count_nonzero(rows), "free sensors count only where every target must be seen")
+        devices = devices._replace(free=self.free, among=rows)
+        require(judge.falls_short(devices, need, rows), "a failing set does not fail")
+        return self.free + 1 + judge.failures - len(self.lost)
+
+    def show(self, labels: Labels) -> Shown:
+        shown = {"outside": named(labels, self.outside), "lost": self.lost.tolist(), "free": self.free}
+        return shown | {"target": self.target} if self.target >= 0 else shown
+
+
+class FailingSets(Part):
+    """For rows Mx ≥ b, any multipliers y ≥ 0 bound c·x by b·y + Σ min(0, c − Mᵀy) · the most that each x may be."""
+
+    sets: list[FailingSet]
+    multipliers: list[float]
+    on_need: float = 0.0
+    """Of the row that counts the served targets."""
+    on_cap: float = 0.0
+
+    def least(self, judge: Judge, goal: Goal) -> int:
+        """No placement that the goal allows has a smaller objective."""
+        problem, numbers = judge.problem, [*self.multipliers, self.on_need, self.on_cap]
+        require(len(self.multipliers) == len(self.sets), "each failing set needs one multiplier")
+        require(all(0 <= number < math.inf for number in numbers), "a multiplier is negative or not finite")
+        require(goal.cap is not None or not self.on_cap, "there is no limit on the cost")
+        *multipliers, on_need, on_cap = map(Fraction, numbers)
+        pull, on_targets = np.zeros(problem.n, object), np.full(len(judge.system.live), -on_need, object)
+        total = on_need * goal.need - on_cap * (goal.cap or 0)
+        for failing, multiplier in zip(self.sets, multipliers, strict=True):
+            needed = failing.devices_needed(judge, goal.need)
+            pull[failing.outside] += multiplier
+            if failing.target >= 0:
+                on_targets[failing.target] += multiplier * needed
+            else:
+                total += multiplier * needed
+        units = problem.units[judge.candidates].astype(object)
+        further = units * (on_cap + (goal.kind == "cost")) - pull[judge.candidates]
+        first = further - problem.preferred[judge.candidates].astype(int) * (goal.kind == "preferred")
+        for reduced, most in ((first, 1), (further, judge.failures), (on_targets[judge.possible], 1)):
+            total += most * sum(value for value in reduced if value < 0)
+        return math.ceil(total)
+
+    def show(self, labels: Labels) -> Shown:
+        sets = [own.show(labels) | {"multiplier": y} for own, y in zip(self.sets, self.multipliers, strict=True)]
+        return {"failing_sets": sets, "count_multiplier": self.on_need, "cost_multiplier": self.on_cap}

@@ -1,0 +1,122 @@
+"""The subspace that devices span on a system's weights, modulo a prime, by FLINT's elimination."""
+
+from typing import Any
+
+import numpy as np
+
+from structctl_schema.model.devices import nonzero_rows
+from structctl_schema.model.exact import Devices, ExactSystem, Rating, Trial
+from structctl_schema.system.structure import Array, Rows, row_numbers
+from structctl_schema.witnesses.base import require
+
+
+def _dense(rows: Rows, values: Array, width: int) -> Array:
+    matrix = np.zeros((len(rows[0]) - 1, width), np.int64)
+    matrix[row_numbers(rows), rows[1]] = values
+    return matrix
+
+
+def _matrix(values: Array, prime: int) -> Any:
+    import flint
+
+    return flint.nmod_mat(*values.shape, values.ravel().tolist(), prime)
+
+
+def _columns(matrix: Any, count: int) -> Array:
+    """The first ones."""
+    rows = range(matrix.nrows())
+    return np.array([int(matrix[row, at]) for row in rows for at in range(count)], np.int64).reshape(len(rows), count)
+
+
+def _product(left: Array, right: Array, prime: int) -> Array:
+    return _columns(_matrix(left, prime) * _matrix(right, prime), right.shape[1])
+
+
+def _independent(vectors: Array, prime: int) -> Array:
+    """The numbers of the rows that do not depend on those before them."""
+    nonzero = np.flatnonzero(vectors.any(1))
+    if len(nonzero) < 2:
+        return nonzero
+    (echelon, rank), pivots = _matrix(vectors[nonzero][:, vectors.any(0)].T, prime).rref(), [-1]
+    for row in range(rank):
+        pivots.append(next(at for at in range(pivots[-1] + 1, len(nonzero)) if echelon[row, at] != 0))
+    return nonzero[pivots[1:]]
+
+
+class _Step:
+    """x ↦ Ax.
+
+    A product of residues wraps around, but its remainder is right once a double has estimated its quotient.
+    """
+
+    def __init__(self, tails: Array, heads: Array, values: Array, prime: int) -> None:
+        self._arcs, self._prime = (tails, heads, values), prime
+
+    def __call__(self, vectors: Array) -> Array:
+        (tails, heads, values), prime, moved = self._arcs, self._prime, np.zeros_like(vectors)
+        for vector, sums in zip(vectors, moved, strict=True):
+            own = vector[tails]
+            np.add.at(sums, heads, (values * own - (values / prime * own).astype(np.int64) * prime) % prime)
+        return moved % prime
+
+
+def _basis(first: Array, second: Array, step: _Step, steps: int, prime: int) -> Array:
+    """Of the span of A^k first for k ≤ steps, and of A^k second for k < steps.
+
+    A chain ends at its first dependent vector. Each round takes so many steps that some chain must end.
+    """
+    basis, front = first, np.concatenate([step(first), second])
+    while steps and len(front := front[front.any(1)]):
+        blocks = [front]
+        while len(blocks) < min(steps, (first.shape[1] - len(basis)) // len(front) + 1) and blocks[-1].any():
+            blocks.append(step(blocks[-1]))
+        vectors, steps = np.concatenate([basis, *blocks]), steps - len(blocks)
+        kept = _independent(vectors, prime)
+        basis, front = vectors[kept], step(vectors[kept[kept >= len(vectors) - len(front)]])
+        if len(basis) == first.shape[1]:
+            break
+    return basis
+
+
+def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> Rating:
+    """States with a device of their own are in the span, so the work is among the others that are reached."""
+    n, prime, wanted = system.n, trial.prime, _dense(system.wanted, trial.wanted, system.n)
+    first = _dense(system.given, trial.given, n)[devices.given]
+    if devices.free:
+        mixed = wanted[devices.among] if system.sensing else None
+        free = trial.noise(0, devices.free, n if mixed is None else len(mixed))
+        first = np.concatenate([first, free if mixed is None else _product(free, mixed, prime)])
+    own = np.zeros(n, bool)
+    own[devices.states] = True
+    unreached = ~system.within_reach(devices._replace(states=np.flatnonzero(own | first.any(0))))[0]
+    inside = ~own & ~unreached
+    tails, heads, number = row_numbers(system.arcs), system.arcs[1], np.cumsum(inside) - 1
+    within, entering = inside[tails] & inside[heads], own[tails] & inside[heads]
+    sources, source = np.unique(tails[entering], return_inverse=True)
+    second = np.zeros((len(sources), np.count_nonzero(inside)), np.int64)
+    second[source, number[heads[entering]]] = trial.arcs[entering]
+    step = _Step(number[tails[within]], number[heads[within]], trial.arcs[within], prime)
+    first = first[:, inside]
+    basis = _basis(first[_independent(first, prime)], second, step, n if system.steps is None else system.steps, prime)
+    missing = basis.shape[1] - len(basis)
+    kernel = _columns(_matrix(basis, prime).nullspace()[0], missing) if missing else basis.T[:, :0]
+    hidden = unreached.copy()
+    hidden[inside] = kernel.any(1)
+    if system.sensing:
+        served = ~nonzero_rows(wanted[:, unreached])
+        if missing:
+            served &= ~_product(wanted[:, inside], kernel, prime).any(1)
+    else:
+        rows = np.zeros((missing + len(wanted), n), np.int64)
+        rows[:missing, inside], rows[missing:] = kernel.T, wanted * ~unreached
+        served = np.isin(np.arange(len(wanted)), _independent(rows, prime) - missing)
+    return Rating(int(own.sum()) + len(basis), served, hidden)
+
+
+def require_drawn(system: ExactSystem, primes: list[int]) -> None:
+    require(0 < len(primes) <= system.trials_needed(2**40), "impossible number of trials")
+    require(primes == system.primes(len(primes)), "a prime is not the drawn one")
+
+
+def rating(system: ExactSystem, devices: Devices, trials: int) -> Rating:
+    return system.combined([_rating(system, system.trial(number), devices) for number in range(trials)])
