@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from structctl_schema.witnesses.ranks import prime_field
-from structctl_worker.analyses.span import Field, Span
 from structctl_worker.budget import Budget
-from structctl_worker.graph.modular import is_prime
+from structctl_worker.linalg.generic.modular import is_prime
+from structctl_worker.linalg.generic.span import Field, Span
 
 PRIMES = [2**30 + 3, 2**31 - 1]
 

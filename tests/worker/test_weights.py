@@ -10,7 +10,7 @@ import pytest
 from structctl_schema.errors import InputError
 from structctl_schema.system.system import System
 from structctl_worker.budget import Budget
-from structctl_worker.exact.field import Field
+from structctl_worker.linalg.exact.field import Field
 from tests.support.fractions import Weighted
 from tests.support.solving import solve
 from tests.support.systems import cases

@@ -27,7 +27,7 @@ from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
 
 if TYPE_CHECKING:
-    from structctl_worker.floating.steering import Trajectory
+    from structctl_worker.linalg.floating.steering import Trajectory
 
 _NOT_SHOWN = ("placement", "file", "system_id", "verified")
 

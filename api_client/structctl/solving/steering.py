@@ -13,7 +13,7 @@ from structctl_schema.model.plant import Plant, most_states
 from structctl_schema.system.labels import Labels, Lookup
 from structctl_schema.system.system import structure_of
 from structctl_schema.system.weights import Floats
-from structctl_worker.floating.steering import Trajectory, steering
+from structctl_worker.linalg.floating.steering import Trajectory, steering
 
 
 def _vector(given: Any, labels: Labels, name: str, complete: bool) -> Floats:

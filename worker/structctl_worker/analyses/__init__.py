@@ -1,4 +1,4 @@
-"""One file per question. Each takes a ``Network`` and its options, and returns an ``Answer``."""
+"""One file for each question, and nothing else. A solver takes a ``Network`` and options, and returns an ``Answer``."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,6 @@ from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_worker.analyses.actuators import actuators
 from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
 from structctl_worker.analyses.diagonalizability import diagonalizability
-from structctl_worker.analyses.network import Network
 from structctl_worker.analyses.observer import observer
 from structctl_worker.analyses.roles import roles
 from structctl_worker.analyses.sensors import sensors
@@ -16,6 +15,7 @@ from structctl_worker.analyses.sfo import sfo
 from structctl_worker.analyses.soc import soc
 from structctl_worker.analyses.subspaces import controllability, observability
 from structctl_worker.analyses.worth import explained
+from structctl_worker.structural.network import Network
 
 __all__ = ["SOLVERS", "Network", "libraries"]
 

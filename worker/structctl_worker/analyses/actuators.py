@@ -13,15 +13,15 @@ from structctl_schema.witnesses.graphs.linking import Cut, Linking
 from structctl_schema.witnesses.graphs.matching import Cover
 from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.ranks.steering import CoveredOutputs, Steering
-from structctl_worker.analyses.input_search import InputSearch
-from structctl_worker.analyses.network import Network, place
-from structctl_worker.analyses.soc import steer
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import drive_stems, further_seeds, reach
 from structctl_worker.graph.csr import inverse, matched, transpose
 from structctl_worker.graph.linking import largest_linking
 from structctl_worker.graph.matching import certified_matching
+from structctl_worker.structural.input_search import InputSearch
+from structctl_worker.structural.network import Network, place
+from structctl_worker.structural.steering import steer
 
 Placed = tuple[list[list[int]], Steering]
 

@@ -7,11 +7,11 @@ from structctl_schema.questions.options import DiagonalizabilityOptions
 from structctl_schema.system.structure import Ints, Structure, row_numbers, rows_from_pairs
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.diagonalizability import Core, DiagonalizabilityVerdict, DiagonalizabilityWitness
-from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import strong_components
 from structctl_worker.graph.csr import restrict, transpose, where
 from structctl_worker.graph.cycles import shortest_augmenting_path
+from structctl_worker.structural.network import NO_DEVICES, Network
 
 
 def diagonalizability(network: Network, options: DiagonalizabilityOptions) -> Answer:

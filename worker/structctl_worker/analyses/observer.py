@@ -13,12 +13,12 @@ from structctl_schema.questions.options import ObserverOptions
 from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.observers.observer import Estimator, Modes, ObserverVerdict, ObserverWitness
-from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget
-from structctl_worker.exact.rating import rate_once
-from structctl_worker.floating.darouach import Design
-from structctl_worker.floating.modes import hidden_modes, leading, poles_of, unit_rows
 from structctl_worker.graph.csr import where
+from structctl_worker.linalg.exact.rank_test import rate_once
+from structctl_worker.linalg.floating.darouach import Design
+from structctl_worker.linalg.floating.modes import hidden_modes, leading, poles_of, unit_rows
+from structctl_worker.structural.network import Network
 
 _VISIBLE = math.sqrt(EQUATION_TOLERANCE * POLE_GAP)
 """Of a mode of length 1: the share from which a state has a part in it. It lies amid what a checker allows."""

@@ -8,13 +8,13 @@ from structctl_schema.questions.options import BudgetOptions
 from structctl_schema.system.structure import Array, Mask, Rows, row_numbers
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.roles import Centrality, RolesWitness
-from structctl_worker.analyses.condensation import Condensation
-from structctl_worker.analyses.network import NO_DEVICES, Network
 from structctl_worker.budget import Budget
 from structctl_worker.graph.cactus import Covering, cheapest_cactus, reversed_cycle_cover
 from structctl_worker.graph.components import strong_components
 from structctl_worker.graph.csr import inverse, marked, restrict, select, where
 from structctl_worker.graph.matching import alternating_roots, unmatched
+from structctl_worker.structural.condensation import Condensation
+from structctl_worker.structural.network import NO_DEVICES, Network
 
 
 def roles(network: Network, options: BudgetOptions) -> Answer:

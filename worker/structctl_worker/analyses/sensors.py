@@ -14,11 +14,11 @@ from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.matching import Cover, Matching
 from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
-from structctl_worker.analyses.network import Network, place
 from structctl_worker.graph.cactus import cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import above, beside, inverse, marked, restrict, transpose, where
 from structctl_worker.graph.matching import augment, certified_matching, cover_masks
+from structctl_worker.structural.network import Network, place
 
 Placed = tuple[list[list[int]], Witness]
 

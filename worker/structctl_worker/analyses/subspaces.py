@@ -17,12 +17,12 @@ from structctl_schema.witnesses.ranks.subspaces import (
     SteeringVerdict,
     Subspace,
 )
-from structctl_worker.analyses.energies import figures_of, of_given_inputs
-from structctl_worker.analyses.network import Network
 from structctl_worker.budget import Budget
-from structctl_worker.exact.rating import rate_once
 from structctl_worker.graph.csr import beside, transpose
 from structctl_worker.graph.linking import largest_linking
+from structctl_worker.linalg.exact.rank_test import rate_once
+from structctl_worker.linalg.floating.energy_witness import figures_of, of_given_inputs
+from structctl_worker.structural.network import Network
 
 
 def observability(network: Network, _options: ObservabilityOptions) -> Answer:

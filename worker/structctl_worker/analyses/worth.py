@@ -15,13 +15,13 @@ from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuator
 from structctl_schema.questions.verdict import OBSERVABLE
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.worth import Evidence, Explained, Point, Possible
-from structctl_worker.analyses.dedicated.actuators import Actuators
-from structctl_worker.analyses.network import Network
-from structctl_worker.analyses.sfo import observe
-from structctl_worker.analyses.soc import steer
 from structctl_worker.budget import Budget, Undecided
-from structctl_worker.exact.rating import rate
 from structctl_worker.graph.csr import where
+from structctl_worker.linalg.exact.rank_test import rate
+from structctl_worker.placement.oracles.graph_actuators import Actuators
+from structctl_worker.structural.network import Network
+from structctl_worker.structural.observation import observe
+from structctl_worker.structural.steering import steer
 
 Solver = Callable[[Network, Any], Answer]
 

@@ -1,0 +1,93 @@
+"""A placement's program as the solver takes it, and its multipliers as a checker takes them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from structctl_schema.model.programs.coverage import Coverage
+from structctl_schema.model.programs.linear import SCALE
+from structctl_schema.system.structure import Array, Ints
+from structctl_schema.witnesses.placements.bounds import Multipliers
+from structctl_worker.budget import Budget, Undecided
+from structctl_worker.placement.bounds.highs import COST_OF_A_TERM, Limit, Program, largest
+
+_MARGIN = 1e-7
+"""Far more than rounding can add to a sum of a million terms of at most 1."""
+
+
+class Relaxed(NamedTuple):
+    values: Array
+    """Of the devices."""
+    least: int
+    multipliers: Multipliers
+
+
+class Solved(NamedTuple):
+    states: Ints | None
+    """The best set that it found."""
+    served: int
+    finished: bool
+
+
+class Model:
+    def __init__(self, program: Coverage, budget: Budget) -> None:
+        from scipy.sparse import csr_array
+
+        budget.spend(COST_OF_A_TERM * program.size)
+        self._coverage, self._budget, terms = program, budget, program.terms()
+        matrix = csr_array((terms.values.astype(float), terms[:2]), (program.height, program.width))
+        lower, whole = program.column_kinds()
+        self._program = Program(matrix, *program.row_kinds(), lower, np.ones(program.width), whole)
+        self._units, self._cap = program.problem.units[program.states], program.goal.cap
+
+    def relax(self, best: int) -> Relaxed:
+        """The linear program, and a bound a hair below what its rounded multipliers prove.
+
+        A cost above the cap, or above the ``best`` objective, is cut down to that: it would only blur the others.
+        """
+        program, objective, count = self._program, self._coverage.objective(), len(self._units)
+        ceiling = max(best, 1) if self._cap is None else self._cap + 1
+        dearest = ceiling if ceiling < min(largest(self._units), 2**62) else None
+        units = self._units if dearest is None else np.minimum(self._units, dearest)
+        if self._coverage.goal.kind == "cost":
+            objective[:count] = units
+        found = program.relax(objective, None if self._cap is None else Limit(units, self._cap), self._budget)
+        if found is None:
+            raise Undecided
+        top, unit = largest(objective), largest(units)
+        y, on_cap = np.clip(np.rint(found.duals * SCALE), -(2**62), 2**62), min(round(found.on_limit * SCALE), 2**62)
+        reduced = (objective / top).astype(float) - program.matrix.T @ y / SCALE
+        reduced[:count] += (units / unit).astype(float) * (on_cap / SCALE)
+        value = math.fsum(y * program.sides) / SCALE - on_cap / SCALE * ((self._cap or 0) / unit)
+        value += math.fsum(reduced[(reduced < 0) | (program.lower == 1)])
+        rows, margin = (
+            np.flatnonzero(y).astype(np.int32),
+            _MARGIN * max(1, (abs(y).max(initial=0) + on_cap) / SCALE / 1e4),
+        )
+        multipliers = Multipliers(0, rows, y[rows].astype(np.int64).tolist(), on_cap, dearest=dearest)
+        return Relaxed(found.values[:count], math.ceil((value - margin) * top), multipliers)
+
+    def _without(self, overrated: list[tuple[Ints, int]]) -> Program:
+        """No subset of an overrated set serves more than that does."""
+        from scipy.sparse import csr_array, vstack
+
+        coverage, program = self._coverage, self._program
+        rows = np.zeros((len(overrated), len(self._units) + len(coverage.served)))
+        for row, (states, reached) in zip(rows, overrated, strict=True):
+            row[: len(self._units)] = ~np.isin(coverage.states, states) * (coverage.problem.p - reached)
+            row[coverage.served] = -1
+        (cuts := csr_array(rows)).resize(len(rows), coverage.width)
+        sides = np.append(program.sides, [-reached for _, reached in overrated])
+        equal = np.append(program.equal, np.zeros(len(rows), bool))
+        return program._replace(matrix=vstack([program.matrix, cuts], "csr"), sides=sides, equal=equal)
+
+    def solve(self, objective: Array, below: int, overrated: list[tuple[Ints, int]]) -> Solved:
+        """The best set with an objective ``below`` this."""
+        program = self._without(overrated) if overrated else self._program
+        limits = [] if self._cap is None else [Limit(self._units, self._cap)]
+        values, finished = program.solve(objective, below, limits, self._budget)
+        if values is None:
+            return Solved(None, 0, finished)
+        states = self._coverage.states[values[: len(self._units)] > 0.5]
+        return Solved(states, round(values[self._coverage.served].sum()), finished)
