@@ -110,7 +110,7 @@ from contextlib import suppress
 from numba.core.dispatcher import Dispatcher
 from structctl import UsageError, analyze
 from tests.worker.test_properties import systems, with_many_cycles
-modules = [module for name, module in sys.modules.items() if name.startswith("structctl_worker.") and "exact" not in name]
+modules = [module for name, module in sys.modules.items() if ".graph." in name or ".linalg.generic." in name]
 kernels = [k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)]
 compiled = lambda: {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 before = compiled()

@@ -51,13 +51,14 @@ class Budget:
         self.left, self._room = multiplications, max(2**27, multiplications / 1000)
 
     @contextmanager
-    def unlimited(self) -> Iterator[None]:
-        """For work that is owed whatever the budget."""
-        left, self.left = self.left, math.inf
+    def replaced(self, multiplications: float = math.inf) -> Iterator[None]:
+        """Run a block on an allowance of its own, for work that is owed whatever is left of this budget."""
+        before = self.left, self._room
+        self.limit(multiplications)
         try:
             yield
         finally:
-            self.left = left
+            self.left, self._room = before
 
     def spend(self, sparse: float = 0, dense: float = 0) -> None:
         work = sparse + dense / _DENSE_FOR_ONE

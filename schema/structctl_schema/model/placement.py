@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ class Goal(NamedTuple):
     """What to make best, among the sets that reach ``need`` and cost at most ``cap`` units."""
 
     kind: Literal["reached", "cost", "preferred"]
-    need: int = 0
+    need: Any = 0
+    """A number of targets or, for a criterion with real scores, such a score."""
     cap: int | None = None
 
 

@@ -18,7 +18,7 @@ from structctl_schema.witnesses.placements.worth import Evidence, Explained, Poi
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.csr import where
 from structctl_worker.linalg.exact.rank_test import rate
-from structctl_worker.placement.oracles.graph_actuators import Actuators
+from structctl_worker.placement.oracles.graph_actuators import GraphActuators
 from structctl_worker.structural.network import Network
 from structctl_worker.structural.observation import observe
 from structctl_worker.structural.steering import steer
@@ -40,8 +40,8 @@ class _Rater:
         self._work = max(getattr(options, "budget", 0), DEFAULT_BUDGET)
 
     def _first_steered(self, structure: Structure) -> Mask:
-        side = Actuators(Network(structure), DedicatedActuatorOptions(steps=self.variants.steps))
-        return np.isin(np.arange(side.problem.p), side.first_independent(Budget(self._work)))
+        oracle = GraphActuators(Network(structure), DedicatedActuatorOptions(steps=self.variants.steps))
+        return np.isin(np.arange(oracle.problem.p), oracle.first_independent(Budget(self._work)))
 
     def served(self, structure: Structure) -> _Served:
         variants = self.variants

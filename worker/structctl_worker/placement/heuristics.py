@@ -1,55 +1,132 @@
-"""Good sets within a limit on the cost, by tests alone: drop what gives least, or add what gives most."""
+"""Ways to find good placements by tests alone, which every criterion shares."""
 
-import heapq
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from structctl_schema.system.structure import Ints
-from structctl_worker.placement.oracles.graph import Side
+from structctl_schema.model.placement import Problem
+from structctl_schema.system.structure import Array, Ints
+from structctl_schema.system.weights import Floats
+
+_ALMOST_FREE = 1e-9
+"""The cost that a gain is divided by where a device is free. Any other cost is at least one unit."""
+_GROWTH = 4
+"""A batch of measurements, or a block of devices to drop, grows or shrinks by this factor."""
 
 
-def dropped(side: Side, states: Ints, cap: int) -> Ints:
-    """Give up the device that loses least for its cost, until the rest can be afforded.
+class Marginals(ABC):
+    """The gain that each of some candidates would bring to a placement. A gain of −∞ rules a candidate out."""
 
-    Losses mostly grow as the set shrinks, so only the one that looks least is measured again.
+    batch = 1
+    """How many gains to measure together at first. More than 1 pays only where they share work."""
+
+    def __init__(self, candidates: Ints, placed: Ints) -> None:
+        self.candidates, self.placed = candidates, placed
+
+    def ceilings(self, stale: Floats) -> Floats:
+        """Bound each gain from above, given its last measurement. Gains mostly fall, so that bounds it already."""
+        return stale
+
+    @abstractmethod
+    def gains(self, positions: Array) -> Floats:
+        """Measure the gains of the candidates at these positions."""
+
+    def extended(self, position: int) -> Ints:
+        """Return the placement with the candidate at this position added."""
+        return np.sort(np.append(self.placed, self.candidates[position]))
+
+    def choose(self, position: int) -> None:
+        """Add the candidate at this position to the placement."""
+        self.placed = self.extended(position)
+
+
+def lazy_greedy(marginals: Marginals, problem: Problem, cap: int | None = None) -> Iterator[Ints]:
+    """Choose the best gain for its cost again and again, within a cap on the cost, and yield each placement.
+
+    Only gains that might be the best are measured again (Minoux, "Accelerated greedy algorithms for maximizing
+    submodular set functions", 1978). Of equal candidates, the first one wins.
     """
-    problem, reached = side.problem, side.reached(states)
-    losses = [(0.0, -int(problem.units[state]), state, -1) for state in states.tolist() if problem.units[state]]
-    heapq.heapify(losses)
-    while problem.price(states) > cap:
-        _, negated_cost, state, measured_at = heapq.heappop(losses)
-        left = side.reached(fewer := states[states != state])
-        if measured_at == len(states):
-            states, reached = fewer, left
-        else:
-            heapq.heappush(losses, ((left - reached) / negated_cost, negated_cost, state, len(states)))
-    return states
-
-
-def filled(side: Side, states: Ints, cap: int) -> Iterator[Ints]:
-    """Add the best gain for its cost while any can be afforded. Yields each set."""
-    problem, reached = side.problem, side.reached(states)
-    gains = [(-np.inf, state, -1) for state in np.setdiff1d(side.useful, states).tolist()]
-    while gains and reached < problem.p:
-        gain, state, measured_at = heapq.heappop(gains)
-        if problem.units[state] > cap - problem.price(states):
-            continue
-        larger = np.sort(np.append(states, np.int32(state)))
-        if measured_at != len(states):
-            per_cost = (side.reached(larger) - reached) / max(float(problem.units[state]), 1e-9)
-            heapq.heappush(gains, (-per_cost, state, len(states)))
-        elif gain == 0:
+    units = problem.units[marginals.candidates]
+    costs, gains = np.maximum(units.astype(float), _ALMOST_FREE), np.full(len(units), np.inf)
+    while len(gains):
+        if cap is not None:
+            gains[units > cap - problem.price(marginals.placed)] = -np.inf
+        bounds, batch = marginals.ceilings(gains).copy(), marginals.batch
+        fresh = bounds == -np.inf
+        while not fresh[best := int(np.argmax(ratios := bounds / costs))]:
+            ranked = np.array([best]) if batch == 1 else np.argsort(-ratios, kind="stable")
+            positions = ranked[~fresh[ranked]][:batch]
+            bounds[positions] = gains[positions] = marginals.gains(positions)
+            fresh[positions], batch = True, batch * _GROWTH if batch > 1 else 1
+        if bounds[best] == -np.inf:
             return
-        else:
-            states, reached = larger, side.reached(larger)
-            yield states
+        marginals.choose(best)
+        gains[best] = -np.inf
+        yield marginals.placed
 
 
-def cheaper_sets(side: Side, below: int, most: int) -> list[Ints] | None:
-    """The sets that cost less, and that no further device fits into. None if that means trying more than ``most``."""
-    order = side.useful[np.argsort(side.problem.units[side.useful], kind="stable")]
-    units = side.problem.units[order].tolist()
+class _Losses(Marginals):
+    """The mirror image of adding: to choose a device is to give it up, and its gain is negative."""
+
+    def __init__(self, score: Callable[[Ints], float], problem: Problem, placed: Ints) -> None:
+        paid = placed[problem.units[placed] > 0]
+        super().__init__(paid[np.argsort(-problem.units[paid], kind="stable")], placed)
+        self._score = score
+
+    def ceilings(self, stale: Floats) -> Floats:
+        return np.minimum(stale, 0)
+
+    def extended(self, position: int) -> Ints:
+        return self.placed.compress(self.placed != self.candidates[position])
+
+    def gains(self, positions: Array) -> Floats:
+        before = self._score(self.placed)
+        return np.array([self._score(self.extended(position)) - before for position in positions], float)
+
+
+def dropped(score: Callable[[Ints], float], problem: Problem, placed: Ints, cap: int) -> Ints:
+    """Give up the device that loses least for its cost, until the rest can be afforded."""
+    smaller = lazy_greedy(_Losses(score, problem, placed), problem)
+    while problem.price(placed) > cap:
+        placed = next(smaller, placed[problem.units[placed] == 0])
+    return placed
+
+
+class Pruning:
+    """Drops the devices that a placement does not need. If the budget interrupts ``run``, it can go on later."""
+
+    def __init__(self, ranked: Ints) -> None:
+        self._ranked, self._needed, self._first_size = ranked, 0, len(ranked)
+
+    @property
+    def placed(self) -> Ints:
+        return np.sort(self._ranked)
+
+    @property
+    def promising(self) -> bool:
+        """Whether it has dropped some devices, and has not yet tried all."""
+        return self._needed < len(self._ranked) < self._first_size
+
+    def run(self, passes: Callable[[Ints], bool], enough: Callable[[], bool] = lambda: False) -> Ints:
+        """Try the devices in their given order: many at once while that works, and one by one where it does not."""
+        size = 1
+        while self._needed < len(self._ranked) and not enough():
+            fewer = np.concatenate([self._ranked[: self._needed], self._ranked[self._needed + size :]])
+            if passes(np.sort(fewer)):
+                self._ranked, size = fewer, 2 * size
+            else:
+                self._needed, size = self._needed + (size == 1), max(1, size // _GROWTH)
+        return self.placed
+
+
+def cheaper_sets(problem: Problem, candidates: Ints, below: int, most: int) -> list[Ints] | None:
+    """List the placements that cost less than ``below``, and that no further candidate fits into.
+
+    Returns None if that takes more than ``most`` steps.
+    """
+    order = candidates[np.argsort(problem.units[candidates], kind="stable")]
+    units = problem.units[order].tolist()
     free = units.count(0)
     found: list[Ints] = []
     partial = [(tuple(range(free)), free, below - 1)]

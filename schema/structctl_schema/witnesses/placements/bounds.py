@@ -118,7 +118,7 @@ class Multipliers(Part):
             program = self._program(problem, goal)
         except TooLarge:
             raise Refuted("the program is too large") from None
-        (sides, equal), terms = program.row_kinds(), program.terms()
+        (rhs, equal), terms = program.row_kinds(), program.terms()
         used = members(self.rows, program.height)
         require(len(self.weights) == len(self.rows), "each row needs one multiplier")
         y: Array = np.zeros(program.height, object)
@@ -134,7 +134,7 @@ class Multipliers(Part):
         top, dearest = max(abs(objective), default=0) or 1, max(units, default=0) or 1
         reduced = (objective * SCALE - pull * top) * dearest
         reduced[: len(units)] += units * (top * self.cap_weight)
-        total = top * (dearest * sum(y[used] * sides[used].astype(object)) - self.cap_weight * (goal.cap or 0))
+        total = top * (dearest * sum(y[used] * rhs[used].astype(object)) - self.cap_weight * (goal.cap or 0))
         total += sum(reduced[(reduced < 0) | (program.column_kinds()[0] == 1)])
         return int(-(-total // (SCALE * dearest)))
 

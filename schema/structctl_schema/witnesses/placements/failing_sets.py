@@ -93,7 +93,7 @@ class FailingSets(Part):
         require(goal.cap is not None or not self.on_cap, "there is no limit on the cost")
         *multipliers, on_need, on_cap = map(Fraction, numbers)
         pull, on_targets = np.zeros(problem.n, object), np.full(len(judge.system.live), -on_need, object)
-        total = on_need * goal.need - on_cap * (goal.cap or 0)
+        total: Fraction = on_need * goal.need - on_cap * (goal.cap or 0)
         for failing, multiplier in zip(self.sets, multipliers, strict=True):
             needed = failing.devices_needed(judge, goal.need)
             pull[failing.outside] += multiplier

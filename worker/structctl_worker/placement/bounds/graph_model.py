@@ -37,8 +37,8 @@ class Model:
         budget.spend(COST_OF_A_TERM * program.size)
         self._coverage, self._budget, terms = program, budget, program.terms()
         matrix = csr_array((terms.values.astype(float), terms[:2]), (program.height, program.width))
-        lower, whole = program.column_kinds()
-        self._program = Program(matrix, *program.row_kinds(), lower, np.ones(program.width), whole)
+        lower, integrality = program.column_kinds()
+        self._program = Program(matrix, *program.row_kinds(), lower, np.ones(program.width), integrality)
         self._units, self._cap = program.problem.units[program.states], program.goal.cap
 
     def relax(self, best: int) -> Relaxed:
@@ -59,7 +59,7 @@ class Model:
         y, on_cap = np.clip(np.rint(found.duals * SCALE), -(2**62), 2**62), min(round(found.on_limit * SCALE), 2**62)
         reduced = (objective / top).astype(float) - program.matrix.T @ y / SCALE
         reduced[:count] += (units / unit).astype(float) * (on_cap / SCALE)
-        value = math.fsum(y * program.sides) / SCALE - on_cap / SCALE * ((self._cap or 0) / unit)
+        value = math.fsum(y * program.rhs) / SCALE - on_cap / SCALE * ((self._cap or 0) / unit)
         value += math.fsum(reduced[(reduced < 0) | (program.lower == 1)])
         rows, margin = (
             np.flatnonzero(y).astype(np.int32),
@@ -78,9 +78,9 @@ class Model:
             row[: len(self._units)] = ~np.isin(coverage.states, states) * (coverage.problem.p - reached)
             row[coverage.served] = -1
         (cuts := csr_array(rows)).resize(len(rows), coverage.width)
-        sides = np.append(program.sides, [-reached for _, reached in overrated])
+        rhs = np.append(program.rhs, [-reached for _, reached in overrated])
         equal = np.append(program.equal, np.zeros(len(rows), bool))
-        return program._replace(matrix=vstack([program.matrix, cuts], "csr"), sides=sides, equal=equal)
+        return program._replace(matrix=vstack([program.matrix, cuts], "csr"), rhs=rhs, equal=equal)
 
     def solve(self, objective: Array, below: int, overrated: list[tuple[Ints, int]]) -> Solved:
         """The best set with an objective ``below`` this."""

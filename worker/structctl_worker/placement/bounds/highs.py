@@ -20,6 +20,8 @@ from structctl_worker.budget import Budget, Undecided
 COST_OF_A_TERM = 5_000
 _COST_OF_A_START = 4_000_000
 _COST_OF_A_LOOK = 30_000
+INTEGRALITY_TOLERANCE = 1e-6
+"""HiGHS takes a value within this of an integer for that integer."""
 _RESOLVED = 10_000
 """The largest coefficient at which a difference of 1 is still a hundred times HiGHS's tolerance of 1e-6."""
 _DIGIT = 256
@@ -57,6 +59,10 @@ def largest(coefficients: Array) -> int:
     return int(abs(coefficients).max(initial=0)) or 1
 
 
+def is_integral(values: Array) -> bool:
+    return bool(np.all(abs(values - np.rint(values)) < INTEGRALITY_TOLERANCE))
+
+
 def _scaled(coefficients: Array, top: int) -> Array:
     return (coefficients / top).astype(float)
 
@@ -89,14 +95,14 @@ def _run(highs: Any) -> str:
 
 
 class Program(NamedTuple):
-    """Each row of the sparse ``matrix`` is at least its side, or equal to it."""
+    """Each row of the sparse ``matrix`` is at least its right-hand side, or equal to it."""
 
     matrix: Any
-    sides: Array
+    rhs: Array
     equal: Mask
     lower: Array
     upper: Array
-    whole: Mask
+    integrality: Mask
 
     def _highs(self, objective: Array, upper: Array) -> Any:
         import highspy
@@ -106,8 +112,8 @@ class Program(NamedTuple):
             highs.setOptionValue(option, value)
         highs.addVars(width, self.lower.astype(float), upper.astype(float))
         highs.changeColsCost(width, np.arange(width), objective)
-        sides = self.sides.astype(float), np.where(self.equal, self.sides, np.inf)
-        highs.addRows(height, *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        rhs = self.rhs.astype(float), np.where(self.equal, self.rhs, np.inf)
+        highs.addRows(height, *rhs, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         return highs
 
     def relax(self, objective: Array, limit: Limit | None, budget: Budget) -> Relaxed | None:
@@ -150,7 +156,7 @@ class Program(NamedTuple):
         step = math.gcd(*objective[objective != 0].tolist()) or 1
         resolved = largest(objective) // step <= _RESOLVED
         shrink = step if resolved else largest(objective) // _RESOLVED
-        highs, integers = self._highs(_scaled(objective, shrink), upper), np.flatnonzero(self.whole)
+        highs, integers = self._highs(_scaled(objective, shrink), upper), np.flatnonzero(self.integrality)
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         for limit in (*limits, *better * (not resolved)):
             _add_exactly(highs, Limit(limit.coefficients * (upper[: len(limit.coefficients)] > 0), limit.most), upper)
@@ -159,10 +165,10 @@ class Program(NamedTuple):
         status = self._branch(highs, budget)
         if highs.getInfo().primal_solution_status == 2:
             values = np.array(highs.getSolution().col_value[: len(upper)])
-            whole = np.rint(values).astype(np.int64).astype(object)
-            if any(own @ whole[: len(own)] > most for own, most in limits):
+            rounded = np.rint(values).astype(np.int64).astype(object)
+            if any(coefficients @ rounded[: len(coefficients)] > most for coefficients, most in limits):
                 return Solved(None, False)
-            if objective @ whole < below or not better:
+            if objective @ rounded < below or not better:
                 return Solved(values, status != "stopped" and resolved)
         return Solved(None, status == "infeasible" or (status == "optimal" and resolved))
 

@@ -1,4 +1,4 @@
-"""Sets of dedicated actuators: what they steer, good first guesses, and their program."""
+"""The oracle for dedicated actuators on a pattern: what they steer, good first guesses, and their program."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,14 +24,18 @@ from structctl_worker.graph.components import reach
 from structctl_worker.graph.csr import beside, marked, restrict, transpose, where
 from structctl_worker.graph.linking import largest_linking
 from structctl_worker.linalg.generic.realization import Realization, Trial, drawn_trials, trials_needed
-from structctl_worker.placement.oracles.graph import Ceiling, Side
+from structctl_worker.placement.bounds.graph_oracle import GraphOracle
+from structctl_worker.placement.oracle import Ceiling
 from structctl_worker.placement.oracles.responses import Responses
 from structctl_worker.structural.network import Network
 from structctl_worker.structural.steering import covered_outputs, steer
 
 _FIRST_LEVELS = 8
+"""The deepest program to start with under ``--steps``. Deeper ones are built only where this one overrates."""
 _COST_OF_A_STEP = 5
-"""Of a breadth-first search, in multiplications."""
+"""The multiplications that take as long as one step of a breadth-first search."""
+_RESERVES_FOR_EVIDENCE = 100
+"""The search has already afforded the test that a witness repeats, so this many reserves are no limit in practice."""
 
 
 class _Steered(NamedTuple):
@@ -41,17 +45,20 @@ class _Steered(NamedTuple):
     steering: Steering
 
 
-class Actuators(Side):
+class GraphActuators(GraphOracle):
+    """Scores actuators by the number of outputs that they can steer independently."""
+
     def __init__(self, network: Network, options: DedicatedActuatorOptions) -> None:
         super().__init__(network, Problem(options.posed(network.structure), "actuator", options.steps), options)
         self.levels = max(1, min(self.problem.steps or 0, _FIRST_LEVELS))
         self._ceiling: ControllabilityWitness | None = None
+        self._most = self.problem.p
 
     def _with(self, states: Ints) -> Structure:
         return replace(self.problem.structure, inputs=self.problem.with_own(states))
 
     def _by_graph(self, structure: Structure) -> _Steered:
-        """Perhaps not all that can be steered: the outputs on a cactus or, with ``steps``, on the inputs' states."""
+        """Find outputs that are surely steered: those on a cactus or, with ``steps``, on the inputs' own states."""
         n, inputs, outputs = self.network.n, structure.given_inputs(), structure.steered_outputs()
         if self.problem.steps is None:
             covered = covered_outputs(self.network, inputs, outputs, reach(self.forward, inputs[1]))
@@ -70,7 +77,7 @@ class Actuators(Side):
         return np.sort(real.output_numbers[span.pivots])
 
     def first_independent(self, budget: Budget) -> Array:
-        """Of the outputs, in their order, those that the given actuators steer together."""
+        """Go through the outputs in order, and keep each that the given actuators steer beside those before it."""
         structure, steps, p = self.problem.structure, self.problem.steps, self.problem.p
         inputs = structure.given_inputs()
         if not (reachable := reach(self.forward, inputs[1]))[self.problem.outputs[1]].any():
@@ -93,7 +100,7 @@ class Actuators(Side):
         return found
 
     def _steered(self, structure: Structure, budget: Budget) -> _Steered:
-        """A largest set of outputs."""
+        """Find a largest set of outputs that can be steered together."""
         if self.problem.steps is not None:
             return self._within_steps(structure, self.problem.steps, budget)
         verdict, _, witness = steer(self.network, structure, budget)
@@ -111,8 +118,8 @@ class Actuators(Side):
     def _outputs_reached(self, states: Ints) -> int:
         return int(np.count_nonzero(reach(self.forward, states)[self.problem.outputs[1]]))
 
-    def _test(self, states: Ints, at_least: int, budget: Budget) -> int:
-        structure, steps = self._with(states), self.problem.steps
+    def _test(self, states: Ints, at_least: int) -> int:
+        structure, steps, budget = self._with(states), self.problem.steps, self.budget
         if self.packer.singly and self._outputs_reached(structure.given_inputs()[1]) < at_least:
             return -1
         if steps is not None:
@@ -124,21 +131,26 @@ class Actuators(Side):
             raise Undecided
         return -1 if found is None else found
 
+    @property
+    def _ceiling_shown(self) -> int:
+        return self._most
+
     def survey(self) -> Ceiling:
-        p, reserve = self.problem.p, Budget(self._reserve)
+        p = self.problem.p
         if self.everything_is_wanted():
             return Ceiling(self.packer.start(), p, p, p)
         start = next(self.starts())
         if len(self._by_graph(self._with(start)).outputs) == p:
             return Ceiling(start, p, p, p)
-        full, _, self._ceiling = steer(self.network, self._with(self.problem.candidates), reserve)
-        shown = p if full.reachable_outputs is None else full.reachable_outputs
-        self._ceiling = self._ceiling if shown < p else None
-        with suppress(Undecided):
+        with self.on_reserve(), suppress(Undecided):
+            full, _, witness = steer(self.network, self._with(self.problem.candidates), self.budget)
+            self._most = p if full.reachable_outputs is None else full.reachable_outputs
+            self._ceiling = witness if self._most < p else None
             known = self.problem.steps is None and full.reachable_outputs is not None
-            most = shown if known else self._test(self.useful, 0, reserve)
-            return Ceiling(self.useful, most, most, shown, full.error_bound)
-        return Ceiling(self.useful, len(self._by_graph(self._with(self.useful)).outputs), shown, shown)
+            most = self._most if known else self._test(self.useful, 0)
+            self.ceiling_error = full.error_bound
+            return Ceiling(self.useful, most, most, self._most, by_chance=bool(full.error_bound))
+        return Ceiling(self.useful, len(self._by_graph(self._with(self.useful)).outputs), self._most, self._most)
 
     def _fewest_stems(self, firsts: Ints) -> Ints:
         """Cover the outputs' states with disjoint cycles, and few stems that begin at these."""
@@ -149,9 +161,8 @@ class Actuators(Side):
         return self.reaching_all(where(cactus.successor >= problem.n + given))
 
     def starts(self) -> Iterator[Ints]:
-        own = where(marked(self.problem.outputs[1], self.problem.n) & self.problem.allowed)
         if self.problem.steps is not None:
-            yield own
+            yield where(marked(self.problem.outputs[1], self.problem.n) & self.problem.allowed)
         yield self._fewest_stems(self.useful)
         yield self.reaching_all(self.packer.start())
 
@@ -159,7 +170,7 @@ class Actuators(Side):
     def _responses(self) -> Responses:
         return Responses(self.problem, self.forward, self.influential, self.budget)
 
-    def greedy(self, goal: Goal, best: Ints, thorough: bool) -> Iterator[Ints]:
+    def by_rank_gain(self, goal: Goal, best: Ints, thorough: bool) -> Iterator[Ints]:
         try:
             responses = self._responses
         except Undecided:  # too deep a graph to keep them, and there a few states far upstream steer the most
@@ -167,7 +178,7 @@ class Actuators(Side):
         return responses.swapped(goal, best) if thorough else responses.greedy(goal)
 
     def _far_reaching(self) -> Iterator[Ints]:
-        """Ever more of the candidates that reach the most outputs for their cost."""
+        """Yield ever more of the candidates that lead to the most outputs for their cost."""
         self.budget.spend(_COST_OF_A_STEP * len(self.useful) * (self.network.n + len(self.forward[1])))
         counts = np.array([self._outputs_reached(self.useful[at : at + 1]) for at in range(len(self.useful))])
         order = self.useful[np.argsort(self.problem.units[self.useful].astype(float) / counts, kind="stable")]
@@ -190,6 +201,10 @@ class Actuators(Side):
         return served, DedicatedActuatorWitness(where(served), steering, self._ceiling, optimality)
 
     def _enough(self, structure: Structure, reached: int) -> _Steered:
-        """The search has shown as much before, so this needs no limit on its work."""
+        """Show again that so many outputs are steered, by the graph alone where that suffices."""
         found = self._by_graph(structure)
-        return found if len(found.outputs) >= reached else self._steered(structure, Budget(self._reserve * 100))
+        return (
+            found
+            if len(found.outputs) >= reached
+            else self._steered(structure, Budget(self.reserve * _RESERVES_FOR_EVIDENCE))
+        )

@@ -1,4 +1,4 @@
-"""Sets of dedicated sensors: what they observe, good first guesses, and their program."""
+"""The oracle for dedicated sensors on a pattern: what they observe, good first guesses, and their program."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,17 +15,19 @@ from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
 from structctl_schema.witnesses.placements.bounds import Packing
 from structctl_schema.witnesses.placements.dedicated import DedicatedSensorWitness, Optimality
-from structctl_worker.budget import Budget
 from structctl_worker.graph.cactus import Covering, cheapest_cactus
 from structctl_worker.graph.components import further_seeds, reach
 from structctl_worker.graph.csr import beside, filled, inverse, marked, transpose, where
 from structctl_worker.graph.matching import alternating_roots
-from structctl_worker.placement.oracles.graph import Ceiling, Side
+from structctl_worker.placement.bounds.graph_oracle import GraphOracle
+from structctl_worker.placement.oracle import Ceiling
 from structctl_worker.structural.network import Network
 from structctl_worker.structural.observation import observe
 
 
-class Sensors(Side):
+class GraphSensors(GraphOracle):
+    """Scores sensors by the targets that they make functionally observable."""
+
     def __init__(self, network: Network, options: DedicatedSensorOptions) -> None:
         super().__init__(network, Problem(options.posed(network.structure), "sensor"), options)
         self._targets, self._given = self.problem.outputs[1], len(self.problem.given[0]) - 1
@@ -36,7 +38,7 @@ class Sensors(Side):
         seen = np.array(verdict.targets.get(OBSERVABLE, ()), np.int32)
         return marked(seen, self.network.n)[self._targets], witness
 
-    def _test(self, states: Ints, at_least: int, budget: Budget) -> int:
+    def _test(self, states: Ints, at_least: int) -> int:
         sensors = self.problem.with_own(states)
         inside = reach(self.forward, sensors[1])
         if np.count_nonzero(inside[self._targets]) < at_least:
@@ -51,12 +53,12 @@ class Sensors(Side):
             problem.narrow(self._targets[seen])
         if self.everything_is_wanted():
             states = self.packer.start()
-        elif self._test(start := next(self.starts()), problem.p, self.budget) == problem.p:
+        elif self._test(start := next(self.starts()), problem.p) == problem.p:
             states = start
         return Ceiling(states, problem.p, problem.p, problem.p)
 
     def _fewest_stems(self, ends: Ints) -> Covering:
-        """Algorithm 3, with the given sensors for free."""
+        """Run the paper's Algorithm 3 for sensors on these states, with the given sensors for free."""
         sensors = self.problem.with_own(ends)
         inside = reach(self.forward, sensors[1])
         return cheapest_cactus(self.backward, self.forward, sensors, inside, costs=2, free_devices=self._given)
@@ -80,7 +82,7 @@ class Sensors(Side):
             yield self.reaching_all(self._ends(self._fewest_stems(problem.candidates)))
 
     def packing(self, need: int) -> tuple[int, Packing]:
-        """Beside the cut: a chain of exchanges leads from each stem of Algorithm 3 to a sensor of its own."""
+        """Also count the stems of Algorithm 3: a chain of exchanges leads from each to a sensor of its own."""
         found, n = super().packing(need), self.network.n
         if need < self.problem.p or self.everything_is_wanted():
             return found

@@ -1,4 +1,4 @@
-"""Greedy choice by rank gain, and swaps, on one random realization. Whatever it finds is tested again."""
+"""Quick rank gains of actuators on one random realization, for greedy choice and swaps. Results are tested again."""
 
 import random
 from collections.abc import Iterator
@@ -7,22 +7,31 @@ import numpy as np
 
 from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.system.structure import Array, Ints, Mask, Rows
+from structctl_schema.system.weights import Floats
 from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import inverse, select, transpose, where
 from structctl_worker.linalg.generic.modular import block_ranks, multiply, noise
 from structctl_worker.linalg.generic.span import Field, Span
+from structctl_worker.placement.heuristics import Marginals, lazy_greedy
 
 _PRIME = 2**31 - 1
 _SPARE_POWERS = 12
+"""Powers of A beyond the number of outputs, for the steps that a signal takes before it meets the first one."""
 _MOST_ENTRIES = 50_000_000
+"""Responses of up to 200 MB are kept whatever the budget."""
 _CALL_COST = 100_000
+"""Python's part of one measurement, in multiplications."""
+_IDLE_SWAPS = 1500
+"""After so many swaps without a higher rank, the budget is better spent on the bound."""
+_CHANCE_OF_TWO = 0.25
+"""Trading two devices at once gets out of local optima, but succeeds less often than trading one."""
 
 
 class Responses:
-    """C A^k e_v for each candidate v: up to ``steps``, or else for a few more powers than there are outputs."""
+    """Holds C A^k e_v for each candidate v: up to ``steps``, or else for a few more powers than there are outputs."""
 
     def __init__(self, problem: Problem, forward: Rows, influential: Mask, budget: Budget) -> None:
-        self._problem, self._field, self._random = problem, Field(_PRIME, budget), random.Random(0)
+        self.problem, self.field, self._random = problem, Field(_PRIME, budget), random.Random(0)
         kept, p = where(influential), problem.p
         number, powers = inverse(kept, problem.n), problem.steps
         powers = 1 + min(len(kept), p + _SPARE_POWERS if powers is None else powers)
@@ -37,69 +46,73 @@ class Responses:
         blocks = [multiply(seen, c, np.eye(p, dtype=np.int32), _PRIME)]
         while len(blocks) < powers and blocks[-1].any():
             blocks.append(multiply(graph, a, blocks[-1], _PRIME))
-        self._given = np.concatenate([multiply(given, b, block, _PRIME) for block in blocks])
-        self._states = kept[problem.allowed[kept]]
-        self._vectors = np.stack([block[problem.allowed[kept]] for block in blocks], 1)
-        self._units = problem.units[self._states].astype(float)
-        self._most = np.minimum(self._vectors.any(2).sum(1), self._vectors.any(1).sum(1))
+        self.given = np.concatenate([multiply(given, b, block, _PRIME) for block in blocks])
+        self.states = kept[problem.allowed[kept]]
+        self.vectors = np.stack([block[problem.allowed[kept]] for block in blocks], 1)
+        self.most = np.minimum(self.vectors.any(2).sum(1), self.vectors.any(1).sum(1))
 
-    def _span(self, chosen: list[int]) -> Span:
-        return Span(self._field, self._problem.p, np.concatenate([self._given, *self._vectors[chosen]]))
-
-    def _gains(self, span: Span, some: Array) -> Ints:
-        height = self._vectors.shape[1]
-        self._field.budget.spend(
-            _CALL_COST + len(some) * height * (3 * self._problem.p + 2 * span.missing * min(height, span.missing))
-        )
-        return block_ranks(span.residuals(self._vectors[some].reshape(-1, self._problem.p)), height, _PRIME)
-
-    def _fill(self, chosen: list[int], need: int, cap: int | None, ties: Array, barred: list[int]) -> int:
-        """Add the best gain for its cost, again and again. Gains only fall, so stale ones are upper bounds."""
-        span, gains = self._span(chosen), self._most.copy()
-        gains[chosen + barred] = 0
-        while span.rank < need:
-            gains = np.minimum(gains, need - span.rank)
-            if cap is not None:
-                gains[self._problem.units[self._states] > cap - self._problem.price(self._states[chosen])] = 0
-            fresh, count = gains == 0, 16
-            while gains.any() and not fresh[(order := np.lexsort((ties, -gains / (self._units + 1e-9))))[0]]:
-                some = order[~fresh[order]][:count]
-                gains[some], fresh[some], count = np.minimum(self._gains(span, some), gains[some]), True, 4 * count
-            if not gains.any():
-                break
-            chosen.append(int(order[0]))
-            span.add(self._vectors[order[0]])
-            gains[order[0]] = 0
-        return span.rank
-
-    def _set(self, chosen: list[int]) -> Ints:
-        return np.sort(self._states[chosen])
+    def _filled(self, placed: Ints, need: int, cap: int | None, ties: Array, barred: Ints) -> tuple[Ints, int]:
+        """Add the best rank gain for its cost until ``need`` is met. Returns the placement and its rank."""
+        rows = np.argsort(ties, kind="stable")
+        rows = rows[~np.isin(self.states[rows], np.concatenate([placed, barred]))]
+        gains = _RankGains(self, rows, placed, need)
+        for _ in lazy_greedy(gains, self.problem, cap):
+            pass
+        return gains.placed, gains.span.rank
 
     def greedy(self, goal: Goal) -> Iterator[Ints]:
-        chosen: list[int] = []
-        self._fill(chosen, goal.need or self._problem.p, goal.cap, ~self._problem.preferred[self._states], [])
-        yield self._set(chosen)
+        """Yield the placement that the greedy algorithm builds from nothing."""
+        nothing, ties = self.states[:0], ~self.problem.preferred[self.states]
+        yield self._filled(nothing, goal.need or self.problem.p, goal.cap, ties, nothing)[0]
 
     def swapped(self, goal: Goal, best: Ints) -> Iterator[Ints]:
-        """Trade a device or two for others while the rank does not fall.
+        """Search locally: trade a device or two for others while the rank does not fall, and yield what is better.
 
-        For the least cost, stay just below the best.
+        For the least cost, the search stays just below the cost of the best placement so far.
         """
-        chosen: list[int] = np.flatnonzero(np.isin(self._states, best)).tolist()
-        need, cap = goal.need or self._problem.p, self._problem.price(best) - 1 if goal.cap is None else goal.cap
+        problem, placed = self.problem, best[np.isin(best, self.states)]
+        need, cap = goal.need or problem.p, problem.price(best) - 1 if goal.cap is None else goal.cap
         rank, idle, ties = -1, 0, np.random.PCG64(0)
-        while chosen and cap >= 0 and idle < 1500:
-            trial = self._random.sample(chosen, len(chosen))
-            gone = [trial.pop() for _ in range(min(len(trial), 1 + (self._random.random() < 0.25)))]
-            while self._problem.price(self._states[trial]) > cap:
-                gone.append(trial.pop())
-            found = self._fill(trial, need, cap, ties.random_raw(len(self._states)), gone[:1])
+        while len(placed) and cap >= 0 and idle < _IDLE_SWAPS:
+            shuffled = np.array(self._random.sample(placed.tolist(), len(placed)), np.int32)
+            kept = shuffled[: max(len(shuffled) - 1 - (self._random.random() < _CHANCE_OF_TWO), 0)]
+            kept = kept[np.cumsum(problem.units[kept]) <= cap]
+            trial, found = self._filled(np.sort(kept), need, cap, ties.random_raw(len(self.states)), shuffled[-1:])
             idle = 0 if found > rank else idle + 1
             if found == need or (found > rank and goal.kind == "reached"):
-                yield self._set(trial)
+                yield trial
             if found >= rank:
-                chosen, rank = trial, found
+                placed, rank = trial, found
             if found == need:
                 if goal.kind == "reached":
                     return
-                cap, rank = self._problem.price(self._states[chosen]) - 1, -1
+                cap, rank = problem.price(placed) - 1, -1
+
+
+class _RankGains(Marginals):
+    """The rank that each of some ``rows`` of the responses would add, up to ``need``."""
+
+    batch = 16
+
+    def __init__(self, responses: Responses, rows: Array, placed: Ints, need: int) -> None:
+        super().__init__(responses.states[rows], placed)
+        self._responses, self._rows, self._need = responses, rows, need
+        vectors = responses.vectors[responses.states.searchsorted(placed)]
+        self.span = Span(responses.field, responses.problem.p, np.concatenate([responses.given, *vectors]))
+
+    def _capped(self, gains: Array) -> Floats:
+        capped = np.minimum(gains, self._need - self.span.rank)
+        return np.where(capped > 0, capped, -np.inf)
+
+    def ceilings(self, stale: Floats) -> Floats:
+        return self._capped(np.minimum(stale, self._responses.most[self._rows]))
+
+    def gains(self, positions: Array) -> Floats:
+        vectors, missing = self._responses.vectors[self._rows[positions]], self.span.missing
+        count, height, p = vectors.shape
+        self._responses.field.budget.spend(_CALL_COST + count * height * (3 * p + 2 * missing * min(height, missing)))
+        return self._capped(block_ranks(self.span.residuals(vectors.reshape(-1, p)), height, _PRIME))
+
+    def choose(self, position: int) -> None:
+        super().choose(position)
+        self.span.add(self._responses.vectors[self._rows[position]])
