@@ -154,6 +154,13 @@ class ExactSystem:
     def every_given(self) -> Mask:
         return np.ones(len(self.given[0]) - 1, bool)
 
+    def devices(self, states: Array | None = None, lost: Array | None = None) -> Devices:
+        """Return the given devices but for the ``lost`` ones, and one on each of these states of the whole system."""
+        numbers, working = self.states[:0] if states is None else np.unique(self.number[states]), self.every_given
+        if lost is not None:
+            working[lost] = False
+        return Devices(numbers[numbers >= 0], working)
+
     @cached_property
     def _content(self) -> bytes:
         return digest(self.structure.encode_weights(self.structure.encode()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.devices import named_sets
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.plant import EQUATION_TOLERANCE, POLE_GAP, Plant, observed_plant, required_rate
 from structctl_schema.questions.options import ObserverOptions
 from structctl_schema.system.structure import Array, Mask, Structure
@@ -31,7 +31,7 @@ def _packed(matrix: Floats) -> bytes:
 def _unobservable(structure: Structure) -> Mask:
     """The rows of F that are not observable in exact arithmetic. No hidden mode can be in the way of any other."""
     system = ExactSystem(structure, "sensor")
-    found = rate_once(system, system.trial(0), Devices(system.states[:0], system.every_given), Budget(math.inf))
+    found = rate_once(system, system.trial(0), system.devices(), Budget(math.inf))
     return ~np.isin(np.arange(system.p), system.live[found.served])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from structctl_schema.analyses.answer import Answer
-from structctl_schema.model.exact import Devices, ExactSystem, Rating
+from structctl_schema.model.exact import ExactSystem, Rating
 from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.system.structure import Structure, rows_joined, rows_where
 from structctl_schema.witnesses.graphs.linking import Cut
@@ -57,7 +57,7 @@ def _ceilings(system: ExactSystem, found: Rating, witness: Subspace) -> tuple[in
 
 def _ranks(system: ExactSystem, witness: Subspace) -> tuple[RankVerdict, str, Subspace]:
     """One trial does where its ranks are as large as any can be. No budget applies, since the size is limited."""
-    devices, budget, ratings = Devices(system.states[:0], system.every_given), Budget(math.inf), list[Rating]()
+    devices, budget, ratings = system.devices(), Budget(math.inf), list[Rating]()
     for trials in (1, system.trials_needed()):
         ratings += [rate_once(system, system.trial(at), devices, budget) for at in range(len(ratings), trials)]
         found = system.combined(ratings)

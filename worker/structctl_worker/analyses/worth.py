@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import StructctlError
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.variants import MOST_RATINGS, Variants, rising
 from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.questions.verdict import OBSERVABLE
@@ -47,7 +47,7 @@ class _Rater:
         variants = self.variants
         if variants.options.uses_weights():
             system = ExactSystem(structure, variants.device, np.empty(0, np.int32), variants.steps)
-            devices = Devices(system.states[:0], system.every_given)
+            devices = system.devices()
             found = rate(system, devices, system.trials_needed(MOST_RATINGS), Budget(np.inf))
             return _Served(found.reached, False, None, np.isin(np.arange(system.p), system.live[found.served]))
         if variants.sensing:

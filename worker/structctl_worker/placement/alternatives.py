@@ -21,9 +21,9 @@ def classes(search: Search[Any], best: Ints, optimal: bool) -> Classes:
         while optimal and unsettled.any():
             search.weights = np.where(placed, 1, -1) * unsettled
             search.start_from(best, search.goal.need)
-            other, exhausted = search.improvement()
-            if other is None:
-                unsettled &= not exhausted
+            search.shown = search.believed = -np.inf
+            if (other := next(search.improvements(bounding=False), None)) is None:
+                unsettled &= not search.closed
                 break
             differing = unsettled & (placed != marked(other, n))
             changed |= differing

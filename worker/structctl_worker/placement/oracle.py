@@ -4,8 +4,8 @@ Candidates go by number, and a *placement* is an ascending array of these number
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,12 +51,12 @@ class Outcome(NamedTuple):
     placed: Ints
     score: float
     certainty: Certainty
-    cost_bound: float
-    """In the user's units of cost."""
-    on_score: DualBound
-    on_cost: DualBound
-    on_preference: DualBound
-    classes: Classes | None
+    cost_bound: float = 0.0
+    """No placement that scores as much costs less, in the user's units of cost."""
+    classes: Classes | None = None
+    on_score: DualBound = DualBound(0)
+    on_cost: DualBound = DualBound(0)
+    on_preference: DualBound = DualBound(0)
 
 
 class Certificate(NamedTuple):
@@ -114,15 +114,9 @@ class Oracle(ABC):
         """Return the gains from adding each useful candidate to this placement, for the greedy algorithm."""
         return _TestedGains(self, placed)
 
-    @contextmanager
-    def on_reserve(self) -> Iterator[None]:
-        """Run a test that must not be skipped just because the search has used up the budget."""
-        with self.budget.replaced(self.reserve):
-            yield
-
     def sure_score(self, placed: Ints) -> float:
         """Return the score whatever is left of the budget, or 0 if even the reserve does not cover it."""
-        with self.on_reserve(), suppress(Undecided):
+        with self.budget.replaced(self.reserve), suppress(Undecided):
             return self.score(placed)
         return 0
 

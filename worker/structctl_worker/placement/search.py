@@ -1,25 +1,19 @@
 """What every search for the best placement keeps: an incumbent, and bounds on its objective."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from structctl_schema.model.placement import Goal
 from structctl_schema.system.structure import Array, Ints
 from structctl_worker.placement.heuristics import dropped, lazy_greedy
-from structctl_worker.placement.oracle import Ceiling, DualBound, Oracle
+from structctl_worker.placement.oracle import Ceiling, Oracle
 
 AnyOracle = TypeVar("AnyOracle", bound=Oracle)
 _SHARE_FOR_DROPPING = 0.7
 """Of the budget that is left. Dropping usually beats adding from nothing, which gets the rest."""
-
-
-class Improvement(NamedTuple):
-    placed: Ints | None
-    exhausted: bool
-    """Where no placement was found, whether it is known that there is none."""
 
 
 class Search(ABC, Generic[AnyOracle]):
@@ -51,9 +45,6 @@ class Search(ABC, Generic[AnyOracle]):
         """Whether the search knows that the incumbent is optimal."""
         return self.value <= max(self.shown, self.believed)
 
-    def dual_bound(self) -> DualBound:
-        return DualBound(min(self.shown, self.value), self.proof)
-
     def objective(self, placed: Ints, score: float = 0) -> float:
         if self.goal.kind == "cost":
             return self.problem.price(placed)
@@ -84,17 +75,11 @@ class Search(ABC, Generic[AnyOracle]):
             self.best, self.value = placed, value
         return True
 
-    def offer_each(self, placements: Iterable[Ints]) -> None:
-        """Offer these placements in turn, and ask for no further one once the search is closed."""
-        for placed in placements if not self.closed else ():
-            self.offer(placed)
-            if self.closed:
-                return
-
     def fill(self, placed: Ints) -> None:
         """Spend what this placement leaves of the cap, greedily."""
-        if not self.closed:
-            self.offer_each(lazy_greedy(self.oracle.marginals(placed), self.problem, self.goal.cap))
+        larger = lazy_greedy(self.oracle.marginals(placed), self.problem, self.goal.cap)
+        while not self.closed and (step := next(larger, None)) is not None:
+            self.offer(step)
 
     def spend_cap(self) -> None:
         """For the highest score: drop devices from the ceiling's placement and refill, then fill from nothing."""
@@ -110,5 +95,5 @@ class Search(ABC, Generic[AnyOracle]):
         """Improve the incumbent and the bounds until they meet. The budget may end this by raising ``Undecided``."""
 
     @abstractmethod
-    def improvement(self) -> Improvement:
-        """For the goal ``preferred``, find any placement that ``weights`` rate better than the incumbent."""
+    def improvements(self, bounding: bool = True) -> Iterator[Ints]:
+        """Yield ever better placements from an exact search. Without ``bounding``, it proves no bound on the way."""

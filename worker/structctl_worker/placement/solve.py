@@ -26,15 +26,13 @@ def place(oracle: AnyOracle, search_type: Callable[[AnyOracle, Goal, Ceiling], S
     """Find the best placement by the oracle's criterion, with this kind of search for each goal."""
     problem, options, ceiling = oracle.problem, oracle.options, oracle.survey()
     if ceiling.final:
-        nothing = DualBound(0)
-        bounds = DualBound(-ceiling.shown), nothing, nothing
-        return _answer(oracle, Outcome(ceiling.placed, ceiling.score, "searched", 0.0, *bounds, None))
+        return _answer(oracle, Outcome(ceiling.placed, ceiling.score, "searched"))
 
     def searched(goal: Goal, start: Ints, score: float, share: float) -> Search[Any]:
         search = search_type(oracle, goal, ceiling)
         search.start_from(start, score)
-        if share:
-            with oracle.budget.stage(share):
+        with oracle.budget.stage(share):
+            if share:
                 search.run()
         return search
 
@@ -61,9 +59,8 @@ def place(oracle: AnyOracle, search_type: Callable[[AnyOracle, Goal, Ceiling], S
     alternatives = None
     if options.alternatives:
         alternatives = classes(search_type(oracle, preference, ceiling), placed, by_score.closed and by_cost.closed)
-    on_score, on_cost, on_preference = (search.dual_bound() for search in searches)
-    cost_bound = problem.cost(int(on_cost.value))
-    return _answer(oracle, Outcome(placed, need, certainty, cost_bound, on_score, on_cost, on_preference, alternatives))
+    bounds = [DualBound(min(search.shown, search.value), search.proof) for search in searches]
+    return _answer(oracle, Outcome(placed, need, certainty, problem.cost(int(bounds[1].value)), alternatives, *bounds))
 
 
 def _answer(oracle: Oracle, outcome: Outcome) -> Answer:

@@ -28,13 +28,13 @@ class Coverage(Program):
         self.reached = self._reachability(graph, relevant)
         self._cones()
 
-    def objective(self) -> Array:
-        """Whole numbers, to be made least."""
+    def objective(self, weights: Array | None = None) -> Array:
+        """Return the integer objective to minimize. ``weights`` replace the preference of each state."""
         problem, values = self.problem, np.zeros(self.width, self.problem.units.dtype)
         if self.goal.kind == "reached":
             values[self.served] = -1
         elif self.goal.kind == "preferred":
-            values[: len(self.states)] -= problem.preferred[self.states]
+            values[: len(self.states)] = (-1 * problem.preferred if weights is None else weights)[self.states]
         else:
             values[: len(self.states)] = problem.units[self.states]
         return values

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from structctl_schema.model.devices import named_sets
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.plant import (
     EQUATION_TOLERANCE,
     ESTIMATE_TOLERANCE,
@@ -146,7 +146,7 @@ class ObserverWitness(Witness, tag="observer"):
         if self.modes:
             require(np.all(self.modes.blocked(plant, rate) >= blocked), "a target does not see the modes")
             system = ExactSystem(structure, "sensor")
-            exact = rating(system, Devices(system.states[:0], system.every_given), 1)
+            exact = rating(system, system.devices(), 1)
             require(not blocked[system.live[exact.served]].any(), "a target that is said to be hidden is observable")
             shares, own = np.zeros(structure.states), members(self.hidden, structure.states)
             shares[plant.states] = np.linalg.norm(self.modes.basis(plant)[:, : self.modes.leading], axis=1)

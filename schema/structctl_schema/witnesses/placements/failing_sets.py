@@ -24,8 +24,7 @@ class Judge:
         self.chances = 0
 
     def devices(self, states: Array, lost: Ints) -> Devices:
-        numbers = self.system.number[states]
-        return Devices(np.unique(numbers[numbers >= 0]), ~members(lost, len(self.system.given[0]) - 1))
+        return self.system.devices(states, members(lost, len(self.system.every_given)))
 
     def served(self, devices: Devices) -> Mask:
         """For actuators one trial proves a rank, and more are needed only to find one that it has missed."""

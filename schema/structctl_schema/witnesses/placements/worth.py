@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.variants import MOST_RATINGS, Variants, rising
 from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_schema.questions.verdict import OBSERVABLE, Certainty, Verdict
@@ -39,7 +39,7 @@ class _Served(NamedTuple):
 def _served(variants: Variants, structure: Structure, evidence: Evidence) -> _Served:
     if variants.options.uses_weights():
         system = ExactSystem(structure, variants.device, np.empty(0, np.int32), variants.steps)
-        found = rating(system, Devices(system.states[:0], system.every_given), system.trials_needed(MOST_RATINGS))
+        found = rating(system, system.devices(), system.trials_needed(MOST_RATINGS))
         return _Served(found.reached, False, np.isin(np.arange(system.p), system.live[found.served]))
     if variants.steps is not None:
         return _Served(Plant(structure).steered_within(variants.steps), False)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from structctl_schema.model.exact import Devices, ExactSystem, Rating
+from structctl_schema.model.exact import ExactSystem, Rating
 from structctl_schema.questions.options import ControllabilityOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
 from structctl_schema.system.labels import Labels
@@ -66,7 +66,7 @@ class Subspace(Witness):
     def proves(self, structure: Structure, _placement: Placement, options: Any) -> RankVerdict:
         system = ExactSystem(structure, self.device)
         require_drawn(system, self.primes)
-        found = rating(system, Devices(system.states[:0], system.every_given), len(self.primes))
+        found = rating(system, system.devices(), len(self.primes))
         dimension, most = self._ceilings(system, found)
         exact = found.dimension == dimension
         verdict = RankVerdict(

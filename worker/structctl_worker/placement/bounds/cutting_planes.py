@@ -4,6 +4,7 @@ A master program holds the cuts so far. The oracle tests its solution and, if th
 that every passing placement satisfies and this one does not. That repeats until a solution passes, and so is optimal.
 """
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from structctl_schema.system.structure import Array, Ints
 from structctl_worker.placement.bounds.highs import INTEGRALITY_TOLERANCE, is_integral
 from structctl_worker.placement.bounds.master import CutOracle, Master
 from structctl_worker.placement.heuristics import Pruning
-from structctl_worker.placement.search import Improvement, Search
+from structctl_worker.placement.search import Search
 
 _HALF = 0.5
 """The share of the budget for a step that must leave the next one as much."""
@@ -22,7 +23,7 @@ _SHARE_FOR_RAISING = 0.9
 
 
 class CuttingPlanes(Search[CutOracle]):
-    """Its ``proof`` is the master's ``Duals``."""
+    """Searches by cutting planes. The ``proof`` of its bound is the master program's ``Duals``."""
 
     def run(self) -> None:
         budget = self.oracle.budget
@@ -34,14 +35,9 @@ class CuttingPlanes(Search[CutOracle]):
             self._bound_score()
             return
         with budget.stage(1):
-            for _ in self._improvements():
-                pass
+            deque(self.improvements(), maxlen=0)
         if self.goal.kind == "cost" and not (self.closed and self.problem.units[self.best].all()):
             self.offer(self._pruned(self.best))
-
-    def improvement(self) -> Improvement:
-        self.believed = self.shown = -np.inf
-        return Improvement(next(self._improvements(bounding=False), None), self.closed)
 
     def _for_one_more(self, score: float) -> "CuttingPlanes":
         """Set up the search for the least cost of a higher score than this."""
@@ -53,7 +49,7 @@ class CuttingPlanes(Search[CutOracle]):
         """Ask for one target more, until that is too dear."""
         while not self.closed and (cap := self.goal.cap) is not None:
             search = self._for_one_more(-self.value)
-            if (found := next(search._improvements(below=cap + 1), None)) is None:
+            if (found := next(search.improvements(below=cap + 1), None)) is None:
                 self.believed = self.value if search.believed > cap else self.believed
                 return
             self.offer(found)
@@ -64,49 +60,48 @@ class CuttingPlanes(Search[CutOracle]):
         while low < -self.shown and (cap := self.goal.cap) is not None:
             middle = low if low == -self.value else int(low - self.shown) // 2
             search = self._for_one_more(middle)
-            search._relax(search._master())
+            search._relax()
             if search.shown > cap:
                 self.shown, self.proof = -middle, search.proof
             else:
                 low = middle + 1
 
+    @property
     def _master(self) -> Master:
         return Master(self.oracle, self.goal, self.weights)
 
-    def _relax(self, master: Master) -> Array | None:
+    def _relax(self) -> Array | None:
         """Raise the dual bound by the linear relaxation, and return its solution."""
-        if (relaxed := master.relax(int(self.value))) is None:
+        if (relaxed := self._master.relax(int(self.value))) is None:
             return None
-        if relaxed.bound > self.shown:
-            self.shown, self.proof = relaxed.bound, relaxed.duals
-        return relaxed.values
+        if relaxed[1] > self.shown:
+            _, self.shown, self.proof = relaxed
+        return relaxed[0]
 
     def _pruned(self, placed: Ints) -> Ints:
         """Drop the devices that are not needed, the dearest first. The cuts so far spare most tests."""
-        oracle, need, satisfied = self.oracle, self.goal.need, self._master().cut_test()
+        oracle, need, satisfied = self.oracle, self.goal.need, self._master.cut_test()
         order = np.lexsort((self.problem.preferred[placed], -self.problem.units[placed].astype(float)))
         return Pruning(placed[order]).run(lambda fewer: satisfied(fewer) and oracle.passes(fewer, need))
 
-    def _proposal(self, master: Master, below: int, relaxed: Array | None) -> Improvement:
+    def _proposal(self, below: int, relaxed: Array | None) -> tuple[Ints | None, bool]:
         """Find the best placement under ``below`` that the cuts allow, and say whether it is known to be the best."""
         if relaxed is not None and is_integral(relaxed):
-            placed = master.placement(relaxed)
+            placed = self._master.placement(relaxed)
             counts, cuts = self.oracle.counts(placed), self.oracle.cuts_for(self.goal.need)
             allowed = all(cut.slack(counts) > -INTEGRALITY_TOLERANCE for cut in cuts if cut.proof is None)
             if allowed and self.objective(placed) < below and self.affordable(placed):
-                return Improvement(placed, False)
-        found, finished = master.solve(below)
-        return Improvement(found if found is not None and self.objective(found) < below else None, finished)
+                return placed, False
+        found, finished = self._master.solve(below)
+        return found if found is not None and self.objective(found) < below else None, finished
 
-    def _improvements(self, bounding: bool = True, below: float = np.inf) -> Iterator[Ints]:
+    def improvements(self, bounding: bool = True, below: float = np.inf) -> Iterator[Ints]:
         """Yield ever better placements, until none is left under ``below`` or the budget ends the search."""
-        oracle, master = self.oracle, self._master()
+        oracle = self.oracle
         while True:
             below, solvable = int(min(self.value, below)), len(oracle.candidates) > 0
-            relaxed = self._relax(master) if bounding and solvable and self.shown < below else None
-            placed, finished = (
-                self._proposal(master, below, relaxed) if solvable and self.shown < below else (None, True)
-            )
+            relaxed = self._relax() if bounding and solvable and self.shown < below else None
+            placed, finished = self._proposal(below, relaxed) if solvable and self.shown < below else (None, True)
             if placed is None:
                 self.believed = below if finished else self.believed
                 return

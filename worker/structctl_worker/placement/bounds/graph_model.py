@@ -1,7 +1,6 @@
 """A placement's program as the solver takes it, and its multipliers as a checker takes them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +15,6 @@ _MARGIN = 1e-7
 """Far more than rounding can add to a sum of a million terms of at most 1."""
 
 
-class Relaxed(NamedTuple):
-    values: Array
-    """Of the devices."""
-    least: int
-    multipliers: Multipliers
-
-
-class Solved(NamedTuple):
-    states: Ints | None
-    """The best set that it found."""
-    served: int
-    finished: bool
-
-
 class Model:
     def __init__(self, program: Coverage, budget: Budget) -> None:
         from scipy.sparse import csr_array
@@ -41,8 +26,8 @@ class Model:
         self._program = Program(matrix, *program.row_kinds(), lower, np.ones(program.width), integrality)
         self._units, self._cap = program.problem.units[program.states], program.goal.cap
 
-    def relax(self, best: int) -> Relaxed:
-        """The linear program, and a bound a hair below what its rounded multipliers prove.
+    def relax(self, best: int) -> tuple[Array, int, Multipliers]:
+        """Solve the relaxation. Returns its devices, a bound a hair below what its multipliers prove, and those.
 
         A cost above the cap, or above the ``best`` objective, is cut down to that: it would only blur the others.
         """
@@ -61,12 +46,10 @@ class Model:
         reduced[:count] += (units / unit).astype(float) * (on_cap / SCALE)
         value = math.fsum(y * program.rhs) / SCALE - on_cap / SCALE * ((self._cap or 0) / unit)
         value += math.fsum(reduced[(reduced < 0) | (program.lower == 1)])
-        rows, margin = (
-            np.flatnonzero(y).astype(np.int32),
-            _MARGIN * max(1, (abs(y).max(initial=0) + on_cap) / SCALE / 1e4),
-        )
+        rows = np.flatnonzero(y).astype(np.int32)
+        margin = _MARGIN * max(1, (abs(y).max(initial=0) + on_cap) / SCALE / 1e4)
         multipliers = Multipliers(0, rows, y[rows].astype(np.int64).tolist(), on_cap, dearest=dearest)
-        return Relaxed(found.values[:count], math.ceil((value - margin) * top), multipliers)
+        return found.values[:count], math.ceil((value - margin) * top), multipliers
 
     def _without(self, overrated: list[tuple[Ints, int]]) -> Program:
         """No subset of an overrated set serves more than that does."""
@@ -82,12 +65,12 @@ class Model:
         equal = np.append(program.equal, np.zeros(len(rows), bool))
         return program._replace(matrix=vstack([program.matrix, cuts], "csr"), rhs=rhs, equal=equal)
 
-    def solve(self, objective: Array, below: int, overrated: list[tuple[Ints, int]]) -> Solved:
-        """The best set with an objective ``below`` this."""
+    def solve(self, objective: Array, below: int, overrated: list[tuple[Ints, int]]) -> tuple[Ints | None, int, bool]:
+        """Find the best placement ``below`` this objective. Returns it, what it serves, and whether HiGHS finished."""
         program = self._without(overrated) if overrated else self._program
         limits = [] if self._cap is None else [Limit(self._units, self._cap)]
         values, finished = program.solve(objective, below, limits, self._budget)
         if values is None:
-            return Solved(None, 0, finished)
+            return None, 0, finished
         states = self._coverage.states[values[: len(self._units)] > 0.5]
-        return Solved(states, round(values[self._coverage.served].sum()), finished)
+        return states, round(values[self._coverage.served].sum()), finished

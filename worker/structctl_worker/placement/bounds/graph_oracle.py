@@ -6,11 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
+from structctl_schema.model.devices import named_sets
 from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.model.programs.coverage import Coverage
 from structctl_schema.questions.options import DedicatedOptions
 from structctl_schema.system.structure import Ints, Mask
+from structctl_schema.system.weights import UNIT
 from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.placements.bounds import Multipliers, Packing
@@ -42,6 +45,8 @@ class GraphOracle(Oracle):
         """The depth of the graph program. More levels make it tighter, and larger."""
         self.overrated: list[tuple[Ints, int]] = []
         """The placements for which the program promises too much, with what they really serve."""
+        self.most = problem.p
+        """No placement serves more, as far as the survey's witness shows."""
         self.ceiling_error: float | None = None
         """The chance that the survey's ceiling is too low, where it rests on random ranks."""
         self._tested: dict[bytes, int] = {}
@@ -97,7 +102,8 @@ class GraphOracle(Oracle):
 
     def certify(self, outcome: Outcome) -> Certificate:
         problem, reached, on_score, on_cost = self.problem, int(outcome.score), outcome.on_score, outcome.on_cost
-        by_program = on_score.proof is not None and -on_score.value <= self._ceiling_shown
+        most = min(problem.p, self.most)
+        by_program = on_score.proof is not None and -on_score.value <= most
         error = self.ceiling_error if outcome.certainty == "proved" and not by_program else None
         optimality = Optimality(
             "probable" if error else outcome.certainty,
@@ -107,21 +113,13 @@ class GraphOracle(Oracle):
             cost=on_cost.proof if isinstance(on_cost.proof, Multipliers) else None,
             preferred=outcome.on_preference.proof,
             classes=outcome.classes,
-            reached_bound=int(-on_score.value) if by_program else self._ceiling_shown,
+            reached_bound=int(-on_score.value) if by_program else most,
         )
         served, witness = self.evidence(outcome.placed, reached, optimality)
-        by_number = problem.device == "actuator" and problem.structure.outputs is not None
-        items = np.arange(problem.wanted) if by_number else problem.structure.functional_states()
-        ending = "_outputs" * by_number
-        sets = {f"served{ending}": items[served].tolist(), f"unserved{ending}": items[~served].tolist()}
+        sets = named_sets(replace(problem.structure, weights=UNIT), problem.device, served)
         fields: dict[str, Any] = {"reached": reached, "wanted": problem.wanted, "error_bound": error}
         fields |= {"certainty": optimality.certainty, "reached_bound": optimality.reached_bound}
         return Certificate(witness, sets, fields)
-
-    @property
-    def _ceiling_shown(self) -> int:
-        """The most targets that any placement serves, as far as the survey's witness shows."""
-        return self.problem.p
 
     @abstractmethod
     def _test(self, states: Ints, at_least: int) -> int:

@@ -4,7 +4,8 @@ It takes ever dearer steps until the incumbent meets a bound: matchings, the lin
 and branch and bound in HiGHS.
 """
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from structctl_worker.placement.bounds.graph_oracle import GraphOracle
 from structctl_worker.placement.bounds.highs import COST_OF_A_TERM, INTEGRALITY_TOLERANCE, is_integral
 from structctl_worker.placement.heuristics import Pruning, cheaper_sets
 from structctl_worker.placement.oracle import Ceiling
-from structctl_worker.placement.search import Improvement, Search
+from structctl_worker.placement.search import Search
 
 _SMALL = 20_000
 """States times outputs, up to which the greedy algorithm and pruning take less time than a linear program."""
@@ -70,7 +71,7 @@ class Programs:
 
 
 class ProgramSearch(Search[GraphOracle]):
-    """Its ``proof`` is a ``Packing`` or the program's ``Multipliers``."""
+    """Searches with a graph program. The ``proof`` of its bound is a ``Packing`` or the program's ``Multipliers``."""
 
     def __init__(self, oracle: GraphOracle, goal: Goal, ceiling: Ceiling) -> None:
         super().__init__(oracle, goal, ceiling)
@@ -87,14 +88,14 @@ class ProgramSearch(Search[GraphOracle]):
 
     def run(self) -> None:
         """Each stage may use its share of the budget that is left."""
-        stages: list[tuple[Callable[[], None], float]] = [
+        stages: list[tuple[Callable[[], object], float]] = [
             (self._guess, 0.1),  # matchings cost next to nothing, and often meet the bound
             (self._relax, 0.4),  # the bound that a checker can follow; one that takes more is too hard to branch on
             (self.spend_cap, 0.5),  # under a cap the relaxation can round badly, and the greedy algorithm does better
             (self._improve, 0.65),  # on large programs, better placements come from here and not from branching
             (self._prune_on, 0.8),  # where tests are too dear to finish a pruning that pays, branching finds nothing
             (self._exhaust, 0.5),  # ruling out a handful of devices takes branching minutes, and tests seconds
-            (self._branch, 1),
+            (lambda: self._programs and deque(self.improvements(), maxlen=0), 1),
             (self._prove, 1),
         ]
         for stage, share in stages:
@@ -104,18 +105,6 @@ class ProgramSearch(Search[GraphOracle]):
             with self.oracle.budget.stage(1):
                 for state in self.best[self.problem.units[self.best] == 0]:
                     self.offer(self.best[self.best != state])
-
-    def improvement(self) -> Improvement:
-        programs = self._programs = self._programs or Programs(self.oracle, self.goal)
-        while True:
-            objective, states = np.zeros(programs.program.width, np.int64), programs.program.states
-            objective[: len(states)] = self.weights[states]
-            found = programs.model.solve(objective, int(self.value), self.oracle.overrated)
-            if found.states is None or self.objective(found.states) >= self.value:
-                return Improvement(None, found.finished)
-            if self.oracle.passes(found.states, self.goal.need):
-                return Improvement(found.states, False)
-            programs.overrated(found.states)
 
     @property
     def _hard(self) -> bool:
@@ -207,23 +196,24 @@ class ProgramSearch(Search[GraphOracle]):
             if self.closed or stalled or not overrated or not programs.deepen():
                 return
 
-    def _branch(self) -> None:
+    def improvements(self, bounding: bool = True) -> Iterator[Ints]:
         """Solve the integer program by branch and bound, and cut off each solution that fails its test."""
-        while not self.closed and (programs := self._programs):
-            self.oracle.method = "branching"
-            found = programs.model.solve(programs.program.objective(), int(self.value), self.oracle.overrated)
-            if found.states is not None and (promised := self.objective(found.states, found.served)) < self.value:
-                with self.oracle.on_reserve():
-                    self.offer(found.states)
-                if self.value > promised:
-                    if programs.overrated(found.states):
-                        self._bound(programs)
-                    continue
-                if not found.finished:  # its tolerance may hide a better placement, unless the budget has ended it
-                    continue
-            if not found.finished:
+        programs = self._programs = self._programs or Programs(self.oracle, self.goal)
+        while not self.closed:
+            self.oracle.method = "branching" if bounding else self.oracle.method
+            objective, before = programs.program.objective(self.weights), self.value
+            placed, served, finished = programs.model.solve(objective, int(before), self.oracle.overrated)
+            if placed is None or (promised := self.objective(placed, served)) >= before:
+                self.believed = before if finished else self.believed
                 return
-            self.believed = self.value
+            with self.oracle.budget.replaced(self.oracle.reserve):
+                self.offer(placed)
+            if self.value <= promised and finished:  # otherwise its tolerance may hide a better placement
+                self.believed = self.value
+            elif self.value > promised and programs.overrated(placed) and bounding:
+                self._bound(programs)
+            if self.value < before:
+                yield self.best
 
     def _prove(self) -> None:
         """Once the search is closed, add levels until a checker can see that too."""

@@ -1,8 +1,7 @@
 """Linear and integer programs on HiGHS, with one thread and limits on iterations, so that a rerun takes the same
 course.
 
-HiGHS works to a tolerance, and costs may differ by less. So large costs reach it digit by digit, as small whole
-numbers.
+HiGHS works to a tolerance, and costs may differ by less. So large costs reach it digit by digit, as integers.
 """
 
 import math
@@ -34,7 +33,7 @@ _STOPPED = ("kInterrupt", "kHighsInterrupt", "kIterationLimit", "kSolutionLimit"
 
 
 class Limit(NamedTuple):
-    """``coefficients @ x ≤ most`` over the first variables, which are whole. No coefficient is negative."""
+    """``coefficients @ x ≤ most`` over the first variables, which are integer. No coefficient is negative."""
 
     coefficients: Array
     most: int
@@ -46,13 +45,6 @@ class Relaxed(NamedTuple):
     """Of the rows, for an objective whose largest entry is 1."""
     on_limit: float
     """The same for the limit, with its largest entry scaled to 1 too."""
-
-
-class Solved(NamedTuple):
-    values: Array | None
-    """The best that it found."""
-    finished: bool
-    """Whether nothing is better than that or, if it found nothing, than it was told."""
 
 
 def largest(coefficients: Array) -> int:
@@ -140,8 +132,8 @@ class Program(NamedTuple):
             np.array(solution.col_value), np.where(self.equal, duals[:height], np.maximum(duals[:height], 0)), on_limit
         )
 
-    def solve(self, objective: Array, below: int, limits: Sequence[Limit], budget: Budget) -> Solved:
-        """The best whole solution whose objective is ``below`` this.
+    def solve(self, objective: Array, below: int, limits: Sequence[Limit], budget: Budget) -> tuple[Array | None, bool]:
+        """Return the best integer solution ``below`` this objective, if any, and whether none is better than that.
 
         An objective with a negative entry must be small.
         """
@@ -150,7 +142,7 @@ class Program(NamedTuple):
         better = [Limit(objective[:count], below - 1)] * bool(np.all(objective >= 0))
         for coefficients, most in (*limits, *better):
             if most < 0:
-                return Solved(None, True)
+                return None, True
             upper[: len(coefficients)][coefficients > most] = 0
         objective = objective * (upper > 0)
         step = math.gcd(*objective[objective != 0].tolist()) or 1
@@ -167,10 +159,10 @@ class Program(NamedTuple):
             values = np.array(highs.getSolution().col_value[: len(upper)])
             rounded = np.rint(values).astype(np.int64).astype(object)
             if any(coefficients @ rounded[: len(coefficients)] > most for coefficients, most in limits):
-                return Solved(None, False)
+                return None, False
             if objective @ rounded < below or not better:
-                return Solved(values, status != "stopped" and resolved)
-        return Solved(None, status == "infeasible" or (status == "optimal" and resolved))
+                return values, status != "stopped" and resolved
+        return None, status == "infeasible" or (status == "optimal" and resolved)
 
     def _branch(self, highs: Any, budget: Budget) -> str:
         """HiGHS looks at its limits after each node and each round of cuts or heuristics. Those looks are counted."""
@@ -194,7 +186,7 @@ def _iterations(budget: Budget, cost: float) -> int:
 
 
 def _add_exactly(highs: Any, limit: Limit, upper: Array) -> None:
-    """As in written addition: a row for each digit, and a whole variable for each carry."""
+    """As in written addition: a row for each digit, and a integer variable for each carry."""
     columns = np.flatnonzero(limit.coefficients)
     rest, devices = limit.coefficients[columns].astype(object), float(upper[columns].sum())
     if rest @ upper[columns].astype(np.int64).astype(object) <= limit.most:

@@ -44,12 +44,6 @@ class Duals(NamedTuple):
     on_cap: float = 0.0
 
 
-class Relaxation(NamedTuple):
-    values: Array
-    bound: int
-    duals: Duals
-
-
 class CutOracle(Oracle):
     """An oracle that can turn a placement that fails into cuts."""
 
@@ -119,8 +113,8 @@ class Master:
         )
         return None if values is None else self.placement(values), finished
 
-    def relax(self, incumbent: int) -> Relaxation | None:
-        """Solve the linear relaxation over the cuts that a checker can follow. Returns None if it is infeasible."""
+    def relax(self, incumbent: int) -> tuple[Array, int, Duals] | None:
+        """Solve the relaxation over the cuts that a checker can follow, for its solution, its bound and its duals."""
         cuts = [cut for cut in self._oracle.cuts_for(self._goal.need) if cut.proof is not None]
         program = self._program(cuts)
         # A cost above the incumbent's would only blur the others.
@@ -134,7 +128,7 @@ class Master:
         duals = Duals(
             [cuts[at] for at in used], [on_cuts[at] for at in used], on_need * bool(program.rhs[0]), float(on_cap)
         )
-        return Relaxation(found.values[: len(self._units)], self._dual_bound(duals), duals)
+        return found.values[: len(self._units)], self._dual_bound(duals), duals
 
     def _dual_bound(self, duals: Duals) -> int:
         """Sum up, in exact arithmetic, the bound that these multipliers prove."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from structctl_schema.errors import UsageError
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.placement import Problem
 from structctl_schema.model.plant import ENERGY_TOLERANCE, EQUATION_TOLERANCE, most_states
 from structctl_schema.questions.options import DedicatedActuatorOptions
@@ -55,9 +55,8 @@ class EnergyOracle(CutOracle):
         return np.intersect1d(self.problem.candidates, self._plant.states).astype(np.int32)
 
     def _served(self, placed: Ints) -> Mask:
-        system, numbers = self._system, self._system.number[placed]
-        devices = Devices(numbers[numbers >= 0], system.every_given)
-        return rate(system, devices, system.trials_needed(), Budget(math.inf)).served
+        system = self._system
+        return rate(system, system.devices(placed), system.trials_needed(), Budget(math.inf)).served
 
     def survey(self) -> Ceiling:
         with self.budget.replaced():

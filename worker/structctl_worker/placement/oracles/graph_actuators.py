@@ -52,7 +52,6 @@ class GraphActuators(GraphOracle):
         super().__init__(network, Problem(options.posed(network.structure), "actuator", options.steps), options)
         self.levels = max(1, min(self.problem.steps or 0, _FIRST_LEVELS))
         self._ceiling: ControllabilityWitness | None = None
-        self._most = self.problem.p
 
     def _with(self, states: Ints) -> Structure:
         return replace(self.problem.structure, inputs=self.problem.with_own(states))
@@ -131,10 +130,6 @@ class GraphActuators(GraphOracle):
             raise Undecided
         return -1 if found is None else found
 
-    @property
-    def _ceiling_shown(self) -> int:
-        return self._most
-
     def survey(self) -> Ceiling:
         p = self.problem.p
         if self.everything_is_wanted():
@@ -142,15 +137,15 @@ class GraphActuators(GraphOracle):
         start = next(self.starts())
         if len(self._by_graph(self._with(start)).outputs) == p:
             return Ceiling(start, p, p, p)
-        with self.on_reserve(), suppress(Undecided):
+        with self.budget.replaced(self.reserve), suppress(Undecided):
             full, _, witness = steer(self.network, self._with(self.problem.candidates), self.budget)
-            self._most = p if full.reachable_outputs is None else full.reachable_outputs
-            self._ceiling = witness if self._most < p else None
+            self.most = p if full.reachable_outputs is None else full.reachable_outputs
+            self._ceiling = witness if self.most < p else None
             known = self.problem.steps is None and full.reachable_outputs is not None
-            most = self._most if known else self._test(self.useful, 0)
+            most = self.most if known else self._test(self.useful, 0)
             self.ceiling_error = full.error_bound
-            return Ceiling(self.useful, most, most, self._most, by_chance=bool(full.error_bound))
-        return Ceiling(self.useful, len(self._by_graph(self._with(self.useful)).outputs), self._most, self._most)
+            return Ceiling(self.useful, most, most, self.most, by_chance=bool(full.error_bound))
+        return Ceiling(self.useful, len(self._by_graph(self._with(self.useful)).outputs), self.most, self.most)
 
     def _fewest_stems(self, firsts: Ints) -> Ints:
         """Cover the outputs' states with disjoint cycles, and few stems that begin at these."""

@@ -8,7 +8,7 @@ import numpy as np
 from structctl_schema.model.exact import Devices, ExactSystem, Rating
 from structctl_schema.model.placement import Problem
 from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions
-from structctl_schema.system.structure import Array, Ints, Mask, Structure
+from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.failing_sets import FailingSet, FailingSets
 from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
 from structctl_worker.budget import Budget
@@ -25,13 +25,6 @@ _MOST_FAILURES = 2**39
 
 class UnluckyPrime(Exception):
     """The witness's primes contradict the one that the search has used."""
-
-
-def _devices(system: ExactSystem, states: Array, lost: Ints = _NONE) -> Devices:
-    working = system.every_given
-    working[lost] = False
-    numbers = np.unique(system.number[states])
-    return Devices(numbers[numbers >= 0], working)
 
 
 def _proof(duals: Duals | None) -> FailingSets | None:
@@ -51,7 +44,7 @@ class RankOracle(FailingSetOracle):
         system = ExactSystem(structure, options.device, problem.candidates, steps, not options.uses_weights())
         self._servable = np.ones(len(system.live), bool)
         if system.sensing:
-            everything = _devices(system, problem.candidates)
+            everything = system.devices(problem.candidates)
             self._servable = rate(system, everything, system.trials_needed(), Budget(math.inf)).served
         super().__init__(problem, options, system, self._servable, attempt)
         self._start, self._worst = start, _NONE
@@ -72,7 +65,7 @@ class RankOracle(FailingSetOracle):
         """Pick the claims of a shortfall that the edges alone do not show: the devices, the rows, and how many."""
         system, doubtful = self.system, []
         for failing, need in claims:
-            devices, rows = _devices(system, np.setdiff1d(self.useful, failing.outside), failing.lost), self._servable
+            devices, rows = system.devices(np.setdiff1d(self.useful, failing.outside), failing.lost), self._servable
             if failing.target >= 0:
                 rows, need = np.arange(len(system.live)) == failing.target, 1
             if failing.free or np.count_nonzero(system.within_reach(devices)[1] & rows) >= need:
@@ -82,9 +75,9 @@ class RankOracle(FailingSetOracle):
     def _confirmed(self, placed: Ints, need: int, claims: list[tuple[FailingSet, int]]) -> tuple[Mask, int, int]:
         """Test again under the witness's primes. Returns what is served, the trials, and the tests resting on them."""
         system, failures, doubtful = self.system, self.options.survive, self._doubtful(claims)
-        survivors, chances = _devices(system, placed, self._worst), len(doubtful)
+        survivors, chances = system.devices(placed, self._worst), len(doubtful)
         if system.sensing:
-            for devices in (survivors, _devices(system, self.useful)):
+            for devices in (survivors, system.devices(self.useful)):
                 chances += int(self._rank_test(devices, 1).dimension < system.within_reach(devices)[0].sum())
             items = len(np.unique(placed)) + len(system.every_given)
             chances += min(sum(math.comb(items, lost) for lost in range(failures + 1)), _MOST_FAILURES) * bool(failures)

@@ -37,10 +37,8 @@ class Responses:
         powers = 1 + min(len(kept), p + _SPARE_POWERS if powers is None else powers)
         budget.expect(entries=4 * len(kept) * powers * p if len(kept) * powers * p > _MOST_ENTRIES else 0)
         graph, inputs = select(forward, kept, number), np.arange(len(problem.given[0]) - 1, dtype=np.int32)
-        given, seen = (
-            select(problem.given, inputs, number),
-            select(transpose(problem.outputs, problem.n), kept, np.arange(p, dtype=np.int32)),
-        )
+        given = select(problem.given, inputs, number)
+        seen = select(transpose(problem.outputs, problem.n), kept, np.arange(p, dtype=np.int32))
         budget.spend(powers * p * (len(kept) + len(graph[1])))
         a, b, c = (noise(np.uint64(1), at, len(rows[1]), 0, 1, _PRIME) for at, rows in enumerate((graph, given, seen)))
         blocks = [multiply(seen, c, np.eye(p, dtype=np.int32), _PRIME)]
