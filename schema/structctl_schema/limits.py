@@ -11,9 +11,9 @@ ARCHIVE_NESTING = 3
 NAME_LENGTH = 500
 COST = 1e15
 EXACT_STATES = 5_000
-"""Of a job on weights, among the states that can matter. Its ranks take cubic time."""
+"""The most states that can matter to a job on weights. Its ranks take cubic time."""
 OBSERVED_STATES = 1_000
-"""Of an observer. A Riccati equation of that size takes about a minute."""
+"""The most states that an observer may depend on. A Riccati equation of that size takes about a minute."""
 STORED_BYTES = 950_000_000
 
 

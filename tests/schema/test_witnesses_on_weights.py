@@ -88,7 +88,7 @@ def test_each_part_of_each_witness_is_checked():
                     refused.add(kind)
                 finally:
                     setattr(part, name, original)
-    assert {"FailingSet", "FailingSets", "CoveringWitness", "Cactus", "Cut", "Classes"} <= {kind for kind, _ in parts}
+    assert {"FailingSet", "FailingSets", "FailingSetWitness", "Cactus", "Cut", "Classes"} <= {kind for kind, _ in parts}
     assert parts == refused
 
 

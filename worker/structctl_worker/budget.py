@@ -20,7 +20,7 @@ _shared = ContextVar[Patience | None]("patience", default=None)
 
 @contextmanager
 def sharing_patience(work: float) -> Iterator[Patience]:
-    """Among all budgets that are made in this block."""
+    """Share this much patience among all budgets that are made in the block."""
     token = _shared.set(shared := Patience(work))
     try:
         yield shared

@@ -75,7 +75,7 @@ def solving(
     max_cost: Annotated[float | None, _text("X", "Dedicated devices may cost at most this in all.")] = None,
     steps: Annotated[int | None, _text("L", "Dedicated actuators must act over at most L edges.")] = None,
     max_energy: Annotated[float | None, _text("E", "Dedicated actuators may need at most this energy.")] = None,
-    horizon: Annotated[float | None, _text("T", "For energies: a time, or steps; by default endless.")] = None,
+    horizon: Annotated[float | None, _text("T", "For energies: a time, or steps; by default infinite.")] = None,
     rate: Annotated[float | None, _text("R", "An observer's error decays at least like exp(-R t).")] = None,
     from_scratch: Annotated[bool, _flag("--from-scratch", "Dedicated devices ignore the given ones.")] = False,
     alternatives: Annotated[bool, _flag("--alternatives", "Say which states all or some best sets use.")] = False,

@@ -9,12 +9,12 @@ import msgspec
 from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_cells, joined
-from structctl_schema.analyses.fields import FIGURES, SCALARS
+from structctl_schema.analyses.fields import FIELDS, SCALARS
 from structctl_schema.database.connection import Database
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
 _SCALARS = [name for name in COLUMNS if name in SCALARS]
-_LISTS = {name: own for name, figure in FIGURES.items() if (own := figure.labelled) and own.in_rows}
+_LISTS = {name: own for name, figure in FIELDS.items() if (own := figure.labelled) and own.in_rows}
 _OF_THE_SYSTEM = ("name", "file", "states", "edges")
 _OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified")
 _NAMES = (*_OF_THE_JOB, *_SCALARS)

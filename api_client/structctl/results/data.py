@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, make_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from structctl_schema.analyses.fields import ATTRIBUTES, FIGURES, attributes_of
+from structctl_schema.analyses.fields import ATTRIBUTES, FIELDS, attributes_of
 from structctl_schema.errors import UsageError
 from structctl_schema.model.roles import RolesVerdict, labelled_edges, labelled_states
 from structctl_schema.questions.options import Options
@@ -24,9 +24,9 @@ COLUMNS = (
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(
     attribute
-    for figure in FIGURES.values()
-    if figure.labelled and figure.labelled.in_rows
-    for attribute in figure.labelled.attributes
+    for result_field in FIELDS.values()
+    if result_field.labelled and result_field.labelled.in_rows
+    for attribute in result_field.labelled.attributes
     if attribute not in COLUMNS
 )
 """What a ``jsonl`` row has beside them, where the analysis gives it."""
@@ -54,12 +54,12 @@ class _Job:
 
 if TYPE_CHECKING:
 
-    class _Figures(_Job):
+    class _Fields(_Job):
         def __getattr__(self, name: str) -> Any: ...
 
 else:
-    _Figures = make_dataclass(
-        "_Figures",
+    _Fields = make_dataclass(
+        "_Fields",
         [(name, kind | None, None) for name, kind in ATTRIBUTES.items()],
         bases=(_Job,),
         slots=True,
@@ -68,8 +68,8 @@ else:
     )
 
 
-class ResultData(_Figures):
-    """A job, and an attribute for every figure of every analysis. Those of other analyses are None."""
+class ResultData(_Fields):
+    """A job, and an attribute for every field of every analysis. Those of other analyses are None."""
 
     __slots__ = ()
 

@@ -22,7 +22,7 @@ _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
 _DEFLATED = range(4097, 2**20)
 """Sizes in bytes. A shorter witness shrinks too little, and a longer one takes too long."""
 _ROUNDED = ("error_bound", "decay_rate")
-"""The figures whose last digits may differ from machine to machine. All others must be equal."""
+"""The fields whose last digits may differ from machine to machine. All others must be equal."""
 
 
 class Answer(NamedTuple):
@@ -56,7 +56,7 @@ _DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
 
 
 def encode_witnesses(witnesses: Sequence[Witness]) -> list[bytes]:
-    """Each as MessagePack behind one byte, which says whether it is deflated.
+    """Encode each witness as MessagePack behind one byte, which says whether it is deflated.
 
     A first pass only collects the arrays, so that NumPy is called once for all of them.
     """

@@ -20,7 +20,7 @@ from structctl_schema.witnesses.placements.dedicated import (
     DedicatedVerdict,
 )
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
-from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
+from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
 from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.ranks.steering import ControllabilityVerdict, ControllabilityWitness
 from structctl_schema.witnesses.ranks.subspaces import (
@@ -61,7 +61,7 @@ def dense_seconds(size: Size) -> float:
 class Analysis:
     options: type[options.Options]
     verdict: type[Verdict]
-    """The record of its figures."""
+    """The record of its fields."""
     witnesses: tuple[type[Witness], ...]
     called_by: Callable[[frozenset[str]], bool]
     """Unless analyses are named, whether it runs where these parts of a system, options and switches are given."""
@@ -70,7 +70,7 @@ class Analysis:
     device: Literal["sensor", "actuator"] | None = None
     """What it places."""
     stored_bytes: Callable[[Size], float] = lambda size: 44 * size.states
-    """At most, for an answer with its witness."""
+    """The most bytes that an answer with its witness takes in the database."""
     mended_by: str | None = None
     """The analysis that finds what to add after a no."""
     structural_twin: str | None = None
@@ -82,9 +82,9 @@ class Analysis:
 _DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
 
 
-def _placing(*own: str) -> Callable[[frozenset[str]], bool]:
+def _placing(*further: str) -> Callable[[frozenset[str]], bool]:
     """Contributions are about placed devices unless the system has its own."""
-    named = _any_of(*_DEDICATED, "survive", "curve", *own)
+    named = _any_of(*_DEDICATED, "survive", "curve", *further)
     return lambda given: named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
 
 
@@ -131,7 +131,7 @@ ANALYSES = {
     "dedicated_sensors": Analysis(
         options.DedicatedSensorOptions,
         DedicatedVerdict,
-        (DedicatedSensorWitness, CoveringWitness),
+        (DedicatedSensorWitness, FailingSetWitness),
         _placing("sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
@@ -141,7 +141,7 @@ ANALYSES = {
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
         DedicatedVerdict,
-        (DedicatedActuatorWitness, CoveringWitness, EnergyLimitWitness),
+        (DedicatedActuatorWitness, FailingSetWitness, EnergyLimitWitness),
         _placing("actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
         "actuator",

@@ -14,7 +14,7 @@ from structctl_schema.errors import UsageError, brief, suggestion
 from structctl_schema.questions.options import Options
 
 SWITCHES = ("dedicated", "roles")
-"""Given like options, these only add analyses."""
+"""Switches are given like options, but only add analyses."""
 
 
 def checked_analyses(names: Iterable[str]) -> list[str]:
@@ -40,9 +40,9 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
         raise UsageError(f"unknown option {brief(key)}{hint}" + f"; it is for {', '.join(takers)}" * bool(takers))
     encoded = {}
     for name, kind in kinds.items():
-        own = {key: value for key, value in given.items() if key in kind.__struct_fields__}
+        taken = {key: value for key, value in given.items() if key in kind.__struct_fields__}
         try:
-            chosen = msgspec.structs.asdict(msgspec.convert(own, kind, strict=False))
+            chosen = msgspec.structs.asdict(msgspec.convert(taken, kind, strict=False))
         except msgspec.ValidationError as error:
             raise UsageError(f"wrong option for {name}: {error}") from None
         changed = {key: value for key, value in chosen.items() if value != getattr(kind(), key)}
@@ -67,7 +67,7 @@ def called_for(given: frozenset[str]) -> tuple[str, ...]:
 
 
 def analyses_on_weights(options: Mapping[str, str]) -> frozenset[str]:
-    """Those that use weights under these options."""
+    """Return the analyses that use weights under these options."""
     return frozenset(name for name, text in options.items() if decode_options(name, text).uses_weights())
 
 
@@ -75,7 +75,7 @@ def analyses_on_weights(options: Mapping[str, str]) -> frozenset[str]:
 class Request:
     named: tuple[str, ...] | None
     options: dict[str, str]
-    """As text, by analysis."""
+    """The options of each analysis, as JSON text."""
     given: frozenset[str]
     """The switches, and the options that differ from their defaults."""
 
@@ -92,5 +92,5 @@ class Request:
         return analyses_on_weights(self.options)
 
     def analyses(self, parts: Iterable[str]) -> tuple[str, ...]:
-        """For a system that has these parts."""
+        """Return the analyses to run for a system that has these parts."""
         return self.named or called_for(self.given.union(parts))

@@ -168,9 +168,9 @@ def _identities(tx: Transaction, batch_id: int, keys: Sequence[bytes], weights: 
     identities = [_identity(batch_id, key) for key in keys]
     if any(weights):
         stored = dict(tx.by_ids("select identity, weights_id from entries where identity in :ids", identities))
-        for at, own in enumerate(weights):
-            if own and stored.get(identities[at]) not in (None, own):
-                identities[at] = _identity(batch_id, b"%b:%d" % (keys[at], own))
+        for at, weights_key in enumerate(weights):
+            if weights_key and stored.get(identities[at]) not in (None, weights_key):
+                identities[at] = _identity(batch_id, b"%b:%d" % (keys[at], weights_key))
     return identities
 
 

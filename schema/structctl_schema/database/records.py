@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from structctl_schema.analyses.fields import FIGURES, from_columns
+from structctl_schema.analyses.fields import FIELDS, from_columns
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.questions.verdict import Verdict
 from structctl_schema.system.labels import Label
@@ -118,7 +118,7 @@ def stored_jobs(tx: Transaction, entry_ids: Sequence[int], witnesses: bool = Fal
         f"""select j.entry_id, j.analysis, j.options,
                    case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                    j.error, a.id, a.method, a.seconds, a.verified, {"a.witness" if witnesses else "null"},
-                   {", ".join(f"a.{field}" for field in FIGURES)}, j.id
+                   {", ".join(f"a.{field}" for field in FIELDS)}, j.id
             from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
             where j.entry_id in :ids""",
         entry_ids,

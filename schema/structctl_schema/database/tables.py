@@ -21,7 +21,7 @@ from sqlalchemy import (
     text,
 )
 
-from structctl_schema.analyses.fields import FIGURES
+from structctl_schema.analyses.fields import FIELDS
 
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")
@@ -190,7 +190,7 @@ answers = Table(
     Column("cpu_seconds", Double),
     Column("calibration_seconds", Double),
     Column("verified", Boolean),
-    *(Column(name, _KINDS[figure.kind], nullable=name != "certainty") for name, figure in FIGURES.items()),
+    *(Column(name, _KINDS[figure.kind], nullable=name != "certainty") for name, figure in FIELDS.items()),
     _needed("witness", LargeBinary),
 )
 bench_runs = _counted(

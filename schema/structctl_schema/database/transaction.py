@@ -23,7 +23,8 @@ def _statement(sql: str, lists: tuple[str, ...]) -> sa.TextClause:
 def _add_to_sqlite(driver: Any, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
     """Python binds None five times slower than a number, so NaN, which SQLite stores as null, stands for it."""
     filled = (
-        [math.nan if value is None else value for value in own] if None in own else own for own in columns.values()
+        [math.nan if value is None else value for value in column] if None in column else column
+        for column in columns.values()
     )
     values, width = list(chain.from_iterable(zip(*filled, strict=True))), len(columns)
     start, row = f"insert into {table} ({', '.join(columns)}) values ", f"({','.join('?' * width)})"
@@ -101,7 +102,9 @@ class Transaction:
     def add_columns(self, table: sa.Table, columns: Mapping[str, Sequence[Any]]) -> None:
         """Insert rows by the driver's quickest way. A column that is missing is null."""
         columns = {
-            name: own for name, own in columns.items() if own and (own[0] is not None or own.count(None) < len(own))
+            name: column
+            for name, column in columns.items()
+            if column and (column[0] is not None or column.count(None) < len(column))
         }
         if not columns:
             return

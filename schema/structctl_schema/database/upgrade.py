@@ -134,7 +134,7 @@ def _require_no_workers(database: Database, tx: Transaction) -> None:
 
 
 def _require_free_names(database: Database, tx: Transaction, revision: str | None) -> None:
-    names = [name for own, views in _NEW_VIEWS.items() if own > (revision or "") for name in views]
+    names = [name for added_in, views in _NEW_VIEWS.items() if added_in > (revision or "") for name in views]
     sql = "select name from sqlite_master where lower(name) in :names"
     if tx.postgres:
         sql = (

@@ -8,8 +8,8 @@ from structctl_schema.system.structure import Array
 from structctl_schema.system.weights import Floats
 
 
-def whole_numbers(values: Floats) -> Array:
-    """Python's integers: these values, all times one power of ten."""
+def scaled_integers(values: Floats) -> Array:
+    """Return these values as Python integers, all multiplied by one power of ten."""
     if np.all((values == np.rint(values)) & (abs(values) < 2**53)):
         return values.astype(np.int64).astype(object)
     distinct, which = np.unique(values, return_inverse=True)
@@ -20,5 +20,5 @@ def whole_numbers(values: Floats) -> Array:
 
 
 def bits(numbers: Array) -> int:
-    """Of the largest one."""
+    """Count the bits of the largest of these integers."""
     return int(abs(numbers).max(initial=1)).bit_length()

@@ -39,7 +39,7 @@ class Linear(NamedTuple):
 
 
 def rows_inside(rows: Rows, inside: Mask, wholly: bool) -> Mask:
-    """Those with all their states inside, or with any."""
+    """Mark the rows that have all their states inside or, unless ``wholly``, any."""
     counts = np.bincount(row_numbers(rows), inside[rows[1]], len(rows[0]) - 1)
     found: Mask = counts == np.diff(rows[0]) if wholly else counts > 0
     return found
@@ -54,21 +54,21 @@ def _linear(rows: Rows, values: Floats | None) -> Linear:
 
 
 def given_devices(structure: Structure, device: str) -> Linear:
-    """C, or Bᵀ."""
+    """Return the given sensors as C, or the given actuators as Bᵀ."""
     if device == "sensor":
         return _linear(structure.given_outputs(), structure.weights.outputs)
     return _linear(structure.given_inputs(), structure.weights.inputs)
 
 
 def wanted_rows(structure: Structure, device: str) -> Linear:
-    """F, or for actuators C where there is one."""
+    """Return the rows that devices are to serve: those of F or, for actuators, of C where there is one."""
     if device == "actuator" and structure.outputs is not None:
         return given_devices(structure, "sensor")
     return _linear(*(structure.weights.targets or (rows_of_one(structure.functional_states()), None)))
 
 
 def named_sets(structure: Structure, device: str, served: Mask) -> dict[str, list[int]]:
-    """Of the wanted rows: by state where each is a target of its own, and otherwise by number."""
+    """List the served and the unserved rows: by state where each is a target of its own, and otherwise by number."""
     starts, states = wanted_rows(structure, device).rows
     single = np.all(np.diff(starts) == 1) and len(np.unique(states)) == len(served)
     named = single and (device == "sensor" or structure.outputs is None)

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.model.decimals import bits, whole_numbers
+from structctl_schema.model.decimals import bits, scaled_integers
 from structctl_schema.model.devices import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
 from structctl_schema.questions.verdict import ERROR_LIMIT, LEAST_ERROR
 from structctl_schema.system.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
@@ -53,10 +53,10 @@ class Devices(NamedTuple):
     among: Mask | None = None
 
 
-class Rating(NamedTuple):
+class RankTest(NamedTuple):
     dimension: int
     served: Mask
-    """Of the live rows."""
+    """Which of the live rows are served."""
     hidden: Mask
     """The kept states whose unit vectors are outside the subspace."""
 
@@ -107,9 +107,9 @@ class ExactSystem:
         self.given, self.wanted = given.rows, wanted.rows
         self.arcs, values = self._arcs(kept)
         """For each state, those that a device's signal moves on to."""
-        self._numbers = values, whole_numbers(given.values), whole_numbers(wanted.values)
+        self._numbers = values, scaled_integers(given.values), scaled_integers(wanted.values)
         masses = structure.weights.masses
-        self._masses = None if masses is None else whole_numbers(masses[kept])
+        self._masses = None if masses is None else scaled_integers(masses[kept])
         self._trials: dict[int, Trial] = {}
 
     def _kept(self, given: Rows, wanted: Rows, candidates: Ints | None) -> tuple[Mask, bool]:
@@ -136,7 +136,7 @@ class ExactSystem:
         tails: Array = row_numbers(structure.successors)
         heads: Array = structure.successors[1]
         into = kept[heads] & (tails != heads if weights.dynamics == "laplacian" else kept[tails])
-        values = whole_numbers(np.ones(np.count_nonzero(into)) if weights.edges is None else weights.edges[into])
+        values = scaled_integers(np.ones(np.count_nonzero(into)) if weights.edges is None else weights.edges[into])
         tails, heads = self.number[tails[into]], self.number[heads[into]]
         if weights.dynamics == "laplacian":
             diagonal, loops = np.zeros(self.n, object), np.arange(self.n)
@@ -194,8 +194,8 @@ class ExactSystem:
     def primes(self, trials: int) -> list[int]:
         return [self.trial(number).prime for number in range(trials)]
 
-    def error_bound(self, trials: int, ratings: int = 1) -> float:
-        """The chance that any of so many ratings is wrong, where each is combined from so many trials."""
+    def error_bound(self, trials: int, tests: int = 1) -> float:
+        """The chance that any of so many rank tests is wrong, where each is combined from so many trials."""
         arcs, given, wanted = map(bits, self._numbers)
         masses = 0 if self._masses is None else sum(mass.bit_length() for mass in set(self._masses.tolist()))
         size = self.n + 1
@@ -203,22 +203,22 @@ class ExactSystem:
         minor = size * (given + 2 * wanted + 3 * norm) + size**2 / 2 * (arcs + norm)
         degree = size**2 + 3 * size if self.generic else size
         once = minor / (PRIME_BITS - 1) / _PRIMES_IN_RANGE + degree / 2 ** (PRIME_BITS - 1)
-        return ratings * (size + len(self.live)) * max(min(1.0, 2 * once) ** trials, LEAST_ERROR)
+        return tests * (size + len(self.live)) * max(min(1.0, 2 * once) ** trials, LEAST_ERROR)
 
-    def trials_needed(self, ratings: int = 1) -> int:
+    def trials_needed(self, tests: int = 1) -> int:
         for trials in range(1, _MOST_TRIALS):
-            if self.error_bound(trials, ratings) < ERROR_LIMIT:
+            if self.error_bound(trials, tests) < ERROR_LIMIT:
                 return trials
         raise InputError("the weights have too many digits for exact ranks of this size")
 
-    def combined(self, ratings: Sequence[Rating]) -> Rating:
+    def combined(self, tests: Sequence[RankTest]) -> RankTest:
         """An unlucky prime only ever lowers a rank."""
-        most = max(rating.dimension for rating in ratings)
-        best = [rating for rating in ratings if rating.dimension == most]
-        hidden = np.any([rating.hidden for rating in best], axis=0)
+        most = max(test.dimension for test in tests)
+        best = [test for test in tests if test.dimension == most]
+        hidden = np.any([test.hidden for test in best], axis=0)
         if self.sensing:
-            return Rating(most, np.all([rating.served for rating in best], axis=0), hidden)
-        return Rating(most, max(ratings, key=lambda rating: rating.reached).served, hidden)
+            return RankTest(most, np.all([test.served for test in best], axis=0), hidden)
+        return RankTest(most, max(tests, key=lambda test: test.reached).served, hidden)
 
     def within_reach(self, devices: Devices) -> tuple[Mask, Mask]:
         """By the edges alone: the states that these devices reach, and the live rows that they might serve."""

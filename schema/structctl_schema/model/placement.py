@@ -45,7 +45,7 @@ class Problem:
         self.candidates, costs = structure.candidates(device)
         self.unit, units = _in_units(costs)
         self.units = np.zeros(self.n, units.dtype)
-        """By state, as are the two masks."""
+        """The cost of a device on each state, as an integer multiple of ``unit``."""
         self.allowed, self.preferred = np.zeros(self.n, bool), np.zeros(self.n, bool)
         self.units[self.candidates], self.allowed[self.candidates] = units, True
         if structure.preferred is not None:

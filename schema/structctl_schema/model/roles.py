@@ -27,7 +27,7 @@ class RolesVerdict(Verdict, kw_only=True):
 
 
 class StateRoles(NamedTuple):
-    """By state. The first three index the names above. A centrality of 0 is unknown."""
+    """The roles of each state. The first three index the names above, and a centrality of 0 is unknown."""
 
     driver_role: Array
     sensor_role: Array
@@ -60,10 +60,10 @@ def labelled_states(packed: list[int]) -> dict[str, list[Any]]:
     driver, sensor, removal, control, observation = (part.tolist() for part in StateRoles.unpacked(packed))
     columns = (
         *(
-            [names[at] for at in own]
-            for names, own in ((DEVICE_ROLES, driver), (DEVICE_ROLES, sensor), (REMOVALS, removal))
+            [names[at] for at in numbers]
+            for names, numbers in ((DEVICE_ROLES, driver), (DEVICE_ROLES, sensor), (REMOVALS, removal))
         ),
-        *([count or None for count in own] for own in (control, observation)),
+        *([count or None for count in numbers] for numbers in (control, observation)),
     )
     return dict(zip(StateRoles._fields, columns, strict=True))
 

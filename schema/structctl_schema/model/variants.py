@@ -19,12 +19,12 @@ MIXED = "no sensors on the candidates tell it from other states"
 COST = "the cost limit"
 FAILURE = "a given device may fail"
 UNDECIDED = "the budget ran out"
-MOST_RATINGS = 2**14
+MOST_RANK_TESTS = 2**14
 """The trials on weights are enough for so many devices together, which is more than exact ranks have states."""
 
 
 class Variants:
-    """Of a posed structure. A variant has its devices as given ones."""
+    """Builds variants of a posed structure, each of which has other devices as its given ones."""
 
     def __init__(self, structure: Structure, options: Any) -> None:
         self.options, self.device, self.steps = options, options.device, getattr(options, "steps", None)
@@ -47,13 +47,13 @@ class Variants:
         return [int(states[first]) if last == first + 1 else -1 for first, last in pairwise(starts)]
 
     def each_failure(self, placed: Ints) -> Iterator[Structure]:
-        """With all devices, and then without each in turn."""
+        """Yield the structure with all devices, and then without each in turn."""
         devices = self._devices(placed)
         numbers = np.arange(len(devices.rows[0]) - 1)
         return (self._with_devices(devices.where(numbers != lost)) for lost in range(-1, len(numbers)))
 
     def on_all_candidates(self, *steered: Mask) -> Structure:
-        """With masks, the outputs to steer are those of each in turn."""
+        """Return the structure with a device on every candidate, and with the outputs of each mask in turn to steer."""
         structure = self._with_devices(self._devices(self.structure.candidates(self.device)[0]))
         if not steered:
             return structure

@@ -20,7 +20,7 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fi
     """No options."""
 
     device: ClassVar[str]
-    """Of the analyses that are about one kind of device."""
+    """Says ``sensor`` or ``actuator``, for an analysis that is about one kind of device."""
 
     def posed(self, structure: Structure) -> Structure:
         """The structure that the question is about, under these options."""
@@ -52,7 +52,7 @@ def _steering(structure: Structure, steer: str | None) -> Structure:
 
 class SteeringOptions(BudgetOptions, frozen=True):
     steer: Literal["targets", "outputs"] | None = None
-    """By default the outputs where there are any, and otherwise the targets."""
+    """What to steer. By default that is the outputs where there are any, and otherwise the targets."""
 
     def posed(self, structure: Structure) -> Structure:
         return _steering(structure, self.steer)
@@ -84,7 +84,7 @@ class ObserverOptions(Options, frozen=True):
 
 class ControllabilityOptions(SocOptions, frozen=True):
     horizon: Positive | None = None
-    """A time or a number of steps. By default it is endless."""
+    """A time or a number of steps. By default it is infinite."""
 
     def uses_weights(self) -> bool:
         return True
@@ -111,7 +111,7 @@ class DedicatedOptions(BudgetOptions, frozen=True):
         return self.on_weights
 
     def below(self, cost: float, placed: int) -> Self:
-        """For the point of a curve before the one at this cost. The points share the budget, up to a limit."""
+        """Return the options for the point of a curve before the one at this cost. The points share the budget."""
         budget = self.budget / min(max(placed, 1), _MOST_SHARES)
         return replace(self, max_cost=math.nextafter(cost, 0), budget=budget, alternatives=False)
 

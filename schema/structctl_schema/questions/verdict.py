@@ -1,6 +1,6 @@
 """What an analysis claims, with states by position. Each analysis extends ``Verdict`` beside its witness.
 
-A field of a verdict is a *figure*. A number or a word becomes a column and an attribute of a ``Result`` as it is.
+A field of a verdict that is a number or a word becomes a column and an attribute of a ``Result`` as it is.
 A list or a dict is stored as JSON, and says with ``Labelled`` how a ``Result`` gives it.
 """
 
@@ -31,7 +31,7 @@ class Verdict(msgspec.Struct, kw_only=True, gc=False):
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """How a figure turns into attributes of a ``Result``, in the user's labels."""
+    """How a field turns into attributes of a ``Result``, in the user's labels."""
 
     attributes: Mapping[str, type]
     values: Callable[[Any, Labels], dict[str, Any]]
@@ -49,8 +49,8 @@ def _placement(devices: list[list[int]], labels: Labels) -> dict[str, Any]:
 
 def _sets(sets: dict[str, list[int]], labels: Labels) -> dict[str, Any]:
     return {
-        name.removesuffix("_outputs"): list(own) if name.endswith("_outputs") else labels_at(own, labels)
-        for name, own in sets.items()
+        name.removesuffix("_outputs"): list(items) if name.endswith("_outputs") else labels_at(items, labels)
+        for name, items in sets.items()
     }
 
 
@@ -85,7 +85,7 @@ Curve: TypeAlias = Annotated[
 """Each cost at which more is served, how much that is, and how certain."""
 Contributions: TypeAlias = Annotated[
     list[tuple[int, int]] | None,
-    Labelled({"contributions": list}, lambda own, _: {"contributions": [lost for lost, _ in own]}, in_rows=True),
+    Labelled({"contributions": list}, lambda items, _: {"contributions": [lost for lost, _ in items]}, in_rows=True),
 ]
 """For each device, the given ones first: how many targets are lost without it, and its state if it has just one, or −1.
 """

@@ -84,10 +84,10 @@ def real_numbers(numbers: Any, what: str) -> tuple[Floats, Flaw | None]:
 
 
 def with_flaw(weights: Weights, part: str, flaw: Flaw | None) -> Weights:
-    """In place of any that this part had."""
+    """Return the weights with this flaw in place of any that the part had."""
     if flaw is None and part not in weights.flaws:
         return weights
-    others = {name: own for name, own in weights.flaws.items() if name != part}
+    others = {name: other for name, other in weights.flaws.items() if name != part}
     return replace(weights, flaws=others | ({part: flaw} if flaw else {}))
 
 
@@ -104,14 +104,14 @@ def _with_edges(structure: Structure, edges: Valued) -> Structure:
 
 
 def turned(structure: Structure, both_ways: bool = False) -> Structure:
-    """With every edge reversed, or driving both ways."""
+    """Return the structure with every edge reversed, or driving both ways."""
     tails, heads = row_numbers(structure.successors), structure.successors[1]
     both = np.ones(len(heads), bool) if both_ways else None
     return _with_edges(structure, valued_rows(structure.states, heads, tails, structure.weights.edges, both))
 
 
 def with_loops(structure: Structure, states: Array) -> Structure:
-    """The new ones have the value 0."""
+    """Return the structure with a loop on each of these states. The new loops have the value 0."""
     tails, heads, values = row_numbers(structure.successors), structure.successors[1], structure.weights.edges
     new = np.setdiff1d(states, heads[tails == heads]).astype(np.int32)
     values = np.concatenate([np.ones(len(heads)) if values is None else values, np.zeros(len(new))])

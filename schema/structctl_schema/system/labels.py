@@ -16,7 +16,7 @@ Label: TypeAlias = int | str
 Labels: TypeAlias = Sequence[Label]
 
 _MOST_COMPARISONS = 3_000_000
-"""Of a name with a label. They take a few seconds."""
+"""So many comparisons of a name with a label take a few seconds, which an error message may."""
 _CLOSE = 0.7
 """Two swapped letters in a gene's symbol stay above this, and few unrelated symbols reach it."""
 _MOST_UNKNOWN = 200

@@ -87,7 +87,7 @@ def from_matrices(A: Any, B: Any = None, C: Any = None, F: Any = None) -> Struct
 
 
 def with_rows(structure: Structure, part: str, given: Valued, flaw: Flaw | None = None) -> Structure:
-    """With these as its inputs, its outputs, or the rows of F."""
+    """Return the structure with these rows as its inputs, its outputs, or the rows of F."""
     value: Any = given.rows
     weight: Any = given.values
     if part == "targets":

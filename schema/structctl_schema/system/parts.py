@@ -21,7 +21,7 @@ Devices: TypeAlias = Iterable[Iterable[Any]]
 
 
 class Choices(Modelling, total=False):
-    """Beside the dynamics, where dedicated devices may go.
+    """The keywords that say, beside the dynamics, where dedicated devices may go.
 
     Candidates are a list, where each costs 1, or labels with their costs.
     """
@@ -54,15 +54,15 @@ def checked_cost(cost: Any, label: object, part: str) -> float:
 
 
 def _weighted(devices: list[Any], lookup: Lookup, part: str) -> tuple[Valued, Flaw | None]:
-    """Each is a list of states, or maps states to the weights of its links."""
+    """Read devices of which each is a list of states, or maps states to the weights of its links."""
     links = []
     for number, device in enumerate(devices):
-        own = (
+        pairs = (
             device.items()
             if isinstance(device, dict)
             else zip(listed(device, f"each of the {part}", part), repeat(None))
         )
-        for label, weight in own:
+        for label, weight in pairs:
             if isinstance(device, dict) and (not isinstance(weight, Number) or weight != weight):
                 raise InputError(f"the weight of {brief(label)} must be a number, not {brief(weight)}", near=(part,))
             links += [(number, label, BARE if weight is None else weight)] * (weight != 0)

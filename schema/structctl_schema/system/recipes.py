@@ -29,13 +29,13 @@ class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True,
     excluded_share: Share | None = None
     preferred_share: Share | None = None
     weights: Literal["unit", "uniform", "normal"] | None = None
-    """Of the edges: 1, which is the default, between 0 and 1, or standard normal."""
+    """The weights of the edges are 1, which is the default, between 0 and 1, or standard normal."""
     dynamics: Dynamics | None = None
     decay: Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)] | None = None
     discrete: bool | None = None
 
     def parts(self) -> list[str]:
-        """As ``Structure.parts`` will list them, but for the targets."""
+        """List the parts of an instance as ``Structure.parts`` will, but for the targets."""
         priced = self.candidate_share is not None or self.highest_cost is not None
         drawn = {
             "inputs": self.inputs,
@@ -146,7 +146,7 @@ MODELS = {str(kind.__struct_config__.tag): kind for kind in AnyModel.__args__}
 
 
 class Recipe(msgspec.Struct):
-    """Its text is all that seeds the instance."""
+    """A model with a seed. The recipe's text is all that seeds the instance."""
 
     point: AnyModel
     seed: int = 0

@@ -73,7 +73,7 @@ def row_lists(rows: Rows) -> list[list[int]]:
 
 
 def row_numbers(rows: Rows) -> Ints:
-    """For each item, the row that it is in."""
+    """Return, for each item, the row that it is in."""
     return np.arange(len(rows[0]) - 1, dtype=np.int32).repeat(rows[0][1:] - rows[0][:-1])
 
 

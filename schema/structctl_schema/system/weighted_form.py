@@ -26,7 +26,7 @@ def _edges(structure: Structure, values: Floats, labels: Labels) -> list[tuple[A
     again = with_dynamics(replace(bare, weights=replace(weights, edges=None)), decay=weights.decay).successors
     written |= ~np.isin(tails, again[1][row_numbers(again) == again[1]])
     edges = zip(tails[written].tolist(), heads[written].tolist(), values[written].tolist(), strict=True)
-    return [(labels[u], labels[v], own) for u, v, value in edges for own in ([value] if value else [1.0, -1.0])]
+    return [(labels[u], labels[v], term) for u, v, value in edges for term in ([value] if value else [1.0, -1.0])]
 
 
 def weighted_form(structure: Structure, labels: Labels) -> dict[str, Any]:

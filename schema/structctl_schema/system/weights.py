@@ -38,7 +38,7 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     decay: float = 0.0
     discrete: bool = False
     flaws: dict[str, Flaw] = {}
-    """By part. These and the next are not stored."""
+    """The flaw of each part that has one. Neither these nor ``repeats`` are stored."""
     repeats: int = 0
     """How many edges are sums of several."""
 
@@ -57,7 +57,9 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     @classmethod
     def unpacked(cls, packed: list[Any]) -> "Weights":
         numbers, rows, *rest = packed
-        edges, inputs, outputs, values, masses = (None if own is None else np.frombuffer(own, "<f8") for own in numbers)
+        edges, inputs, outputs, values, masses = (
+            None if data is None else np.frombuffer(data, "<f8") for data in numbers
+        )
         parts = [np.frombuffer(part, "<i4").astype(np.int32) for part in rows]
         return cls(edges, inputs, outputs, Functionals((parts[0], parts[1]), values) if parts else None, masses, *rest)
 

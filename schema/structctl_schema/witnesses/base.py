@@ -43,7 +43,7 @@ def require(condition: object, otherwise: str) -> None:
 
 
 def every(mask: Mask) -> bool:
-    """On short arrays, several times quicker than ``all``."""
+    """Say whether a mask holds everywhere. On short arrays this is several times quicker than ``all``."""
     return 0 not in mask.tobytes()
 
 

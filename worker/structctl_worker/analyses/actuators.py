@@ -57,9 +57,9 @@ def actuators(network: Network, options: SteeringOptions) -> Answer:
 def algorithm4(network: Network, states: Ints, sources: Ints) -> Placed:
     """An input on each state that the linking leaves without a source, and links to reach the sources."""
     direct = sources < 0
-    own = states[direct]
-    placement = place(own, further_seeds(network.successors, own, sources[~direct]))
-    sources[direct] = network.n + np.arange(len(own))
+    driven = states[direct]
+    placement = place(driven, further_seeds(network.successors, driven, sources[~direct]))
+    sources[direct] = network.n + np.arange(len(driven))
     inputs = rows_from_lists(placement)
     cactus, _ = network.largest_input_cactus(inputs, reach(network.successors, inputs[1]))
     return placement, Steering(cactus, Linking(states, sources))

@@ -15,7 +15,7 @@ from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.observers.observer import Estimator, Modes, ObserverVerdict, ObserverWitness
 from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import where
-from structctl_worker.linalg.exact.rank_test import rate_once
+from structctl_worker.linalg.exact.rank_test import rank_test_once
 from structctl_worker.linalg.floating.darouach import Design
 from structctl_worker.linalg.floating.modes import hidden_modes, leading, poles_of, unit_rows
 from structctl_worker.structural.network import Network
@@ -31,7 +31,7 @@ def _packed(matrix: Floats) -> bytes:
 def _unobservable(structure: Structure) -> Mask:
     """The rows of F that are not observable in exact arithmetic. No hidden mode can be in the way of any other."""
     system = ExactSystem(structure, "sensor")
-    found = rate_once(system, system.trial(0), system.devices(), Budget(math.inf))
+    found = rank_test_once(system, system.trial(0), system.devices(), Budget(math.inf))
     return ~np.isin(np.arange(system.p), system.live[found.served])
 
 

@@ -30,8 +30,8 @@ def roles(network: Network, options: BudgetOptions) -> Answer:
 
     tails, heads = row_numbers(forward), forward[1]
     block = np.where(fixed, blocks.component, -1)
-    own, alone = block[tails], np.bincount(blocks.component)[blocks.component] == 1
-    usable = spare_tails[tails] | spare_heads[heads] | (own == block[holder][heads]) & (own >= 0)
+    tail_block, alone = block[tails], np.bincount(blocks.component)[blocks.component] == 1
+    usable = spare_tails[tails] | spare_heads[heads] | (tail_block == block[holder][heads]) & (tail_block >= 0)
     edges = np.where(usable, ~((fixed & alone)[tails]), 2)
 
     lost, asked = 2 - spare_tails.astype(np.int8) - spare_heads, where(fixed & fixed[holder] & ~spare_heads)

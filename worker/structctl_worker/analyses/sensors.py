@@ -45,9 +45,9 @@ def closed_form(network: Network, targets: Ints) -> Placed:
     if len(targets) == n:
         witness = SensorMatching(matching, Cover(targets[:0], targets[:0]))
     else:
-        own, mate = rows_of_one(targets), matching.mate.copy()
-        forward, holder = beside(network.successors, transpose(own, n), n), inverse(mate, n + len(targets))
-        augment(forward, above(network.predecessors, own), mate, holder)
+        sensors, mate = rows_of_one(targets), matching.mate.copy()
+        forward, holder = beside(network.successors, transpose(sensors, n), n), inverse(mate, n + len(targets))
+        augment(forward, above(network.predecessors, sensors), mate, holder)
         tails, heads = cover_masks(forward, mate, holder)
         others = Cover(where(tails & ~marked(targets, n)), where(heads[:n]))
         mate[mate >= n] = -1

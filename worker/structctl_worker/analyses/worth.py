@@ -10,14 +10,14 @@ from msgspec.structs import replace
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import StructctlError
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RATINGS, Variants, rising
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, rising
 from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.questions.verdict import OBSERVABLE
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.worth import Evidence, Explained, Point, Possible
 from structctl_worker.budget import Budget, Undecided
 from structctl_worker.graph.csr import where
-from structctl_worker.linalg.exact.rank_test import rate
+from structctl_worker.linalg.exact.rank_test import rank_test
 from structctl_worker.placement.oracles.graph_actuators import GraphActuators
 from structctl_worker.structural.network import Network
 from structctl_worker.structural.observation import observe
@@ -48,7 +48,7 @@ class _Rater:
         if variants.options.uses_weights():
             system = ExactSystem(structure, variants.device, np.empty(0, np.int32), variants.steps)
             devices = system.devices()
-            found = rate(system, devices, system.trials_needed(MOST_RATINGS), Budget(np.inf))
+            found = rank_test(system, devices, system.trials_needed(MOST_RANK_TESTS), Budget(np.inf))
             return _Served(found.reached, False, None, np.isin(np.arange(system.p), system.live[found.served]))
         if variants.sensing:
             seen, _, witness = observe(self._network, structure.given_outputs(), structure.functional_states())
@@ -66,14 +66,16 @@ class _Rater:
             whole, *rest = map(self.served, self.variants.each_failure(placed))
         except Undecided:
             raise StructctlError("the budget does not cover the contributions: raise --budget") from None
-        witness.failures, states = [own.evidence for own in (whole, *rest)], self.variants.sole_states(placed)
+        witness.failures, states = [variant.evidence for variant in (whole, *rest)], self.variants.sole_states(placed)
         return {
-            "contributions": [(whole.reached - own.reached, state) for own, state in zip(rest, states, strict=True)],
-            "contributions_certainty": "proved" if all(own.proved for own in (whole, *rest)) else "probable",
+            "contributions": [
+                (whole.reached - variant.reached, state) for variant, state in zip(rest, states, strict=True)
+            ],
+            "contributions_certainty": "proved" if all(variant.proved for variant in (whole, *rest)) else "probable",
         }
 
     def possible(self, served: Mask) -> Possible:
-        """For actuators, the served outputs and as many more as can join them."""
+        """Find what all candidates serve. For actuators, that is the served outputs and as many as can join them."""
         variants = self.variants
         most = self.served(variants.on_all_candidates())
         if variants.sensing:
@@ -99,7 +101,7 @@ def _curve(solver: Solver, network: Network, options: DedicatedOptions, top: Any
         point: Any = solver(network, options.below(verdicts[-1].cost, top.placed))
         verdicts.append(point.verdict)
         witness.curve.append(Point(_states(point.verdict), point.witness))
-    return rising([(own.cost, own.reached, own.certainty) for own in verdicts])
+    return rising([(variant.cost, variant.reached, variant.certainty) for variant in verdicts])
 
 
 def explained(solver: Solver) -> Solver:

@@ -82,8 +82,8 @@ def _distances(
             if size > BEYOND_CACHE and at + 18 < end:
                 look_ahead(graph, batch, at, end, far, start)
                 look_ahead(graph, batch, at, end, partner, partner)
-                for own in (near, far, start, penalty, partner):
-                    prefetch(own, batch[at + 12])
+                for array in (near, far, start, penalty, partner):
+                    prefetch(array, batch[at + 12])
             at += 1
             if via < 0:
                 goals -= 1
@@ -105,12 +105,12 @@ def _distances(
 
 
 @borrowing
-def _tight(graph: Rows, own: Ints, other: Ints, slack: Ints, tight: Rows) -> int:
+def _tight(graph: Rows, duals: Ints, other: Ints, slack: Ints, tight: Rows) -> int:
     """Write down the edges whose two duals are equal, and (u, u) where that has no slack. Returns how many."""
     (starts, items), (new_starts, kept) = graph, tight
     new_starts[0] = count = 0
     for u in range(len(starts) - 1):
-        dual = own[u]
+        dual = duals[u]
         for edge in range(starts[u], starts[u + 1]):
             kept[count] = items[edge]
             count += other[items[edge]] == dual

@@ -77,13 +77,13 @@ def drive_stems(graph: Rows, before: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     firsts = np.zeros(n, np.bool_)
     for state in wanted:
         firsts[state] = not 0 <= before[state] < n
-    own = where(firsts)
-    further, seen = _pick(graph, own, wanted)
+    stem_starts = where(firsts)
+    further, seen = _pick(graph, stem_starts, wanted)
     for state in range(n):
         before[state] = before[state] if seen[state] else -1
-    for at in range(len(own)):
-        before[own[at]] = n + at
-    return own, further
+    for at in range(len(stem_starts)):
+        before[stem_starts[at]] = n + at
+    return stem_starts, further
 
 
 @kernel
@@ -109,13 +109,13 @@ def disjoint_cones(forward: Rows, backward: Rows, tips: Rows, blocked: Mask) -> 
     while most < 4 * n:
         skipped = blocked.copy()
         for row in range(len(tips[0]) - 1):
-            own, size, at = tips[1][tips[0][row] : tips[0][row + 1]], 0, 0
+            row_tips, size, at = tips[1][tips[0][row] : tips[0][row + 1]], 0, 0
             free = steps > 0
-            for tip in own:
+            for tip in row_tips:
                 free &= not skipped[tip]
-            if not free or len(own) == 0:
+            if not free or len(row_tips) == 0:
                 continue
-            for tip in own:
+            for tip in row_tips:
                 cone[size], group[tip], size = tip, count, size + 1
             while at < size <= most:
                 for edge in range(backward[0][cone[at]], backward[0][cone[at] + 1]):
@@ -130,8 +130,8 @@ def disjoint_cones(forward: Rows, backward: Rows, tips: Rows, blocked: Mask) -> 
                 continue
             for at in range(size):
                 group[cone[at]] = -1
-            if len(own) == 1:  # every cone downstream is larger still
-                _spread(forward, own, skipped, queue)
+            if len(row_tips) == 1:  # every cone downstream is larger still
+                _spread(forward, row_tips, skipped, queue)
         most *= 4
     return group
 

@@ -25,7 +25,7 @@ def has_stranded_edge(successors: Rows, predecessors: Rows) -> bool:
 
 
 @inner
-def _tight_graph(graph: Rows, own: Mask, other: Mask) -> Rows:
+def _tight_graph(graph: Rows, tail_covered: Mask, other: Mask) -> Rows:
     """The edges with exactly one end in the cover, and a loop on each state that it does not touch."""
     starts, items = graph
     new_starts, kept = filled(len(starts), 0), np.empty(len(items) + len(starts), np.int32)
@@ -33,9 +33,9 @@ def _tight_graph(graph: Rows, own: Mask, other: Mask) -> Rows:
     for u in range(len(starts) - 1):
         for edge in range(starts[u], starts[u + 1]):
             kept[count] = items[edge]
-            count += own[u] != other[items[edge]]
+            count += tail_covered[u] != other[items[edge]]
         kept[count] = u
-        count += not (own[u] or other[u])
+        count += not (tail_covered[u] or other[u])
         new_starts[u + 1] = count
     return new_starts, kept[:count]
 

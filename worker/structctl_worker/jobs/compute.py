@@ -33,7 +33,7 @@ _PATIENCE = 5e8
 _TOGETHER = 200
 """Jobs. So few small systems, with their witnesses, fit in a core's cache and use up nobody's memory limit."""
 _SURELY_STORABLE = 10_000
-"""Bytes of a witness whose figures need no measuring."""
+"""Bytes of a witness whose fields need no measuring."""
 _QUESTION = itemgetter(2, 3)
 
 
@@ -111,31 +111,31 @@ class _Round:
         """Add these answers to the outcome. Where that fails, each is tried alone, and fails alone."""
         self._confinement.start(*(solved[0].job.id, solved[0].spent) if len(solved) == 1 else (0, 0))
         try:
-            witnesses = encode_witnesses([own.answer.witness for own in solved])
+            witnesses = encode_witnesses([entry.answer.witness for entry in solved])
             if self._claim.verify:
                 pairs = [pair for pair in zip(solved, witnesses, strict=True) if self._holds(*pair)]
-                solved, witnesses = [own for own, _ in pairs], [witness for _, witness in pairs]
+                solved, witnesses = [entry for entry, _ in pairs], [witness for _, witness in pairs]
             if solved:
                 self._outcome.add(*_columns(solved, witnesses, self._claim.verify))
         except Exception as error:
             if len(solved) == 1:
                 return self._fail(solved[0].job, error)
-            for own in solved:
-                self.keep([own])
+            for entry in solved:
+                self.keep([entry])
 
 
 def _columns(solved: Sequence[_Solved], witnesses: list[bytes], verified: bool) -> tuple[dict[str, Any], int]:
     """Of the table ``answers``, and about how many bytes they hold."""
     jobs, answers, seconds, _, cpu = zip(*solved, strict=True)
     verdicts, methods, _ = zip(*answers, strict=True)
-    figures, sizes = to_columns(verdicts), list(map(len, witnesses))
+    fields, sizes = to_columns(verdicts), list(map(len, witnesses))
     for at in (at for at, size in enumerate(sizes) if size > _SURELY_STORABLE):
-        sizes[at] += sum(len(column[at]) for column in figures.values() if isinstance(column[at], str))
+        sizes[at] += sum(len(column[at]) for column in fields.values() if isinstance(column[at], str))
         limits.require_within(sizes[at], limits.STORED_BYTES, "bytes to store for the answer")
     columns: dict[str, Any] = dict(zip(Job._fields, zip(*jobs, strict=True), strict=True))
     columns |= zip(("cpu_seconds", "calibration_seconds"), zip(*cpu, strict=True), strict=True)
     columns |= {"version": [ANALYSES[job.analysis].version for job in jobs], "method": methods, "seconds": seconds}
-    return columns | figures | {"verified": [verified or None] * len(jobs), "witness": witnesses}, sum(sizes)
+    return columns | fields | {"verified": [verified or None] * len(jobs), "witness": witnesses}, sum(sizes)
 
 
 def compute(
@@ -155,8 +155,8 @@ def compute(
         for at in range(0, len(jobs), _TOGETHER):
             together = _Round(claim, structures, confinement, outcome)
             try:
-                for (analysis, text), own in groupby(sorted(jobs[at : at + _TOGETHER], key=_QUESTION), _QUESTION):
-                    together.solve(analysis, text, list(own), shared)
+                for (analysis, text), alike in groupby(sorted(jobs[at : at + _TOGETHER], key=_QUESTION), _QUESTION):
+                    together.solve(analysis, text, list(alike), shared)
             except Slow:
                 break
             finally:

@@ -39,4 +39,4 @@ def calibrated(work: Callable[[], object]) -> tuple[float, float]:
     rounds = [(_cpu_seconds(work), _cpu_seconds(_calibration))]
     while len(rounds) < _ROUNDS and rounds[0][0] < 1:
         rounds.append((_cpu_seconds(work), _cpu_seconds(_calibration)))
-    return min(own for own, _ in rounds), min(reference for _, reference in rounds)
+    return min(measured for measured, _ in rounds), min(reference for _, reference in rounds)

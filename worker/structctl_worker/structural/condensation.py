@@ -62,8 +62,8 @@ class Condensation:
         """How many marked states each state reaches, and where that is known."""
         weight = np.bincount(self.component[marked], minlength=self._size).astype(np.int32)
         counts, known = self._above * weight[self._below].sum(), np.ones(self._size, bool)
-        for own, allowed in self._passes():
-            ends = where(own & (weight > 0))
+        for in_pass, allowed in self._passes():
+            ends = where(in_pass & (weight > 0))
             swept = self._sweep(budget, allowed, ends, weight[ends], _NONE)
             counts += swept.total
             known &= ~(reach(self._parents, ends[swept.done :]) & allowed)
@@ -73,8 +73,8 @@ class Condensation:
         """Whether each source reaches its own target, and where that is known."""
         starts, ends = self.component[sources], self.component[targets]
         found, known = (starts == ends) | self._above[starts] & self._below[ends], np.ones(len(ends), bool)
-        for own, allowed in self._passes():
-            asked = where(own[ends] & allowed[starts] & (starts > ends) & ~self._leaves(starts, ends))
+        for in_pass, allowed in self._passes():
+            asked = where(in_pass[ends] & allowed[starts] & (starts > ends) & ~self._leaves(starts, ends))
             asked = asked[np.argsort(ends[asked], kind="stable")]
             swept = self._sweep(budget, allowed, ends[asked], _NONE, starts[asked])
             found[asked] |= swept.hit

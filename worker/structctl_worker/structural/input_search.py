@@ -77,7 +77,9 @@ class InputSearch:
             count = min(enough - 1 - done, done + 1, real.width, max(1, _VECTORS_AT_ONCE // (depth + 1)))
             responses, before = real.responses(real.full_inputs(range(done, done + count)), depth), copy(span)
             independent = span.add(responses.reshape(-1, self._p)).reshape(count, depth)
-            chains += [Chain(depth, own[new]) for own, new in zip(responses, independent, strict=True) if new.any()]
+            chains += [
+                Chain(depth, response[new]) for response, new in zip(responses, independent, strict=True) if new.any()
+            ]
             if span.missing and len(chains) < done + count:  # generically each input adds something
                 raise Undecided
             if not span.missing:  # go back to one input fewer

@@ -49,9 +49,9 @@ class Network:
         return Cactus(found.successor, found.potentials), found.paid
 
 
-def place(own: Ints, further: Ints) -> list[list[int]]:
+def place(dedicated: Ints, further: Ints) -> list[list[int]]:
     """A device for each of ``own``. The first also takes the links that only reachability needs."""
-    devices = [[state] for state in own.tolist()]
+    devices = [[state] for state in dedicated.tolist()]
     if len(further):
-        devices[:1] = [sorted(own[:1].tolist() + further.tolist())]
+        devices[:1] = [sorted(dedicated[:1].tolist() + further.tolist())]
     return devices

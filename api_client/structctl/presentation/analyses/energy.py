@@ -9,7 +9,7 @@ from structctl.results.data import ResultData, options_of
 
 _TOP = 5
 _MISSING = {
-    "unstable": "A is not stable, so an endless horizon has no energy: give --horizon T.",
+    "unstable": "A is not stable, so an infinite horizon has no energy: give --horizon T.",
     "overflow": "The states grow beyond double precision, so there is no energy: give a shorter --horizon.",
     "too large": "So many states act on the outputs that the energy is left out: raise --budget.",
 }

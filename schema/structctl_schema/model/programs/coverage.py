@@ -22,7 +22,7 @@ class Coverage(Program):
         # A sensor can help from anywhere, by unmasking a target. An actuator must be upstream of an output.
         usable = problem.allowed & (relevant | (problem.units == 0) | (problem.device == "sensor"))
         self.states = np.flatnonzero(usable).astype(np.int32)
-        self.device = numbered(usable, self.variables(len(self.states), whole=True))
+        self.device = numbered(usable, self.variables(len(self.states), integer=True))
         self.served = self.variables(problem.p, lower=goal.need == problem.p)
         self.add(self.rows(1, goal.need), self.served)
         self.reached = self._reachability(graph, relevant)
@@ -40,7 +40,7 @@ class Coverage(Program):
         return values
 
     def _graph(self) -> Any:
-        """Upstream, with one more vertex that leads to the outputs' states."""
+        """Build the graph with its edges pointing upstream, and one more vertex that leads to the outputs' states."""
         from scipy.sparse import csr_array
 
         n, (tails, heads), seeds = self.problem.n, self.problem.arcs, self.problem.outputs[1]

@@ -1,4 +1,4 @@
-"""For actuators: a flow through time, which no rank exceeds.
+"""The program for actuators is a flow through time, which no rank exceeds.
 
 Vertex (v, k) is state v with k steps to go. The last level may draw on the past, unless ``steps`` ends there.
 """

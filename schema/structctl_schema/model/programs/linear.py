@@ -1,4 +1,4 @@
-"""A linear program with whole coefficients, and variables between 0 and 1."""
+"""A linear program with integer coefficients, and variables between 0 and 1."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from structctl_schema.system.structure import Array, Mask
 
 SCALE = 2**36
-"""Multipliers are whole numbers over this, for an objective and a cost row whose largest entry is 1."""
+"""Multipliers are integers over this, for an objective and a cost row whose largest entry is 1."""
 MOST_TERMS = 20_000_000
 
 
@@ -22,14 +22,14 @@ class Terms(NamedTuple):
 
 
 def numbered(mask: Mask, numbers: Array) -> Array:
-    """These numbers where the mask holds, and −1 elsewhere."""
+    """Spread these numbers over the places where the mask holds, and put −1 elsewhere."""
     spread = np.full(len(mask), -1)
     spread[mask] = numbers
     return spread
 
 
 class Program:
-    """Each row reads ``terms ≥ least``, or ``terms = least``. A term in row or column −1 is dropped."""
+    """Each row reads ``terms ≥ rhs``, or ``terms = rhs``. A term in row or column −1 is dropped."""
 
     def __init__(self, most_terms: float = MOST_TERMS) -> None:
         self.width = self.height = self.size = 0
@@ -38,13 +38,13 @@ class Program:
         self._rows: list[tuple[Array, Array]] = []
         self._terms: list[Terms] = []
 
-    def variables(self, count: int, *, whole: bool = False, lower: int | Array = 0) -> Array:
-        self._columns.append((np.full(count, lower, np.int64), np.full(count, whole)))
+    def variables(self, count: int, *, integer: bool = False, lower: int | Array = 0) -> Array:
+        self._columns.append((np.full(count, lower, np.int64), np.full(count, integer)))
         self.width += count
         return np.arange(self.width - count, self.width)
 
-    def rows(self, count: int, least: int = 0, *, equal: bool = False) -> Array:
-        self._rows.append((np.full(count, least), np.full(count, equal)))
+    def rows(self, count: int, rhs: int = 0, *, equal: bool = False) -> Array:
+        self._rows.append((np.full(count, rhs), np.full(count, equal)))
         self.height += count
         return np.arange(self.height - count, self.height)
 
@@ -60,11 +60,11 @@ class Program:
         return Terms(*map(np.concatenate, zip(*self._terms, strict=True)))
 
     def column_kinds(self) -> tuple[Array, Mask]:
-        """Each variable's lower bound, and whether it is whole."""
-        lower, whole = map(np.concatenate, zip(*self._columns, strict=True))
-        return lower, whole
+        """Each variable's lower bound, and whether it is integer."""
+        lower, integer = map(np.concatenate, zip(*self._columns, strict=True))
+        return lower, integer
 
     def row_kinds(self) -> tuple[Array, Mask]:
         """Each row's right side, and whether it is an equation."""
-        least, equal = map(np.concatenate, zip(*self._rows, strict=True))
-        return least, equal
+        rhs, equal = map(np.concatenate, zip(*self._rows, strict=True))
+        return rhs, equal

@@ -27,7 +27,7 @@ def add_potentials(program: Coverage, levels: int, most: Array) -> None:
 
     for level in range(min(levels, int(most.max()) + 1)):
         doubtful, possible = most > level, most[tails] >= level
-        paid, price = program.variables(n, whole=True, lower=~doubtful), program.variables(size)
+        paid, price = program.variables(n, integer=True, lower=~doubtful), program.variables(size)
         takes = program.variables(int(possible.sum()))
         out_next = numbered(doubtful, program.variables(int(doubtful.sum())))
         at_least(paid[tails[doubtful[tails]]], price[heads[doubtful[tails]]])

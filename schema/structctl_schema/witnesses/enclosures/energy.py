@@ -144,15 +144,15 @@ class Energy(Part):
             "an influence is not that of the Gramian",
         )
 
-    def placement_figures(
+    def placement_fields(
         self, structure: Structure, options: Any, placed: Array, candidates: Array, steerable: bool
     ) -> dict[str, Any]:
         require(self.influence is None, "a placement has no influence")
         if plant := self.checked_plant(structure, options.horizon, options.budget):
             self.check(plant, options.horizon, placed, steerable, candidates)
-        return self.figures() | {"least_energy": self.least}
+        return self.fields() | {"least_energy": self.least}
 
-    def figures(self) -> dict[str, Any]:
+    def fields(self) -> dict[str, Any]:
         return {"energy": self.value, "energy_bound": self.bound, "energy_missing": self.missing}
 
     def show(self) -> Shown:

@@ -43,8 +43,8 @@ class Closure:
     def _bit_sets(self, ends: Array) -> Iterator[tuple[Array, dict[int, int]]]:
         """For some of these components at a time: their places in ``ends``, and which of them each one reaches."""
         below, edges = self._below[ends], self._edges
-        for own, usable in ((~below, edges), (below & ~self._above[ends], edges.where(~self._above[edges.tails]))):
-            places, back = np.flatnonzero(own & self._needed[ends]), usable.reversed()
+        for selected, usable in ((~below, edges), (below & ~self._above[ends], edges.where(~self._above[edges.tails]))):
+            places, back = np.flatnonzero(selected & self._needed[ends]), usable.reversed()
             places = places[np.argsort(ends[places])]
             for first in range(0, len(places), _BITS):
                 block, bits = places[first : first + _BITS], defaultdict[int, int](int)
@@ -60,7 +60,7 @@ class Closure:
         ends = self._component[marked]
         counts: Array = self._above * np.count_nonzero(self._below[ends])
         for _, bits in self._bit_sets(ends):
-            counts[list(bits)] += [own.bit_count() for own in bits.values()]
+            counts[list(bits)] += [selected.bit_count() for selected in bits.values()]
         return counts[self._sources]
 
     def connects(self, targets: Array) -> Mask:

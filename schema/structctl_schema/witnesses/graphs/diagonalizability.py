@@ -57,7 +57,7 @@ class Core(Part):
 class DiagonalizabilityWitness(Witness, tag="diagonalizability"):
     matching: Matching
     violator: Ints
-    """Empty for a yes: the matching is then made of cycles."""
+    """A set that violates Hall's condition. It is empty for a yes, where the matching is made of cycles."""
     cycle_cover: Cactus | None = None
     core: Core | None = None
 

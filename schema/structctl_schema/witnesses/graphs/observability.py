@@ -89,7 +89,7 @@ class ObservabilityWitness(Witness, tag="sfo"):
             holds=bool(every(observable[targets])),
             observable_dimension=int(np.count_nonzero(covered >= 0)),
             observable=where(observable).tolist(),
-            targets={why: own for why, mask in groups.items() if (own := targets[mask[targets]].tolist())},
+            targets={why: states for why, mask in groups.items() if (states := targets[mask[targets]].tolist())},
         )
 
     def show(self, labels: Labels) -> Shown:

@@ -14,7 +14,7 @@ from structctl_schema.witnesses.graphs.matching import Matching
 
 
 def _exchanges(edges: Edges, holder: Array) -> Edges:
-    """From each tail to the tails that it could displace."""
+    """Return the edges from each tail to the tails that it could displace."""
     displaced = holder[edges.heads]
     return Edges(edges.states, edges.states, edges.tails, displaced).where(displaced >= 0)
 
@@ -30,7 +30,7 @@ class Centrality(Part):
     unknown: Ints
 
     def values(self, edges: Edges) -> Array:
-        """For a sensor at the end of these edges."""
+        """Return each state's centrality for a sensor, where signals follow these edges."""
         everything, values = np.ones(edges.states, bool), np.zeros(edges.states, np.int64)
         gains = self.cover.gains(edges, everything)
         self.cover.require_gains_reached(edges, everything, gains)

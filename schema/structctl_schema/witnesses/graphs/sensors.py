@@ -41,7 +41,7 @@ class SensorMatching(Witness, tag="sensor-matching"):
     others: Cover
     """Shows that no matching takes more of the states that are not targets."""
     cycles: Matching | None = None
-    """Not needed where every state is a target."""
+    """Shows that A is diagonalizable, which is not needed where every state is a target."""
 
     def proves(self, structure: Structure, placement: Placement, _options: Options) -> PlacementVerdict:
         edges = Edges.of(structure)

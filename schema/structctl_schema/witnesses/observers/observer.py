@@ -21,7 +21,7 @@ from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Ints, Mask, Structure
 from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, members, require
-from structctl_schema.witnesses.ranks.krylov import rating
+from structctl_schema.witnesses.ranks.krylov import rank_test
 
 
 class ObserverVerdict(Verdict, kw_only=True):
@@ -146,7 +146,7 @@ class ObserverWitness(Witness, tag="observer"):
         if self.modes:
             require(np.all(self.modes.blocked(plant, rate) >= blocked), "a target does not see the modes")
             system = ExactSystem(structure, "sensor")
-            exact = rating(system, system.devices(), 1)
+            exact = rank_test(system, system.devices(), 1)
             require(not blocked[system.live[exact.served]].any(), "a target that is said to be hidden is observable")
             shares, own = np.zeros(structure.states), members(self.hidden, structure.states)
             shares[plant.states] = np.linalg.norm(self.modes.basis(plant)[:, : self.modes.leading], axis=1)

@@ -45,10 +45,10 @@ class Packing(Part):
         require(np.all(group[edges.tails[entered]] == group[edges.heads[entered]]), "an edge enters a group")
         require(np.all(group[problem.given[1]] < 0), "a given device serves a group")
         states = problem.outputs[1]
-        outputs, own = row_numbers(problem.outputs)[live[states]], group[states[live[states]]]
+        outputs, group_of = row_numbers(problem.outputs)[live[states]], group[states[live[states]]]
         require(not groups or need == len(np.unique(outputs)), "groups count only where every output must be served")
-        split = outputs[1:][(outputs[1:] == outputs[:-1]) & (own[1:] != own[:-1])]
-        held = np.unique(own[~np.isin(outputs, split) & (own >= 0)])
+        split = outputs[1:][(outputs[1:] == outputs[:-1]) & (group_of[1:] != group_of[:-1])]
+        held = np.unique(group_of[~np.isin(outputs, split) & (group_of >= 0)])
         require(len(held) == groups, "a group holds no whole output")
         return groups
 
@@ -93,9 +93,9 @@ class Multipliers(Part):
     rows: Ints
     weights: list[int]
     cap_weight: int
-    """Of the row that limits the cost."""
+    """The multiplier of the row that limits the cost."""
     limits: Cactus | None = None
-    """For sensors: no state pays more than it does here."""
+    """Bounds the potentials of sensors: no state pays more than it does in this cactus."""
     dearest: int | None = None
     """Higher costs count as this, which only weakens the bound."""
 

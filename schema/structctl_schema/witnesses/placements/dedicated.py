@@ -22,7 +22,7 @@ from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Wit
 from structctl_schema.witnesses.enclosures.energy import Missing
 from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
 from structctl_schema.witnesses.placements.bounds import Multipliers, Packing
-from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, Plant, Steering
+from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, Steering, SteeringGraph
 
 
 class DedicatedVerdict(PlacementVerdict, kw_only=True):
@@ -40,7 +40,7 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     energy_bound: float | None = None
     energy_missing: Missing | None = None
     least_energy: float | None = None
-    """With an actuator on every candidate."""
+    """The energy with an actuator on every candidate."""
     contributions: Contributions = None
     contributions_certainty: Certainty | None = None
     curve: Curve = None
@@ -145,7 +145,7 @@ class Optimality(Part):
     preferred: Multipliers | None = None
     classes: Classes | None = None
     reached_bound: int | None = None
-    """Not in witnesses of revision 0002."""
+    """No placement reaches more. Witnesses of revision 0002 lack this."""
 
     def verdict(
         self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
@@ -176,9 +176,9 @@ def _with_served(verdict: DedicatedVerdict, items: Array, served: Mask, ending: 
 
 class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
     placed: ObservabilityWitness
-    """For the given sensors and the placed ones."""
+    """Shows what the given sensors and the placed ones see."""
     ceiling: ObservabilityWitness | None
-    """For the given sensors and one on every candidate."""
+    """Shows what the given sensors and one on every candidate see."""
     optimality: Optimality
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
@@ -204,28 +204,30 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
     served: Ints
     """The numbers of outputs that can be steered together."""
     steering: Steering
-    """For those outputs, with the given actuators and the placed ones."""
+    """Shows that the given actuators and the placed ones steer those outputs."""
     ceiling: ControllabilityWitness | None
-    """For all outputs, with the given actuators and one on every candidate."""
+    """Shows how many of all outputs the given actuators and one on every candidate steer."""
     optimality: Optimality
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
         problem = Problem(structure, "actuator", options.steps)
         chosen, served = chosen_states(problem, placement), members(self.served, problem.p)
-        plant = Plant(replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served)))
+        graph = SteeringGraph(
+            replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served))
+        )
         if problem.steps is None:
-            shown = self.steering.shown(plant, plant.p)
+            shown = self.steering.shown(graph, graph.p)
         else:
-            shown = self.steering.shown_within(plant, problem.steps)
-        require(shown == plant.p, "the placement is not shown to steer the served outputs")
+            shown = self.steering.shown_within(graph, problem.steps)
+        require(shown == graph.p, "the placement is not shown to steer the served outputs")
         ceiling = _Ceiling(problem.p)
         if self.ceiling:
             full = self.ceiling.proves(replace(structure, inputs=problem.with_own(problem.candidates)), None, Options())
             ceiling = ceiling if full.reachable_outputs is None else _Ceiling(full.reachable_outputs, full.error_bound)
-        verdict = self.optimality.verdict(problem, options, chosen, plant.p, ceiling)
-        if verdict.certainty == "searched" and plant.p < ceiling.most:
-            whole = Plant(replace(structure, inputs=problem.with_own(chosen)))
-            require(not whole.steers_more_than(plant.p, problem.steps), "the placement steers more than is claimed")
+        verdict = self.optimality.verdict(problem, options, chosen, graph.p, ceiling)
+        if verdict.certainty == "searched" and graph.p < ceiling.most:
+            whole = SteeringGraph(replace(structure, inputs=problem.with_own(chosen)))
+            require(not whole.steers_more_than(graph.p, problem.steps), "the placement steers more than is claimed")
         if structure.outputs is None:
             return _with_served(verdict, structure.functional_states(), served)
         return _with_served(verdict, np.arange(problem.p), served, "_outputs")

@@ -54,7 +54,7 @@ class EnergyLimitWitness(Witness, tag="energy-limit"):
         judge = Judge(system, problem, system.trials_needed(), 0)
         served, energy = judge.served(judge.devices(chosen, chosen[:0])), self.energy
         steerable = np.count_nonzero(served) == system.p
-        figures = energy.placement_figures(structure, options, chosen, problem.candidates, steerable)
+        figures = energy.placement_fields(structure, options, chosen, problem.candidates, steerable)
         holds: bool | None = energy.value is not None and energy.value <= limit * (1 + EQUATION_TOLERANCE)
         if not holds:
             everything = np.isin(np.intersect1d(problem.candidates, plant.states), chosen).all()

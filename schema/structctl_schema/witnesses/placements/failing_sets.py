@@ -10,11 +10,11 @@ from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Ints, Mask
 from structctl_schema.witnesses.base import Part, Shown, members, named, require
-from structctl_schema.witnesses.ranks.krylov import rating
+from structctl_schema.witnesses.ranks.krylov import rank_test
 
 
 class Judge:
-    """Rates sets of devices, and counts the ratings that rest on chance."""
+    """Rates sets of devices, and counts the rank tests that rest on chance."""
 
     def __init__(self, system: ExactSystem, problem: Problem, trials: int, failures: int) -> None:
         self.system, self.problem, self.trials, self.failures = system, problem, trials, failures
@@ -28,11 +28,11 @@ class Judge:
 
     def served(self, devices: Devices) -> Mask:
         """For actuators one trial proves a rank, and more are needed only to find one that it has missed."""
-        found = rating(self.system, devices, self.trials if self.system.sensing else 1)
+        found = rank_test(self.system, devices, self.trials if self.system.sensing else 1)
         if self.system.sensing:
             self.chances += found.dimension < int(self.system.within_reach(devices)[0].sum())
         elif found.reached < np.count_nonzero(self.system.within_reach(devices)[1]):
-            found = rating(self.system, devices, self.trials)
+            found = rank_test(self.system, devices, self.trials)
         return found.served
 
     def falls_short(self, devices: Devices, need: int, rows: Mask) -> bool:
@@ -40,7 +40,7 @@ class Judge:
         if not devices.free and np.count_nonzero(self.system.within_reach(devices)[1] & rows) < need:
             return True
         self.chances += 1
-        return int(np.count_nonzero(rating(self.system, devices, self.trials).served & rows)) < need
+        return int(np.count_nonzero(rank_test(self.system, devices, self.trials).served & rows)) < need
 
 
 class FailingSet(Part):
@@ -50,13 +50,13 @@ class FailingSet(Part):
 
     outside: Ints
     lost: Ints
-    """Given devices."""
+    """The given devices that fail."""
     free: int = 0
     target: int = -1
     """A live row that sensors miss. Without one, it is the count that falls short."""
 
     def devices_needed(self, judge: Judge, need: int) -> int:
-        """On the states ``outside``, by any placement that reaches ``need``, or that serves the ``target``."""
+        """Count the devices that a placement needs on ``outside`` if it reaches ``need``, or the ``target``."""
         system, outside = judge.system, members(self.outside, judge.problem.n)
         devices = judge.devices(np.flatnonzero(judge.candidates & ~outside), self.lost)
         require(0 <= self.free <= system.n and -1 <= self.target < len(system.live), "a failing set is malformed")
@@ -81,7 +81,7 @@ class FailingSets(Part):
     sets: list[FailingSet]
     multipliers: list[float]
     on_need: float = 0.0
-    """Of the row that counts the served targets."""
+    """The multiplier of the row that counts the served targets."""
     on_cap: float = 0.0
 
     def least(self, judge: Judge, goal: Goal) -> int:
@@ -108,5 +108,7 @@ class FailingSets(Part):
         return math.ceil(total)
 
     def show(self, labels: Labels) -> Shown:
-        sets = [own.show(labels) | {"multiplier": y} for own, y in zip(self.sets, self.multipliers, strict=True)]
+        sets = [
+            failing.show(labels) | {"multiplier": y} for failing, y in zip(self.sets, self.multipliers, strict=True)
+        ]
         return {"failing_sets": sets, "count_multiplier": self.on_need, "cost_multiplier": self.on_cap}

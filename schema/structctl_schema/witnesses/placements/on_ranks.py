@@ -44,10 +44,10 @@ def _survivors(judge: Judge, chosen: Ints) -> Iterator[Devices]:
         yield judge.devices(np.delete(states, lost[lost < len(states)]), lost[lost >= len(states)] - len(states))
 
 
-class CoveringWitness(Witness, tag="covering"):
+class FailingSetWitness(Witness, tag="covering"):
     primes: list[int]
     chances: int
-    """At most so many ratings rest on those primes."""
+    """At most so many rank tests rest on those primes."""
     certainty: Certainty
     cost_bound: float
     reached_bound: int
@@ -102,7 +102,7 @@ class CoveringWitness(Witness, tag="covering"):
         require(bool(self.energy) == steering, "the energy is missing, or there is none")
         if self.energy:
             verdict = replace(
-                verdict, **self.energy.placement_figures(structure, options, chosen, problem.candidates, True)
+                verdict, **self.energy.placement_fields(structure, options, chosen, problem.candidates, True)
             )
         return verdict
 

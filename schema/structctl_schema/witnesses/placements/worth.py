@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RATINGS, Variants, rising
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, rising
 from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_schema.questions.verdict import OBSERVABLE, Certainty, Verdict
 from structctl_schema.system.labels import Labels
@@ -19,30 +19,30 @@ from structctl_schema.witnesses.placements.dedicated import (
     DedicatedVerdict,
 )
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
-from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
-from structctl_schema.witnesses.ranks.krylov import rating
-from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, Plant
+from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
+from structctl_schema.witnesses.ranks.krylov import rank_test
+from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, SteeringGraph
 from structctl_schema.witnesses.ranks.subspaces import ControllableSubspace, ObservableSubspace
 
 Evidence: TypeAlias = ObservabilityWitness | ControllabilityWitness | None
 """For what a variant's devices serve. On weights and within steps there is none: the checker takes the ranks itself."""
-Placed: TypeAlias = DedicatedSensorWitness | DedicatedActuatorWitness | CoveringWitness
+Placed: TypeAlias = DedicatedSensorWitness | DedicatedActuatorWitness | FailingSetWitness
 
 
 class _Served(NamedTuple):
     reached: int
     proved: bool
     seen: Mask | None = None
-    """Sensors only."""
+    """Which targets are seen, for sensors."""
 
 
 def _served(variants: Variants, structure: Structure, evidence: Evidence) -> _Served:
     if variants.options.uses_weights():
         system = ExactSystem(structure, variants.device, np.empty(0, np.int32), variants.steps)
-        found = rating(system, system.devices(), system.trials_needed(MOST_RATINGS))
+        found = rank_test(system, system.devices(), system.trials_needed(MOST_RANK_TESTS))
         return _Served(found.reached, False, np.isin(np.arange(system.p), system.live[found.served]))
     if variants.steps is not None:
-        return _Served(Plant(structure).steered_within(variants.steps), False)
+        return _Served(SteeringGraph(structure).steered_within(variants.steps), False)
     if variants.sensing and isinstance(evidence, ObservabilityWitness):
         seen = evidence.proves(structure, None, Options()).targets.get(OBSERVABLE, [])
         return _Served(len(seen), True, np.isin(structure.functional_states(), seen))
@@ -66,7 +66,7 @@ class Possible(Part):
     rows: Ints
     of_all: Evidence
     of_these: Evidence = None
-    """Actuators only."""
+    """Shows, for actuators, that just these rows can be steered together."""
 
     def mask(self, variants: Variants, served: Mask) -> Mask:
         rows = members(self.rows, variants.p)
@@ -91,9 +91,9 @@ class Explained(Witness, tag="explained"):
         | ControllableSubspace
     )
     failures: list[Evidence] | None = None
-    """With all devices, and then without each."""
+    """Shows what is served with all devices, and then without each."""
     curve: list[Point] | None = None
-    """Downwards, from just below the answer's cost to 0."""
+    """The points of the curve, from just below the answer's cost down to 0."""
     possible: Possible | None = None
 
     def _contributions(self, variants: Variants, placement: Placement) -> dict[str, Any]:
@@ -102,8 +102,10 @@ class Explained(Witness, tag="explained"):
         require(len(failures) == len(states) + 1, "each device needs its contribution")
         whole, *rest = map(_served, [variants] * len(failures), variants.each_failure(placed), failures)
         return {
-            "contributions": [(whole.reached - own.reached, state) for own, state in zip(rest, states, strict=True)],
-            "contributions_certainty": "proved" if all(own.proved for own in (whole, *rest)) else "probable",
+            "contributions": [
+                (whole.reached - variant.reached, state) for variant, state in zip(rest, states, strict=True)
+            ],
+            "contributions_certainty": "proved" if all(variant.proved for variant in (whole, *rest)) else "probable",
         }
 
     def _curve(self, structure: Structure, options: Any, top: DedicatedVerdict) -> list[tuple[float, int, Certainty]]:
@@ -114,7 +116,7 @@ class Explained(Witness, tag="explained"):
             require(type(point.witness) is type(self.answer), "a point of the curve is for another question")
             verdicts.append(point.witness.proves(structure, point.states[:, None].tolist(), below))
         require(verdicts[-1].cost == 0, "the curve does not start at a cost of 0")
-        return rising([(own.cost, own.reached, own.certainty) for own in verdicts])
+        return rising([(variant.cost, variant.reached, variant.certainty) for variant in verdicts])
 
     def proves(self, structure: Structure, placement: Placement, options: Any) -> Verdict:
         verdict: Any = self.answer.proves(structure, placement, options)

@@ -10,7 +10,7 @@ from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, pla
 from structctl_schema.witnesses.graphs.linking import Cut, output_edges
 from structctl_schema.witnesses.graphs.matching import Cover
 from structctl_schema.witnesses.ranks.generic import Ranks
-from structctl_schema.witnesses.ranks.steering import Plant, Steering
+from structctl_schema.witnesses.ranks.steering import Steering, SteeringGraph
 
 
 class DependentOutputs(Witness, tag="dependent-outputs"):
@@ -38,22 +38,22 @@ class Shortfall(Part):
 
 class ActuatorWitness(Witness, tag="actuators"):
     steering: Steering
-    """For the system with the placement as its inputs."""
+    """Shows that the placement steers every output."""
     cut: Cut
     """Bounds grank CA, and each actuator adds at most one to that (Theorem 6)."""
     shortfall: Shortfall | None = None
 
     def proves(self, structure: Structure, placement: Placement, _options: Options) -> PlacementVerdict:
         inputs = placed_devices(placement, structure.states)
-        plant, placed = Plant(replace(structure, inputs=inputs)), len(inputs[0]) - 1
-        p = plant.p
-        require(self.steering.shown(plant, p) == p, "the placement is not shown to steer every output")
-        least = max(min(p, 1), p - self.cut.size(plant.upstream, plant.outputs))
+        graph, placed = SteeringGraph(replace(structure, inputs=inputs)), len(inputs[0]) - 1
+        p = graph.p
+        require(self.steering.shown(graph, p) == p, "the placement is not shown to steer every output")
+        least = max(min(p, 1), p - self.cut.size(graph.upstream, graph.outputs))
         verdict = PlacementVerdict(holds=True, placed=placed, lower_bound=least, placement=placement)
         if self.shortfall:
             few, ranks, stuck = self.shortfall.actuators, self.shortfall.ranks, self.shortfall.stuck
             require(least <= few < min(placed, p), "the shortfall is for a wrong number of actuators")
-            ranks.require_short(structure, plant.upstream, plant.outputs, plant.influential(), few, stuck)
+            ranks.require_short(structure, graph.upstream, graph.outputs, graph.influential(), few, stuck)
             verdict.lower_bound, verdict.certainty = few + 1, "probable"
             verdict.error_bound = ranks.error_bound(p, structure.states + p)
             require(verdict.error_bound < ERROR_LIMIT, "too few trials")

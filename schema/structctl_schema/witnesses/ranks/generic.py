@@ -97,7 +97,7 @@ class Ranks(Part):
 
     @classmethod
     def first(cls, structure: Structure, depth: int, trials: int = 1) -> "Ranks":
-        """For a checker's own test."""
+        """Draw the first trials, for a test that a checker runs on its own."""
         return cls(depth, [_drawn_trial(digest(structure.encode()), trial) for trial in range(trials)])
 
     def _realizations(self, structure: Structure, drivers: Edges, outputs: Edges, keep: Mask) -> Iterator[_Realization]:

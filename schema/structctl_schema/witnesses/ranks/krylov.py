@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
-from structctl_schema.model.exact import Devices, ExactSystem, Rating, Trial
+from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
 from structctl_schema.system.structure import Array, Rows, row_numbers
 from structctl_schema.witnesses.base import require
 
@@ -55,8 +55,8 @@ class _Step:
     def __call__(self, vectors: Array) -> Array:
         (tails, heads, values), prime, moved = self._arcs, self._prime, np.zeros_like(vectors)
         for vector, sums in zip(vectors, moved, strict=True):
-            own = vector[tails]
-            np.add.at(sums, heads, (values * own - (values / prime * own).astype(np.int64) * prime) % prime)
+            at_tails = vector[tails]
+            np.add.at(sums, heads, (values * at_tails - (values / prime * at_tails).astype(np.int64) * prime) % prime)
         return moved % prime
 
 
@@ -78,7 +78,7 @@ def _basis(first: Array, second: Array, step: _Step, steps: int, prime: int) -> 
     return basis
 
 
-def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> Rating:
+def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
     """States with a device of their own are in the span, so the work is among the others that are reached."""
     n, prime, wanted = system.n, trial.prime, _dense(system.wanted, trial.wanted, system.n)
     first = _dense(system.given, trial.given, n)[devices.given]
@@ -86,12 +86,12 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> Rating:
         mixed = wanted[devices.among] if system.sensing else None
         free = trial.noise(0, devices.free, n if mixed is None else len(mixed))
         first = np.concatenate([first, free if mixed is None else _product(free, mixed, prime)])
-    own = np.zeros(n, bool)
-    own[devices.states] = True
-    unreached = ~system.within_reach(devices._replace(states=np.flatnonzero(own | first.any(0))))[0]
-    inside = ~own & ~unreached
+    equipped = np.zeros(n, bool)
+    equipped[devices.states] = True
+    unreached = ~system.within_reach(devices._replace(states=np.flatnonzero(equipped | first.any(0))))[0]
+    inside = ~equipped & ~unreached
     tails, heads, number = row_numbers(system.arcs), system.arcs[1], np.cumsum(inside) - 1
-    within, entering = inside[tails] & inside[heads], own[tails] & inside[heads]
+    within, entering = inside[tails] & inside[heads], equipped[tails] & inside[heads]
     sources, source = np.unique(tails[entering], return_inverse=True)
     second = np.zeros((len(sources), np.count_nonzero(inside)), np.int64)
     second[source, number[heads[entering]]] = trial.arcs[entering]
@@ -110,7 +110,7 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> Rating:
         rows = np.zeros((missing + len(wanted), n), np.int64)
         rows[:missing, inside], rows[missing:] = kernel.T, wanted * ~unreached
         served = np.isin(np.arange(len(wanted)), _independent(rows, prime) - missing)
-    return Rating(int(own.sum()) + len(basis), served, hidden)
+    return RankTest(int(equipped.sum()) + len(basis), served, hidden)
 
 
 def require_drawn(system: ExactSystem, primes: list[int]) -> None:
@@ -118,5 +118,5 @@ def require_drawn(system: ExactSystem, primes: list[int]) -> None:
     require(primes == system.primes(len(primes)), "a prime is not the drawn one")
 
 
-def rating(system: ExactSystem, devices: Devices, trials: int) -> Rating:
+def rank_test(system: ExactSystem, devices: Devices, trials: int) -> RankTest:
     return system.combined([_rating(system, system.trial(number), devices) for number in range(trials)])

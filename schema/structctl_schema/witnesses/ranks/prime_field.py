@@ -6,7 +6,7 @@ from structctl_schema.system.structure import Array
 
 
 def _modulo(values: Array, prime: int) -> Array:
-    """In place, and several times faster than %."""
+    """Reduce the values modulo the prime in place, which is several times faster than %."""
     values -= values // prime * prime
     return values
 

@@ -28,11 +28,11 @@ class ControllabilityVerdict(DevicesVerdict, kw_only=True):
     controllable_dimension: int
     reachable_outputs: int | None = None
     dimension_certainty: Certainty = "proved"
-    """Of ``reachable_outputs``, which can be less certain than a no that a cut proves."""
+    """The certainty of ``reachable_outputs``, which can be less than that of a no that a cut proves."""
     error_bound: float | None = None
 
 
-class Plant:
+class SteeringGraph:
     """A structure as the checkers of SOC see it. ``drivers`` is [A_r B], its edges pointing upstream."""
 
     def __init__(self, structure: Structure) -> None:
@@ -72,9 +72,9 @@ class CoveredOutputs(Part):
     predecessor: Ints
     states: Ints
 
-    def size(self, plant: Plant) -> int:
-        found = served(plant.outputs, self.states)
-        covered = covered_states(plant.drivers, self.predecessor)
+    def size(self, graph: SteeringGraph) -> int:
+        found = served(graph.outputs, self.states)
+        covered = covered_states(graph.drivers, self.predecessor)
         require(every(covered[self.states[found]]), "an output's state is not on the cactus")
         return len(found)
 
@@ -93,30 +93,30 @@ class Steering(Part):
     covered: CoveredOutputs | None = None
     ranks: Ranks | None = None
 
-    def shown(self, plant: Plant, at_most: int) -> int:
-        counts = [self.covered.size(plant)] if self.covered else [0]
-        depth = self.cactus.gains(plant.drivers, plant.reachable).max() if self.cactus else np.inf
+    def shown(self, graph: SteeringGraph, at_most: int) -> int:
+        counts = [self.covered.size(graph)] if self.covered else [0]
+        depth = self.cactus.gains(graph.drivers, graph.reachable).max() if self.cactus else np.inf
         if self.linking:
-            size = self.linking.size(plant.drivers, plant.outputs)
+            size = self.linking.size(graph.drivers, graph.outputs)
             counts.append(size if depth <= 1 else 0)  # Theorem 3: grank [A_r, B] = grank Q
         if self.ranks:
             require(self.ranks.depth >= depth, "the depth of the ranks is not shown to be enough")
-            keep = plant.reachable & plant.influential()
-            counts.append(self.ranks.largest(plant.structure, plant.drivers, plant.outputs, keep, at_most))
+            keep = graph.reachable & graph.influential()
+            counts.append(self.ranks.largest(graph.structure, graph.drivers, graph.outputs, keep, at_most))
         return max(counts)
 
-    def shown_within(self, plant: Plant, steps: int) -> int:
+    def shown_within(self, graph: SteeringGraph, steps: int) -> int:
         """The same over paths of at most so many edges: by inputs on the outputs' own states, or by ranks."""
         counts = [0]
         if self.linking:
             sources = self.linking.sources
-            require(every(sources[sources >= 0] >= plant.structure.states), "a path starts at no input")
-            counts.append(self.linking.size(plant.drivers, plant.outputs))
+            require(every(sources[sources >= 0] >= graph.structure.states), "a path starts at no input")
+            counts.append(self.linking.size(graph.drivers, graph.outputs))
         if self.ranks:
             require(self.ranks.depth == steps + 1, "the ranks are for another number of steps")
-            keep = plant.reachable & plant.influential()
+            keep = graph.reachable & graph.influential()
             counts.append(
-                self.ranks.largest(plant.structure, plant.drivers, plant.outputs, keep, plant.p, at_rest=True)
+                self.ranks.largest(graph.structure, graph.drivers, graph.outputs, keep, graph.p, at_rest=True)
             )
         return max(counts)
 
@@ -135,25 +135,25 @@ class ControllabilityWitness(Witness, tag="soc"):
     cut: Cut
 
     def proves(self, structure: Structure, _placement: Placement, _options: Options) -> ControllabilityVerdict:
-        plant, cactus, ranks = Plant(structure), self.steering.cactus, self.steering.ranks
+        graph, cactus, ranks = SteeringGraph(structure), self.steering.cactus, self.steering.ranks
         if cactus is None:
             raise Refuted("the input cactus is missing")
         dimension = int(np.count_nonzero(cactus.successor >= 0))
-        most = min(self.cut.size(plant.drivers, plant.outputs), dimension, plant.p)
-        least = self.steering.shown(plant, most)
+        most = min(self.cut.size(graph.drivers, graph.outputs), dimension, graph.p)
+        least = self.steering.shown(graph, most)
         verdict = ControllabilityVerdict(
-            holds=least == plant.p, controllable_dimension=dimension, reachable_outputs=least
+            holds=least == graph.p, controllable_dimension=dimension, reachable_outputs=least
         )
         if least == most:
             verdict.dimension_certainty = "proved"
         elif ranks:
-            verdict.error_bound = ranks.error_bound(most, plant.drivers.size)
+            verdict.error_bound = ranks.error_bound(most, graph.drivers.size)
             require(verdict.error_bound < ERROR_LIMIT, "too few trials")
             verdict.dimension_certainty = "probable"
         else:
             verdict.reachable_outputs, verdict.dimension_certainty = None, "bounded"
-            verdict.holds = None if most == plant.p else False
-        if most == plant.p:
+            verdict.holds = None if most == graph.p else False
+        if most == graph.p:
             verdict.certainty = verdict.dimension_certainty
         return verdict
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from structctl_schema.model.exact import ExactSystem, Rating
+from structctl_schema.model.exact import ExactSystem, RankTest
 from structctl_schema.questions.options import ControllabilityOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
 from structctl_schema.system.labels import Labels
@@ -14,7 +14,7 @@ from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, re
 from structctl_schema.witnesses.enclosures.energy import Energy, Influence, Missing
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.linking import Cut, output_edges
-from structctl_schema.witnesses.ranks.krylov import rating, require_drawn
+from structctl_schema.witnesses.ranks.krylov import rank_test, require_drawn
 
 
 class RankVerdict(DevicesVerdict, kw_only=True):
@@ -26,7 +26,7 @@ class RankVerdict(DevicesVerdict, kw_only=True):
     A ``hidden`` state is within the devices' reach, but not in their subspace.
     """
     dimension: int | None
-    """Of the observable or the controllable subspace."""
+    """The dimension of the observable or the controllable subspace."""
     dimension_certainty: Certainty
     error_bound: float | None = None
 
@@ -48,11 +48,11 @@ class Subspace(Witness):
 
     primes: list[int]
     cactus: Cactus | None = None
-    """On the kept states. For sensors, each served target counts as a further one."""
+    """A largest cactus on the kept states. For sensors, each served target counts as a further sensor."""
     cut: Cut | None = None
 
-    def _ceilings(self, system: ExactSystem, found: Rating) -> tuple[int, int]:
-        """Of the dimension, and of the outputs that can be steered."""
+    def _ceilings(self, system: ExactSystem, found: RankTest) -> tuple[int, int]:
+        """Return upper bounds on the dimension, and on the number of outputs that can be steered."""
         devices = rows_joined(system.given, rows_where(system.wanted, found.served & system.sensing))
         drivers = Edges(system.n, system.n, system.arcs[1], row_numbers(system.arcs)).with_devices(devices)
         dimension, most = system.n, len(system.live)
@@ -66,7 +66,7 @@ class Subspace(Witness):
     def proves(self, structure: Structure, _placement: Placement, options: Any) -> RankVerdict:
         system = ExactSystem(structure, self.device)
         require_drawn(system, self.primes)
-        found = rating(system, system.devices(), len(self.primes))
+        found = rank_test(system, system.devices(), len(self.primes))
         dimension, most = self._ceilings(system, found)
         exact = found.dimension == dimension
         verdict = RankVerdict(
@@ -106,7 +106,7 @@ class ControllableSubspace(Subspace, tag="controllability"):
         if plant := energy.checked_plant(structure, options.horizon, options.budget):
             energy.check(plant, options.horizon, plant.states[:0], bool(ranks.holds))
             energy.check_influence(plant, options.horizon, structure.states)
-        return SteeringVerdict(**msgspec.structs.asdict(ranks), **energy.figures(), influence=energy.influence)
+        return SteeringVerdict(**msgspec.structs.asdict(ranks), **energy.fields(), influence=energy.influence)
 
     def show(self, labels: Labels) -> Shown:
         return super().show(labels) | self.energy.show()

@@ -53,7 +53,7 @@ class Field:
         values: Array = _NO_VALUES,
         dense: Array = _NO_MATRIX,
     ) -> Basis:
-        """Of the generators and of so many steps from them, along sparse arcs or by a dense matrix."""
+        """Find a basis of the generators and of so many steps from them, along sparse arcs or by a dense matrix."""
         found = kernels.krylov(np.ascontiguousarray(generators), steps, arcs, values, dense, self.prime, self._work)
         self._charge()
         return Basis(*found)

@@ -150,7 +150,7 @@ def krylov(
 
 @kernel
 def projected(vectors: Array, basis: Array, pivots: Ints, free: Ints, prime: int, work: Array) -> Array:
-    """Their coordinates modulo the basis, which are those in the ``free`` columns."""
+    """Return the vectors' coordinates modulo the basis, which are those in the ``free`` columns."""
     n = vectors.shape[1]
     found, low, high = np.empty((len(vectors), len(free)), np.int64), np.empty(n, np.int64), np.zeros(n)
     for row in range(len(vectors)):

@@ -22,7 +22,7 @@ def _responses(system: ExactSystem, field: Field, step: Array, devices: Array, w
     seen = [np.ascontiguousarray(wanted.T)]
     while len(seen) <= system.steps and seen[-1].any():
         seen.append(field.product(step, seen[-1]))
-    return np.stack([field.product(devices, own) for own in seen], axis=1)
+    return np.stack([field.product(devices, power) for power in seen], axis=1)
 
 
 class Quotient:
@@ -53,7 +53,7 @@ class Quotient:
         return int(self._items.shape[2])
 
     def served(self) -> Mask:
-        """Of sensors."""
+        """Mark the targets that the sensors see."""
         return ~nonzero_rows(self._wanted)
 
     @property
@@ -61,13 +61,13 @@ class Quotient:
         return int(np.count_nonzero(self.served())) if self._sensing else self._count - len(self._wanted)
 
     def only(self, rows: Mask) -> Quotient:
-        """For sensors, with no other wanted rows."""
+        """Return the quotient for sensors that are to see only these rows."""
         other = copy(self)
         other._wanted = self._wanted[rows]
         return other
 
     def useless(self, items: Array) -> Mask:
-        """Whether each is in the span already."""
+        """Say of each item whether it is in the span already."""
         return ~nonzero_rows(self._items[items])
 
     def _vectors(self, items: Array) -> Array:
@@ -96,11 +96,11 @@ class Quotient:
         return self._modulo(self._span(self._vectors(items)), None) or self
 
     def short_with(self, items: Array, need: int) -> Quotient | None:
-        """``adding``, or None if these make it reach ``need``."""
+        """Return the quotient with these items added, or None if they make it reach ``need``."""
         return self._modulo(self._span(self._vectors(items)), need)
 
     def short_with_free(self, devices: int, need: int) -> Quotient | None:
-        """The same for so many random devices, which are the best that may touch any states."""
+        """Do as ``short_with`` for so many random devices, which are the best that may touch any states."""
         stream = next(self._streams)
         if self._sensing:
             vectors = self._field.product(self._trial.noise(stream, devices, len(self._wanted)), self._wanted)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
-from structctl_schema.model.exact import Devices, ExactSystem, Rating, Trial
+from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact.field import Field, dense_rows
 
 
-def rate_once(system: ExactSystem, trial: Trial, devices: Devices, budget: Budget) -> Rating:
+def rank_test_once(system: ExactSystem, trial: Trial, devices: Devices, budget: Budget) -> RankTest:
     n, field = system.n, Field(trial.prime, budget)
-    wanted, own = dense_rows(system.wanted, trial.wanted, n), np.zeros((len(devices.states), n), np.int64)
-    own[np.arange(len(own)), devices.states] = 1
-    generators = [own, dense_rows(system.given, trial.given, n)[devices.given]]
+    wanted, dedicated = dense_rows(system.wanted, trial.wanted, n), np.zeros((len(devices.states), n), np.int64)
+    dedicated[np.arange(len(dedicated)), devices.states] = 1
+    generators = [dedicated, dense_rows(system.given, trial.given, n)[devices.given]]
     if devices.free and system.sensing:
         mixed = wanted[devices.among]
         generators.append(field.product(trial.noise(0, devices.free, len(mixed)), mixed))
@@ -24,8 +24,8 @@ def rate_once(system: ExactSystem, trial: Trial, devices: Devices, budget: Budge
         served = ~nonzero_rows(field.product(wanted, images))
     else:  # the columns of the images span all that vanishes on the subspace
         served = field.span(np.concatenate([images.T, wanted])).independent[images.shape[1] :]
-    return Rating(len(basis.rows), served, nonzero_rows(images))
+    return RankTest(len(basis.rows), served, nonzero_rows(images))
 
 
-def rate(system: ExactSystem, devices: Devices, trials: int, budget: Budget) -> Rating:
-    return system.combined([rate_once(system, system.trial(number), devices, budget) for number in range(trials)])
+def rank_test(system: ExactSystem, devices: Devices, trials: int, budget: Budget) -> RankTest:
+    return system.combined([rank_test_once(system, system.trial(number), devices, budget) for number in range(trials)])

@@ -10,7 +10,7 @@ from structctl_schema.witnesses.enclosures.energy import Energy
 from structctl_worker.linalg.floating.energy import Energies, NoEnergy
 
 
-def figures_of(energy: Energy) -> dict[str, Any]:
+def fields_of(energy: Energy) -> dict[str, Any]:
     return {"energy": energy.value, "energy_bound": energy.bound, "energy_missing": energy.missing}
 
 

@@ -1,4 +1,4 @@
-"""Gramians of one A for many inputs: by a Schur form over an endless horizon, and by doubling over a finite one."""
+"""Gramians of one A for many inputs: by a Schur form over an infinite horizon, and by doubling over a finite one."""
 
 import math
 
@@ -32,7 +32,7 @@ class Gramians:
         """Of one Gramian, in dense multiplications."""
         return len(self._A) ** 3 * (12 if self._horizon is None else 3 * self._steps.bit_length() + 30)
 
-    def _endless(self, Q: Floats, adjoint: bool) -> Floats:
+    def _infinite_horizon(self, Q: Floats, adjoint: bool) -> Floats:
         from scipy.linalg.lapack import dtrsyl
 
         into = self._basis.T @ (self._entry.T if adjoint else self._entry)
@@ -54,7 +54,7 @@ class Gramians:
             if not len(Q) or not np.isfinite(Q).all():
                 return Q
             if self._horizon is None:
-                total = self._endless(Q, adjoint)
+                total = self._infinite_horizon(Q, adjoint)
                 return (total + total.T) / 2
             A, steps, total = self._A.T if adjoint else self._A, self._steps, np.zeros_like(Q)
             A, Q = (A, Q) if self._discrete else self._first_step(A, Q)

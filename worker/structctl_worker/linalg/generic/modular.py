@@ -48,7 +48,7 @@ def _mixed(x: np.uint64) -> np.uint64:
 
 @kernel
 def noise(seed: np.uint64, stream: int, rows: int, first: int, last: int, prime: int) -> Ints:
-    """Columns ``first`` to ``last`` of an endless random matrix (SplitMix64 of the position)."""
+    """Columns ``first`` to ``last`` of an unbounded random matrix (SplitMix64 of the position)."""
     base = _mixed(seed ^ np.uint64(stream))
     values = np.empty((rows, last - first), np.int32)
     for row in range(rows):

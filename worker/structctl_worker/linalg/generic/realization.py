@@ -66,7 +66,7 @@ class Realization:
         return noise(self._seed, stream, rows, columns.start, columns.stop, self.field.prime)
 
     def full_inputs(self, inputs: range) -> Ints:
-        """These columns of a B without zeros."""
+        """Return these columns of a B without zeros."""
         return self._noise(3, self.n, inputs)
 
     def orthogonal_to(self, span: Span) -> Ints:
@@ -74,7 +74,7 @@ class Realization:
         return span.orthogonal(self._noise(next(self._spare_streams), span.missing))
 
     def cost(self, steps: int, vectors: int = 1) -> int:
-        """Of advancing so many vectors together."""
+        """Count the multiplications in advancing so many vectors together."""
         return steps * (vectors + _STEP_COST) * self._product_cost
 
     def _advance(self, columns: Ints) -> Ints:

@@ -56,7 +56,7 @@ class Span:
         return len(self._free)
 
     def residuals(self, vectors: Ints) -> Ints:
-        """Their coordinates modulo the span."""
+        """Return the vectors' coordinates modulo the span."""
         return self._field.minus(vectors.take(self._free, 1), vectors.take(self._pivots, 1), self._basis)
 
     def orthogonal(self, weights: Ints) -> Ints:
@@ -66,7 +66,7 @@ class Span:
         return columns
 
     def add(self, vectors: Ints) -> Mask:
-        """Returns which of them are independent of the span and of those before them."""
+        """Add these vectors, and mark those that are independent of the span and of the vectors before them."""
         independent = np.zeros(len(vectors), bool)
         for first in range(0, len(vectors), BLOCK):
             if self.missing:

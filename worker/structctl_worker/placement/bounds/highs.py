@@ -42,9 +42,9 @@ class Limit(NamedTuple):
 class Relaxed(NamedTuple):
     values: Array
     duals: Array
-    """Of the rows, for an objective whose largest entry is 1."""
+    """The multipliers of the rows, for an objective whose largest entry is 1."""
     on_limit: float
-    """The same for the limit, with its largest entry scaled to 1 too."""
+    """The multiplier of the limit, with its largest entry scaled to 1 too."""
 
 
 def largest(coefficients: Array) -> int:

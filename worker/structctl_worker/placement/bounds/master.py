@@ -77,7 +77,7 @@ class Master:
         self._limit = None if goal.cap is None else Limit(self._units, goal.cap)
 
     def _program(self, cuts: list[CuttingPlane]) -> Program:
-        """Its first row counts the served targets."""
+        """Build the program over these cuts. Its first row counts the served targets."""
         from scipy.sparse import csr_array
 
         oracle, width = self._oracle, len(self._units)

@@ -38,7 +38,7 @@ class Packer:
 
     @cached_property
     def component(self) -> Ints:
-        """Upstream ones have lower numbers."""
+        """The strongly connected component of each state. Those upstream have lower numbers."""
         return strong_components(self._backward)
 
     @cached_property
@@ -56,8 +56,8 @@ class Packer:
         drivers, width = beside(self._backward, transpose(devices, n), n), n + len(devices[0]) - 1
         if self.singly:
             states = problem.outputs[1]
-            own = select(drivers, states, np.arange(width, dtype=np.int32)) if len(states) < n else drivers
-            sources, rows, cut_sources = certified_matching(own, transpose(own, width))
+            sources_of = select(drivers, states, np.arange(width, dtype=np.int32)) if len(states) < n else drivers
+            sources, rows, cut_sources = certified_matching(sources_of, transpose(sources_of, width))
             cut_states, cut_outputs = states[rows], rows[:0]
         else:
             states, sources, cut_sources, cut_states, cut_outputs = largest_linking(drivers, width, problem.outputs)
@@ -70,11 +70,11 @@ class Packer:
     def start(self) -> Ints:
         """A device on each output's state that has no real source, and on the first candidate of each other group."""
         states, sources, _ = self.linked
-        own = states[(states >= 0) & ((sources < 0) | (sources >= self._n + self._given))]
-        own = own[self._problem.allowed[own]]
-        others = where(self._problem.allowed & (self._group >= 0) & ~np.isin(self._group, self._group[own]))
+        unfed = states[(states >= 0) & ((sources < 0) | (sources >= self._n + self._given))]
+        unfed = unfed[self._problem.allowed[unfed]]
+        others = where(self._problem.allowed & (self._group >= 0) & ~np.isin(self._group, self._group[unfed]))
         others = others[np.lexsort((self.component[others], self._problem.units[others].astype(float)))]
-        return np.sort(np.concatenate([own, others[np.unique(self._group[others], return_index=True)[1]]]))
+        return np.sort(np.concatenate([unfed, others[np.unique(self._group[others], return_index=True)[1]]]))
 
     def covering(self, states: Ints) -> Ints:
         """With all states as outputs: what acts on each one, once these, the ``start``, have devices."""

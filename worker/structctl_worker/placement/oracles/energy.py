@@ -17,9 +17,9 @@ from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.enclosures.energy import Energy
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
 from structctl_worker.budget import Budget
-from structctl_worker.linalg.exact.rank_test import rate
+from structctl_worker.linalg.exact.rank_test import rank_test
 from structctl_worker.linalg.floating.energy import Energies, NoEnergy
-from structctl_worker.linalg.floating.energy_witness import figures_of
+from structctl_worker.linalg.floating.energy_witness import fields_of
 from structctl_worker.placement.bounds.master import CutOracle, CuttingPlane, Duals
 from structctl_worker.placement.oracle import Ceiling, Certificate, Outcome
 
@@ -56,7 +56,7 @@ class EnergyOracle(CutOracle):
 
     def _served(self, placed: Ints) -> Mask:
         system = self._system
-        return rate(system, system.devices(placed), system.trials_needed(), Budget(math.inf)).served
+        return rank_test(system, system.devices(placed), system.trials_needed(), Budget(math.inf)).served
 
     def survey(self) -> Ceiling:
         with self.budget.replaced():
@@ -78,7 +78,7 @@ class EnergyOracle(CutOracle):
             witness.energy = Energy(None, *chosen, everything.value)
             if chosen.value is None and chosen.bound <= self._max_energy:
                 fields["holds"], witness.certainty = None, "bounded"
-        fields |= figures_of(witness.energy) | {"least_energy": witness.energy.least, "certainty": witness.certainty}
+        fields |= fields_of(witness.energy) | {"least_energy": witness.energy.least, "certainty": witness.certainty}
         return Certificate(witness, self._system.sets(served), fields)
 
     def _prepare(self) -> None:
@@ -153,7 +153,7 @@ def _energies(structure: Structure, options: DedicatedActuatorOptions) -> Energi
         energies.estimate(energies.plant.inputs_on(energies.plant.states))
     except NoEnergy as missing:
         causes = {
-            "unstable": "A is not stable, so an endless horizon has no energy: give --horizon, or --decay",
+            "unstable": "A is not stable, so an infinite horizon has no energy: give --horizon, or --decay",
             "overflow": "the states grow beyond double precision: give a shorter --horizon",
             "too large": f"over {most_states(options.budget):,} states act on the outputs: raise --budget",
         }

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from structctl_schema.model.exact import Devices, ExactSystem, Rating
+from structctl_schema.model.exact import Devices, ExactSystem, RankTest
 from structctl_schema.model.placement import Problem
 from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.failing_sets import FailingSet, FailingSets
-from structctl_schema.witnesses.placements.on_ranks import CoveringWitness
+from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
 from structctl_worker.budget import Budget
-from structctl_worker.linalg.exact.rank_test import rate
-from structctl_worker.linalg.floating.energy_witness import figures_of, of_placement
+from structctl_worker.linalg.exact.rank_test import rank_test
+from structctl_worker.linalg.floating.energy_witness import fields_of, of_placement
 from structctl_worker.placement.bounds.master import Duals
 from structctl_worker.placement.oracle import Ceiling, Certificate, Outcome
 from structctl_worker.placement.oracles.failing_sets import FailingSetOracle
@@ -45,7 +45,7 @@ class RankOracle(FailingSetOracle):
         self._servable = np.ones(len(system.live), bool)
         if system.sensing:
             everything = system.devices(problem.candidates)
-            self._servable = rate(system, everything, system.trials_needed(), Budget(math.inf)).served
+            self._servable = rank_test(system, everything, system.trials_needed(), Budget(math.inf)).served
         super().__init__(problem, options, system, self._servable, attempt)
         self._start, self._worst = start, _NONE
 
@@ -58,8 +58,8 @@ class RankOracle(FailingSetOracle):
                 placed = copied if self.passes(copied, most) else placed
         return Ceiling(placed, most, most, most)
 
-    def _rank_test(self, devices: Devices, trials: int) -> Rating:
-        return rate(self.system, devices, trials, Budget(math.inf))
+    def _rank_test(self, devices: Devices, trials: int) -> RankTest:
+        return rank_test(self.system, devices, trials, Budget(math.inf))
 
     def _doubtful(self, claims: list[tuple[FailingSet, int]]) -> list[tuple[Devices, Mask, int]]:
         """Pick the claims of a shortfall that the edges alone do not show: the devices, the rows, and how many."""
@@ -98,12 +98,12 @@ class RankOracle(FailingSetOracle):
             claims.append((FailingSet(_NONE, self._worst), most + 1))
         served, trials, chances = self._confirmed(outcome.placed, need, claims)
         certainty = "probable" if outcome.certainty == "proved" and chances else outcome.certainty
-        witness = CoveringWitness(system.primes(trials), chances, certainty, outcome.cost_bound, most, self._worst)
+        witness = FailingSetWitness(system.primes(trials), chances, certainty, outcome.cost_bound, most, self._worst)
         witness.cost, witness.preferred, witness.beyond = (_proof(duals) for duals, _ in bounds)
         witness.classes = outcome.classes
         fields: dict[str, Any] = {"reached": need, "reached_bound": most, "wanted": system.p, "certainty": certainty}
         fields["error_bound"] = system.error_bound(trials, chances) if certainty == "probable" else None
         if isinstance(options, DedicatedActuatorOptions) and options.uses_weights() and need == system.p:
             witness.energy = of_placement(self.problem.structure, options, outcome.placed, self.problem.candidates)
-            fields |= figures_of(witness.energy) | {"least_energy": witness.energy.least}
+            fields |= fields_of(witness.energy) | {"least_energy": witness.energy.least}
         return Certificate(witness, system.sets(served), fields)
