@@ -1,13 +1,14 @@
 """One analysis in this process, with no queue and no database."""
 
-from typing import Any
+from typing import Any, Unpack
 
+from structctl.api.keywords import AnalysisOptions
 from structctl.api.result import Result
 from structctl.readers.objects import as_system
 from structctl.solving.local import solve
 
 
-def analyze(system: Any, analysis: str, **options: Any) -> Result:
+def analyze(system: Any, analysis: str, **options: Unpack[AnalysisOptions]) -> Result:
     """Answer one question about a ``System``, a NetworkX graph, a state matrix or a ``StateSpace``.
 
     >>> from structctl import System
@@ -17,4 +18,4 @@ def analyze(system: Any, analysis: str, **options: Any) -> Result:
     >>> analyze(chain, "dedicated_actuators").placement
     [['a']]
     """
-    return solve(Result, as_system(system), analysis, options)
+    return solve(Result, as_system(system), analysis, dict(options))

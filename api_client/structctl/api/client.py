@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 from structctl.api.batch import Batch
+from structctl.api.keywords import SubmitOptions
 from structctl.queueing.service import Service
 from structctl.queueing.submission import entries_of
 from structctl_schema.analyses.request import Request, options_key
@@ -35,7 +36,7 @@ class Client:
         memory_limit: int | None = None,
         recompute: bool = False,
         verify: bool = False,
-        **options: Any,
+        **options: Unpack[SubmitOptions],
     ) -> Batch:
         """Store one system or any iterable of them, and return while they run.
 

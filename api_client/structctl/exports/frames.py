@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from structctl.results.data import COLUMNS, ResultData
+from structctl.results.fields import Fields
 from structctl_schema.analyses.fields import ATTRIBUTES
 from structctl_schema.errors import StructctlError
 
@@ -14,7 +15,7 @@ _RELEASED_ORDER = (
     *COLUMNS[14:22],
     *("served", "unserved", "always", "sometimes", "undecided", "role_counts"),
 )
-"""Scripts may go by position, so any further figure comes after these."""
+"""Scripts may go by position, so any further field comes after these."""
 _KINDS = ATTRIBUTES | {"states": int, "edges": int, "seconds": float, "system_id": int, "verified": bool}
 _NULLABLE: dict[type, str] = {int: "Int64", bool: "boolean", float: "Float64"}
 
@@ -28,7 +29,7 @@ def pandas() -> Any:
 
 
 def result_frame(results: Iterable[ResultData]) -> Any:
-    columns = list(dict.fromkeys([*_RELEASED_ORDER, *ATTRIBUTES]))
+    columns = list(dict.fromkeys([*_RELEASED_ORDER, *Fields.__annotations__]))
     frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in results], columns=columns)
     if (counts := frame["role_counts"].dropna()).size:
         frame = frame.join(pandas().DataFrame(list(counts), counts.index).reindex(frame.index).astype("Int64"))

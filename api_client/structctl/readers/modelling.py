@@ -4,8 +4,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl.readers.opening.source import Source
-from structctl.readers.options import flag
 from structctl_schema.errors import InputError, some
+from structctl_schema.questions.checking import flag
 from structctl_schema.system.edges import turned, with_dynamics, with_flaw, with_loops
 from structctl_schema.system.structure import Structure
 from structctl_schema.system.system import System, assemble, structure_of

@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any, get_args
 
 from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema.questions.checking import flag
 from structctl_schema.system.weights import Dynamics
 
 FORMATS = (
@@ -22,10 +23,6 @@ LISTS = {
 }
 """Each option that lists states, and the one that names a file in its place."""
 File = str | PathLike[str] | None
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 def _among(kind: object, given: Sequence[str] | None) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, make_dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
-from structctl_schema.analyses.fields import ATTRIBUTES, FIELDS, attributes_of
+from structctl.results.fields import Fields
+from structctl_schema.analyses.fields import FIELDS, attributes_of
 from structctl_schema.errors import UsageError
 from structctl_schema.model.roles import RolesVerdict, labelled_edges, labelled_states
 from structctl_schema.questions.options import Options
@@ -33,7 +34,7 @@ LISTED = tuple(
 
 
 @dataclass(slots=True, kw_only=True, repr=False)
-class _Job:
+class _Job(Fields):
     batch: str | None
     name: str
     states: int
@@ -52,23 +53,7 @@ class _Job:
     _evidence: Callable[[], tuple[System, Witness]] | None = field(default=None, compare=False)
 
 
-if TYPE_CHECKING:
-
-    class _Fields(_Job):
-        def __getattr__(self, name: str) -> Any: ...
-
-else:
-    _Fields = make_dataclass(
-        "_Fields",
-        [(name, kind | None, None) for name, kind in ATTRIBUTES.items()],
-        bases=(_Job,),
-        slots=True,
-        kw_only=True,
-        repr=False,
-    )
-
-
-class ResultData(_Fields):
+class ResultData(_Job):
     """A job, and an attribute for every field of every analysis. Those of other analyses are None."""
 
     __slots__ = ()

@@ -11,6 +11,7 @@ import msgspec
 
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema.questions.checking import checked_options
 from structctl_schema.questions.options import Options
 
 SWITCHES = ("dedicated", "roles")
@@ -40,11 +41,7 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
         raise UsageError(f"unknown option {brief(key)}{hint}" + f"; it is for {', '.join(takers)}" * bool(takers))
     encoded = {}
     for name, kind in kinds.items():
-        taken = {key: value for key, value in given.items() if key in kind.__struct_fields__}
-        try:
-            chosen = msgspec.structs.asdict(msgspec.convert(taken, kind, strict=False))
-        except msgspec.ValidationError as error:
-            raise UsageError(f"wrong option for {name}: {error}") from None
+        chosen = msgspec.structs.asdict(checked_options(kind, given))
         changed = {key: value for key, value in chosen.items() if value != getattr(kind(), key)}
         encoded[name] = msgspec.json.encode(changed).decode()
     return encoded

@@ -38,7 +38,7 @@ def energy_words(result: ResultData, context: Context) -> Iterator[str]:
     if result.least_energy is not None and result.least_energy != result.energy:
         yield f"With an actuator on every candidate it would be {result.least_energy:.4g}."
     if result.influence and (
-        top := heapq.nlargest(_TOP, filter(result.influence.get, result.influence), result.influence.get)
+        top := heapq.nlargest(_TOP, filter(result.influence.get, result.influence), result.influence.__getitem__)
     ):
         named = ", ".join(f"{state} ({result.influence[state]:.3g})" for state in top)
         yield f"One input has the most influence on the outputs from {named}."

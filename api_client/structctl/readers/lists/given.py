@@ -10,10 +10,11 @@ from structctl.readers.lists.list_file import Entry, Listed, listed, split
 from structctl.readers.numbers import value_of
 from structctl.readers.opening.files import UNREADABLE, OnNote, unreadable
 from structctl.readers.opening.source import Source
-from structctl.readers.options import LISTS, ReadOptions, flag
+from structctl.readers.options import LISTS, ReadOptions
 from structctl.readers.tables.rows import UNUSABLE, Row
 from structctl.readers.tables.workbook import sheets_of
 from structctl_schema.errors import InputError, brief, some
+from structctl_schema.questions.checking import flag
 from structctl_schema.system.labels import Lookup, as_label
 from structctl_schema.system.parts import checked_cost
 from structctl_schema.system.system import System

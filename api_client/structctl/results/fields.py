@@ -1,0 +1,52 @@
+"""The attributes that the analyses give a ``Result``, spelled out so that editors and type checkers know them."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+MaybeNone: TypeAlias = Any
+"""An attribute is None in the results of other analyses. As in typeshed, that need not be tested at each use."""
+
+
+@dataclass(slots=True, kw_only=True, repr=False)
+class Fields:
+    """docs/python.md says what each means. ``to_pandas`` keeps this order, so add new ones at the end."""
+
+    holds: bool | MaybeNone = None
+    certainty: str | MaybeNone = None
+    generic_rank: int | MaybeNone = None
+    cycle_cover: int | MaybeNone = None
+    contributions: list[int] | MaybeNone = None
+    contributions_certainty: str | MaybeNone = None
+    observable_dimension: int | MaybeNone = None
+    observable: list[Any] | MaybeNone = None
+    unobservable_targets: dict[Any, str] | MaybeNone = None
+    controllable_dimension: int | MaybeNone = None
+    reachable_outputs: int | MaybeNone = None
+    dimension_certainty: str | MaybeNone = None
+    error_bound: float | MaybeNone = None
+    placed: int | MaybeNone = None
+    lower_bound: int | MaybeNone = None
+    placement: list[list[Any]] | MaybeNone = None
+    links: int | MaybeNone = None
+    cost: float | MaybeNone = None
+    cost_bound: float | MaybeNone = None
+    reached: int | MaybeNone = None
+    wanted: int | MaybeNone = None
+    served: list[Any] | MaybeNone = None
+    unserved: list[Any] | MaybeNone = None
+    always: list[Any] | MaybeNone = None
+    sometimes: list[Any] | MaybeNone = None
+    undecided: list[Any] | MaybeNone = None
+    hidden: list[Any] | MaybeNone = None
+    reached_bound: int | MaybeNone = None
+    energy: float | MaybeNone = None
+    energy_bound: float | MaybeNone = None
+    energy_missing: str | MaybeNone = None
+    least_energy: float | MaybeNone = None
+    curve: list[list[float]] | MaybeNone = None
+    curve_certainty: list[str] | MaybeNone = None
+    unserved_reasons: dict[str, list[Any]] | MaybeNone = None
+    role_counts: dict[str, int] | MaybeNone = None
+    dimension: int | MaybeNone = None
+    influence: dict[Any, float] | MaybeNone = None
+    decay_rate: float | MaybeNone = None
