@@ -9,9 +9,9 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-RELEASES = {"0001": "f01bbe8", "0002": "3617a03"}
+RELEASES = {"0001": "f01bbe8", "0002": "3617a03", "0003": "d05db7a"}
 """The commit that released each revision of the database."""
-LAST = RELEASES["0002"]
+LAST = RELEASES["0003"]
 _PACKAGES = ("schema", "worker", "api_client")
 
 

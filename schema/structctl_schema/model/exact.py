@@ -1,7 +1,7 @@
 """A question about ranks on a system's weights, which reads the same for sensors and for actuators.
 
 Devices span an invariant subspace: of A for actuators, and of Aᵀ for sensors. A sensor's *wanted* row is served if it
-lies in that subspace, and an actuator's if it is independent of the earlier ones there. docs/mathematics.md has the
+lies in that subspace, and an actuator's if it is independent of the earlier ones there. docs/math-weights.md has the
 proofs.
 """
 

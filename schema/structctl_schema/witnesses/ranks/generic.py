@@ -1,7 +1,7 @@
 """Ranks of seeded realizations over prime fields, recomputed in plain NumPy.
 
 K_N = im A^N + Σ_{k<N} A^k im B contains the controllable subspace for every N, and equals it from the
-depth that a cactus's potentials give. docs/mathematics.md defines the random values and the error bound.
+depth that a cactus's potentials give. docs/math-structural.md defines the random values and the error bound.
 """
 
 import hashlib

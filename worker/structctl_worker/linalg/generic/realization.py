@@ -1,4 +1,4 @@
-"""Seeded realizations over prime fields. docs/mathematics.md defines their values."""
+"""Seeded realizations over prime fields. docs/math-structural.md defines their values."""
 
 import hashlib
 import math
