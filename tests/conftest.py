@@ -62,3 +62,9 @@ def models():
 def networks():
     folder = os.environ.get("STRUCTCTL_NETWORKS")
     return Path(folder).resolve() if folder else pytest.skip("STRUCTCTL_NETWORKS is not set")
+
+
+@pytest.fixture
+def plants():
+    folder = os.environ.get("STRUCTCTL_PLANTS")
+    return Path(folder).resolve() if folder else pytest.skip("STRUCTCTL_PLANTS is not set")

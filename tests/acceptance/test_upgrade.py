@@ -29,7 +29,10 @@ VIEWS = (
     "results systems placements target_verdicts observable_states tags batches rejections attempts "
     "bench_history schedule_runs"
 )
-LATER_VIEWS = " served_targets alternatives state_roles edge_roles readings"
+LATER_VIEWS = {
+    "0002": " served_targets alternatives state_roles edge_roles readings",
+    "0003": " state_influence contributions cost_curves unserved_reasons",
+}
 KILLED = """
 import os, sys, sqlalchemy, structctl
 @sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
@@ -70,16 +73,15 @@ def copy_rows(engine, tx):
 
 def contents(site):
     with closing(Database(site.database)) as database, database.reading() as tx:
-        found = {
-            view: tx.run(f"select * from {view}") for view in (VIEWS + LATER_VIEWS * (site.revision > "0001")).split()
-        }
+        views = VIEWS + "".join(names for added, names in LATER_VIEWS.items() if added <= site.revision)
+        found = {view: tx.run(f"select * from {view}") for view in views.split()}
         return {view: ([column[:2] for column in rows.cursor.description], rows.all()) for view, rows in found.items()}
 
 
 def test_every_view_keeps_its_columns_and_rows(old):
     before = contents(old)
     assert all(rows for view, (_, rows) in before.items() if view not in ("schedule_runs", "rejections"))
-    for statement in ("add column weights", "rename column", "view readings", "update structctl_version"):
+    for statement in ("add column hidden_poles", "rename column", "view hidden_poles", "update structctl_version"):
         killed = subprocess.run([sys.executable, "-c", KILLED, statement], env=old.env)
         assert killed.returncode == -9 and contents(old) == before
     client = old.client()
@@ -108,7 +110,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     worker = site.worker(PYTHONPATH=last_release.python_path(), STRUCTCTL_LEASE="8")
     until(lambda: "worker started" in worker.log.read_text())
     said = site.run("submit", "net.csv", "--dedicated", code=1).stderr
-    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.2.0" in said
+    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.3.0" in said
 
     def migrated():
         """Not while the worker is frozen in a write."""
@@ -122,7 +124,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     until(migrated, 200)
     batch = site.run("submit", "net.csv", "--dedicated").stdout.strip()
     os.killpg(worker.pid, signal.SIGCONT)
-    until(lambda: "lease_end" in worker.log.read_text())
+    until(lambda: "held_until" in worker.log.read_text())
     site.worker()
     assert site.client().batch(batch).wait(100).done == 5
     assert site.client().query("select distinct version from attempts") == [{"version": __version__}]
@@ -160,7 +162,7 @@ def test_the_way_back_as_the_docs_give_it(old):
 
 
 @pytest.mark.parametrize(
-    "damage", ["update structctl_version set version_num = '0001'", "alter table chunks drop column held_until"]
+    "damage", ["update structctl_version set version_num = '0001'", "alter table chunks drop column leased_until"]
 )
 def test_tables_that_do_not_match_their_revision(site, damage):
     site.run("migrate")
@@ -172,10 +174,10 @@ def test_tables_that_do_not_match_their_revision(site, damage):
 def test_a_users_view_is_not_replaced(old):
     with closing(Database(old.database)) as database:
         with database.writing() as tx:
-            tx.run("create view Contributions as select 7 as mine")
-        assert "taken: contributions" in old.run("migrate", code=1).stderr.lower()
+            tx.run("create view Hidden_Poles as select 7 as mine")
+        assert "taken: hidden_poles" in old.run("migrate", code=1).stderr.lower()
         with database.reading() as tx:
-            assert tx.value("select mine from contributions") == 7
+            assert tx.value("select mine from hidden_poles") == 7
 
 
 def test_an_idle_reader_is_named_and_holds_up_no_other(old):

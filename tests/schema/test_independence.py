@@ -2,12 +2,10 @@
 
 import re
 import sys
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import structctl_schema
-from structctl import Refuted
 from structctl_schema.analyses.answer import check
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.system.system import structure_of
@@ -27,6 +25,7 @@ def questions():
     for system, _ in cases("weights")[::12]:
         for name in ("dedicated_sensors", "dedicated_actuators"):
             yield system, name, {"on_weights": True, "contributions": True, "curve": True}
+        yield system, "observability", {"poles": True}
     for system, _ in cases("energy")[:3]:
         yield system, "dedicated_actuators", {"max_energy": 1000.0}
 
@@ -47,8 +46,7 @@ def files_run():
     for system, name, given in questions():
         structure, options = structure_of(system), ANALYSES[name].options(**given)
         answer = traced(solving, SOLVERS[name], Network(structure), options)
-        with suppress(Refuted):
-            traced(checking, check, structure, name, answer.verdict, answer.witness, options)
+        traced(checking, check, structure, name, answer.verdict, answer.witness, options)
     return [
         {Path(file).relative_to(SCHEMA) for file in files if SCHEMA in Path(file).parents}
         for files in (solving, checking)

@@ -1,10 +1,13 @@
 """The mathematics that solver and checker share, against references that share nothing with it."""
 
 import random
+from contextlib import suppress
 from fractions import Fraction
 from itertools import combinations
 
 import control
+import flint
+import mpmath
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,11 +15,13 @@ from scipy.optimize import linprog
 
 from structctl import System, analyze
 from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, CoarseBall, DoubleBall, scalar
 from structctl_schema.model.decimals import scaled_integers
 from structctl_schema.model.devices import ancestors, given_devices, wanted_rows
 from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.placement import Goal, Problem
-from structctl_schema.model.plant import Plant
+from structctl_schema.model.plant import Plant, StateMatrix
+from structctl_schema.model.poles import all_decay
 from structctl_schema.system.structure import row_numbers
 from structctl_schema.system.system import structure_of
 from structctl_worker.placement.oracles.graph_actuators import GraphActuators
@@ -79,12 +84,63 @@ def test_a_trial_is_the_state_matrix_modulo_its_prime():
         assert not np.any((np.outer(ours, theirs) - np.outer(theirs, ours)) % trial.prime)
 
 
+def holds(ball, exact):
+    ball, exact = ball.in_doubles(), np.array(exact, object).ravel()
+    triples = zip(ball.mid.ravel().tolist(), ball.rad.ravel().tolist(), exact, strict=True)
+    return all(abs(Fraction(mid) - true) <= Fraction(rad) for mid, rad, true in triples)
+
+
 def test_the_plant_is_the_system_in_fractions():
     for case in map(Weighted, range(150)):
         plant = Plant(structure_of(case.system), np.ones(case.n, bool), "sensor")
-        A, B = plant.A * plant.scale[:, None] / plant.scale, plant.B * plant.scale[:, None]
-        assert pytest.approx(np.array(case.A, float), rel=1e-12, abs=1e-7) == A
-        assert pytest.approx(np.array(case.inputs, float).reshape(-1, case.n), rel=1e-12) == B.T
+        exact = plant.A.exact_coupling(plant.states)
+        coupling = [[Fraction(int(x.p), int(x.q)) for x in row] for row in exact.tolist()]
+        assert (np.array(coupling) - Fraction(repr(plant.A.decay)) * np.eye(case.n, dtype=object)).tolist() == case.A
+        with DOUBLES.in_force() as balls:
+            assert holds(plant.A.enclosed(balls, 0), case.A)
+            assert holds(plant.A.per_mass(balls.of(plant.B)).T, case.inputs)
+
+
+@pytest.mark.parametrize("arithmetic", [Arithmetic(CoarseBall, 53), DOUBLES, QUADRUPLE])
+def test_each_operation_on_balls_holds_the_exact_result(arithmetic):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X, Y = rng.normal(size=(2, 5, 5)) * 10.0 ** rng.integers(-6, 6, (2, 5, 5)) * (rng.random((2, 5, 5)) < 0.8)
+        X[:, 0] = X[:, 1] * (1 + 1e-9) if seed % 3 == 0 else X[:, 0]
+        x, y = (np.array([[Fraction(repr(value)) for value in row] for row in M.tolist()]) for M in (X, Y))
+        with arithmetic.in_force() as balls:
+            a, b = balls.of(X), balls.of(Y)
+            assert holds((a @ b.T - b) @ a * (scalar(1) / 3) + a, (x @ y.T - y) @ x / 3 + x)
+            assert holds(a.scaled(np.arange(5), -np.arange(5)), x * 2 ** np.arange(5)[:, None] / 2 ** np.arange(5))
+            assert float(a.norm()) >= float(max(*abs(x).sum(0), *abs(x).sum(1)))
+            with suppress(ZeroDivisionError), mpmath.workdps(120):
+                inverse = a.inverse()
+                assert holds(inverse, [Fraction(str(value)) for value in mpmath.matrix(x.tolist()) ** -1])
+
+
+def test_only_a_positive_definite_ball_is_proved_so():
+    for least, expected in ((1e-9, True), (0, False), (-1e-17, False), (-1e-9, False)):
+        matrix = np.array([[1, 1], [1, 1 + least]]) * np.outer([1e-20, 1e20], [1e-20, 1e20])
+        assert DoubleBall.of(matrix).is_positive_definite() == expected
+    assert not DoubleBall(np.eye(2), np.full((2, 2), 0.6)).is_positive_definite()
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "discrete", "rate", "expected"),
+    [
+        ([1, 0, 1], False, 0, False),
+        ([1, Fraction(1, 10**60), 1], False, 0, True),
+        ([1, -Fraction(1, 10**60), 1], False, 0, False),
+        ([1, 2, 1], False, 1, True),
+        ([1, 2, 1], False, 1.001, False),
+        ([1, 1, 1], True, 0, False),
+        ([1 - Fraction(1, 10**60), 1, 1], True, 0, True),
+        ([0, 0, 1], True, 50, True),
+    ],
+)
+def test_poles_on_and_next_to_the_boundary(coefficients, discrete, rate, expected):
+    polynomial = flint.fmpq_poly([flint.fmpq(*Fraction(value).as_integer_ratio()) for value in coefficients])
+    assert all_decay(polynomial, StateMatrix(np.zeros((2, 2)), discrete), None, rate) == expected
 
 
 def allows(program, placed):

@@ -47,15 +47,14 @@ def test_energy_and_influence(discrete, horizon, growth):
         assert verdict.influence == pytest.approx(np.diag(gramian(A.T, C.T, discrete, horizon)), abs=1e-9)
 
 
-def test_what_rounding_has_lost_is_a_bound_and_never_a_small_energy():
+def test_what_rounding_has_lost_past_the_budget_is_a_bound_and_never_a_small_energy():
     """For A = −diag(1 … n) and B all ones, W is a Cauchy matrix."""
     for n, lost in ((4, False), (30, True)):
-        result = analyze(System.from_matrices(-np.diag(np.arange(1, n + 1)), np.ones((n, 1))), "controllability")
-        assert (
-            result.holds
-            and result.verify()
-            and (result.energy is None) == lost == ("in theory only" in result.explain())
-        )
+        cauchy = System.from_matrices(-np.diag(np.arange(1, n + 1)), np.ones((n, 1)))
+        result = analyze(cauchy, "controllability", budget=0)
+        assert result.verify()
+        assert (result.energy is None) == lost
+        assert ("in theory only" in result.explain()) == lost
     assert result.energy_bound > 1e11
     assert analyze(System(2, [(0, 0, -1), (1, 1, -1)], inputs=[[0]]), "controllability").energy_bound is None
 
@@ -194,7 +193,7 @@ def test_forged_energies_are_refuted():
 
 
 def test_rounding_that_a_symmetry_repeats_is_still_noticed():
-    """The true energy is 8 · 0.7³ · 1e18, and a Schur form, which turns by 45°, loses it."""
+    """The true energy is 8 · 0.7³ · 1e18, and a Schur form, which turns by 45°, would lose it."""
     system = System(2, [(0, 1, 1e-9), (1, 0, 1e-9)], inputs=[[1]], decay=0.7)
     verdict = solve(system, "controllability").verdict
-    assert verdict.energy_bound <= 2.745e18 and verdict.energy in (None, pytest.approx(2.744e18, rel=1e-3))
+    assert verdict.energy == pytest.approx(2.744e18, rel=1e-5)

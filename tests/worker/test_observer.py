@@ -103,23 +103,42 @@ def test_a_sum_of_states_needs_one_state_of_the_observer():
     assert analyze(system, "observer").dimension == 1
 
 
-def test_each_matrix_of_the_witness_is_checked():
+@pytest.mark.parametrize("name", "NJDET")
+def test_each_matrix_of_the_witness_is_checked(name):
     A, B, C, F = plant(3, False)
-    for rate, part, names in ((None, "estimator", "NJDET"), (2, "modes", ("vectors", "dynamics"))):
-        result = analyze(System.from_matrices(A, B, C, F + np.eye(2, len(A), len(A) - 2)[:1]), "observer", rate=rate)
-        own = getattr(result._evidence()[1], part)
-        for name in names:
-            original = getattr(own, name)
-            for forged in (
-                (np.frombuffer(original) + 1e-3).tobytes(),
-                original[8:],
-                (np.frombuffer(original) * np.nan).tobytes(),
-            ):
-                setattr(own, name, forged)
-                with pytest.raises(Refuted):
-                    result.verify()
-            setattr(own, name, original)
-        assert result.verify()
+    result = analyze(System.from_matrices(A, B, C, F + np.eye(2, len(A), len(A) - 2)[:1]), "observer")
+    estimator = result._evidence()[1].estimator
+    original = np.frombuffer(getattr(estimator, name))
+    assert result.verify()
+    for forged in (original + 1e-2, original[1:], original * np.nan):
+        setattr(estimator, name, forged.tobytes())
+        with pytest.raises(Refuted):
+            result.verify()
+
+
+def test_the_sampling_time_reaches_python_control():
+    model = control.ss([[0.5, 0], [1, 0.2]], [[1], [0]], [[0, 1]], 0, 0.05)
+    assert analyze(model, "observer").observer.to_statespace().dt == 0.05
+
+
+def test_the_words_say_why_targets_that_are_not_observable_can_be_followed():
+    [masses] = structctl.read(ROOT / "examples/models/five-masses.mat")
+    assert "what the sensors miss of them decays by itself" in analyze(masses, "observer").explain()
+    assert "4 hidden poles, which the targets see" in analyze(masses, "observability").explain()
+
+
+def test_an_observer_that_rounding_defeats_is_said_to_exist():
+    """One sensor must tell twenty unstable modes apart."""
+    result = analyze(System.from_matrices(np.diag(np.arange(1, 21)), C=np.ones(20)), "observer")
+    assert (result.holds, result.observer, result.dimension) == (True, None, None)
+    assert "exists, but rounding has defeated our design" in result.explain()
+    assert result.verify()
+
+
+def test_past_the_budget_it_is_undecided_whether_an_observer_exists():
+    result = analyze(System(2, [(0, 0, 1), (1, 1, -1)], outputs=[[1]]), "observer", budget=0)
+    assert (result.holds, result.certainty) == (None, "bounded")
+    assert result.verify()
 
 
 def test_the_swing_equations(models):

@@ -26,6 +26,7 @@ class AnalysisOptions(TypedDict, total=False):
     horizon: SupportsFloat | None
     max_energy: SupportsFloat | None
     rate: SupportsFloat | None
+    poles: Flag
 
 
 class SubmitOptions(AnalysisOptions, total=False):

@@ -77,6 +77,7 @@ def solving(
     max_energy: Annotated[float | None, _text("E", "Dedicated actuators may need at most this energy.")] = None,
     horizon: Annotated[float | None, _text("T", "For energies: a time, or steps; by default infinite.")] = None,
     rate: Annotated[float | None, _text("R", "An observer's error decays at least like exp(-R t).")] = None,
+    poles: Annotated[bool, _flag("--poles", "Also find the hidden poles, and whether all decay.")] = False,
     from_scratch: Annotated[bool, _flag("--from-scratch", "Dedicated devices ignore the given ones.")] = False,
     alternatives: Annotated[bool, _flag("--alternatives", "Say which states all or some best sets use.")] = False,
     survive: Annotated[int | None, _text("K", "Dedicated devices serve as much when any K of them fail.")] = None,

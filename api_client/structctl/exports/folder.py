@@ -95,7 +95,7 @@ def _write_observer(own: Answered, folder: Path) -> None:
         # MATLAB's own mark for discrete time of an unknown step is a sampling time of −1.
         savemat(
             folder / f"{file_stem(own.entry.name)}-{own.entry.id}.mat",
-            matrices | {"Ts": -1.0 if observer.discrete else 0.0},
+            matrices | {"Ts": (observer.dt or -1.0) if observer.discrete else 0.0},
         )
 
 

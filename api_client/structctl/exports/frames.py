@@ -33,4 +33,6 @@ def result_frame(results: Iterable[ResultData]) -> Any:
     frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in results], columns=columns)
     if (counts := frame["role_counts"].dropna()).size:
         frame = frame.join(pandas().DataFrame(list(counts), counts.index).reindex(frame.index).astype("Int64"))
+        later = columns[columns.index("decay_rate") + 1 :]  # these came after the columns of the counts
+        frame = frame[[*frame.columns.drop(later), *later]]
     return frame.astype({name: _NULLABLE[kind] for name, kind in _KINDS.items() if kind in _NULLABLE})

@@ -18,6 +18,7 @@ _LISTS = {name: own for name, figure in FIELDS.items() if (own := figure.labelle
 _OF_THE_SYSTEM = ("name", "file", "states", "edges")
 _OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified")
 _NAMES = (*_OF_THE_JOB, *_SCALARS)
+_TRUTHS = ["verified", *(name for name in _SCALARS if FIELDS[name].kind is bool)]
 _TRUTH = {0: False, 1: True}
 _SQL = f"""select j.analysis, case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                   a.method, a.seconds, j.error, a.verified, {", ".join(f"a.{name}" for name in (*_SCALARS, *_LISTS))},
@@ -54,7 +55,7 @@ def result_rows(database: Database, batch: str, page: Page) -> Rows:
     entries = list(map({entry.id: entry for entry in page}.__getitem__, entry_ids))
     columns: dict[str, Sequence[Any]] = dict(zip(_NAMES, stored, strict=False))
     columns |= {name: list(map(attrgetter(name), entries)) for name in _OF_THE_SYSTEM}
-    columns |= {name: list(map(_TRUTH.get, columns[name])) for name in ("holds", "verified")}
+    columns |= {name: list(map(_TRUTH.get, columns[name])) for name in _TRUTHS}
     columns |= {"batch": [batch] * len(rows), "system_id": entry_ids}
     listed: list[dict[str, Any]] = [{} for _ in rows]
     for labelled, texts in zip(_LISTS.values(), stored[len(_NAMES) :], strict=True):

@@ -133,6 +133,8 @@ class Presenter:
 
 def rounded_down(value: float, digits: int) -> str:
     """For a positive bound, which must stay one."""
+    if not value > 0:
+        return "0"
     unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     return f"{math.floor(value / unit * (1 + 1e-10)) * unit:.{digits}g}"
 

@@ -17,6 +17,7 @@ from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.intake import Item, Receipt, store_block
 from structctl_schema.database.readings import StoredReading, record_readings
 from structctl_schema.errors import InputError
+from structctl_schema.questions.options import IGNORED_HORIZON
 from structctl_schema.system.labels import as_text
 from structctl_schema.system.system import System, structure_of
 from structctl_schema.system.weights import UNIT
@@ -94,6 +95,7 @@ class _UnusedNumbers:
 def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -> Iterator[Entry]:
     place, from_files, said = "", isinstance(systems, Reading), "steer" in request.given
     unused = _UnusedNumbers(on_note)
+    ignores_horizon = "horizon" in request.given and "dedicated_actuators" not in request.on_weights
     for event in _events(systems):
         if isinstance(event, System):
             try:
@@ -106,6 +108,9 @@ def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -
                     f"note: where a system has both outputs and targets, as {event.name} has, actuators steer the "
                     "outputs; --steer targets steers the targets"
                 )
+            if ignores_horizon and "dedicated_actuators" in item.analyses:
+                ignores_horizon = False
+                on_note(f"note: {IGNORED_HORIZON}")
             unused.see(event, item)
             yield item
         elif isinstance(event, Record):

@@ -21,6 +21,7 @@ COLUMNS = (
     *("certainty", "method", "seconds", "error", "placement"),
     *("links", "cost", "cost_bound", "reached", "wanted", "file", "system_id", "verified"),
     *("dimension", "energy", "energy_bound", "reached_bound"),
+    *("energy_certainty", "detectable", "stabilizable"),
 )
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(

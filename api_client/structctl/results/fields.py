@@ -50,3 +50,7 @@ class Fields:
     dimension: int | MaybeNone = None
     influence: dict[Any, float] | MaybeNone = None
     decay_rate: float | MaybeNone = None
+    energy_certainty: str | MaybeNone = None
+    hidden_poles: list[list[float]] | MaybeNone = None
+    detectable: bool | MaybeNone = None
+    stabilizable: bool | MaybeNone = None

@@ -1,7 +1,7 @@
 """A functional observer's matrices, from its witness."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from structctl_schema.errors import StructctlError
 from structctl_schema.model.plant import Plant, observed_plant
 from structctl_schema.system.system import structure_of
 from structctl_schema.system.weights import Floats
-from structctl_schema.witnesses.observers.observer import ObserverWitness
+from structctl_schema.witnesses.observers.observer import Estimator
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Observer:
     E: Floats
     T: Floats
     discrete: bool
+    dt: float | None = None
+    """The sampling time, where the system has one."""
 
     def to_statespace(self) -> Any:
         """For python-control. Its inputs are y and then u, and its outputs the estimate."""
@@ -35,17 +37,17 @@ class Observer:
         inputs = [f"{name}[{at}]" for name, gains in (("y", self.J), ("u", self.H)) for at in range(gains.shape[1])]
         outputs = [f"zhat[{at}]" for at in range(len(self.E))]
         matrices = self.N, np.hstack([self.J, self.H]), self.D, through
-        return control.ss(*matrices, self.discrete or 0, inputs=inputs, outputs=outputs, name="observer")
+        return control.ss(*matrices, self.dt or self.discrete or 0, inputs=inputs, outputs=outputs, name="observer")
 
 
 def observer_of(result: ResultData) -> tuple[Observer, Plant] | None:
-    """With the plant that it observes. None unless this is a yes of ``observer``."""
-    if result.analysis != "observer" or not result.holds:
+    """Return the observer with the plant that it observes, or None unless this result has built one."""
+    if result.analysis != "observer" or result.dimension is None:
         return None
     system, witness = evidence_of(result)
-    assert isinstance(witness, ObserverWitness)
-    plant = observed_plant(structure_of(system))
-    N, J, D, E, own = (matrix.copy() for matrix in witness.estimator.matrices(plant, len(plant.wanted)))
+    plant, estimator = observed_plant(structure_of(system)), cast(Estimator, getattr(witness, "estimator"))  # noqa: B009
+    N, J, D, E, on_kept = (matrix.copy() for matrix in estimator.matrices(plant, len(plant.wanted)))
     T = np.zeros((len(N), len(system.states)))
-    T[:, plant.states] = own
-    return Observer(N, J, own * plant.scale @ plant.B, D, E, T, plant.discrete), plant
+    T[:, plant.states] = on_kept
+    H = on_kept / (1 if plant.A.masses is None else plant.A.masses) @ plant.B
+    return Observer(N, J, H, D, E, T, plant.discrete, plant.structure.weights.dt), plant

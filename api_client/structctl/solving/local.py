@@ -1,13 +1,14 @@
 """One analysis in this process."""
 
 import time
+import warnings
 from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
 from structctl.results.data import AnyResult, fill_in
 from structctl_schema.analyses.request import decode_options, encode_options
-from structctl_schema.questions.options import Options
+from structctl_schema.questions.options import IGNORED_HORIZON, Options
 from structctl_schema.system.edges import require_usable
 from structctl_schema.system.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
@@ -43,6 +44,8 @@ def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str
     structure, start = structure_of(given), time.perf_counter()
     if chosen.uses_weights():
         require_usable(structure.weights)
+    elif getattr(chosen, "horizon", None):
+        warnings.warn(IGNORED_HORIZON, stacklevel=3)
     with one_blas_thread() if chosen.uses_weights() else nullcontext():
         verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
     result = kind(

@@ -12,6 +12,9 @@ from structctl_schema.system.system import System
 
 _SMALL, _SMALL_ON_WEIGHTS = 20_000, 500
 """States and edges, and on weights states, up to which somebody who waits for words can wait for a placement too."""
+_SMALL_FOR_POLES = 100
+"""The hidden poles of so many states take under a second."""
+_WITH_POLES = {"observability": "observability", "observer": "observability", "controllability": "controllability"}
 _BUDGET = 2e9
 """A second or two."""
 
@@ -38,6 +41,12 @@ def _asks_plainly(result: ResultData, on_weights: bool) -> bool:
     return options.uses_weights() == on_weights and not any(conditions)
 
 
+def _may_hide_poles(result: ResultData) -> bool:
+    if result.analysis == "controllability":
+        return result.hidden_poles is None and result.dimension != result.states
+    return result.hidden_poles is None and result.holds == (result.analysis == "observer")
+
+
 def related(system: System, results: Sequence[ResultData], solving: bool = True) -> Related:
     done, augmentations, structural = {own.analysis: own for own in results if own.status == "done"}, {}, {}
     for name, result in done.items():
@@ -55,4 +64,7 @@ def related(system: System, results: Sequence[ResultData], solving: bool = True)
             structural[name] = done[twin]
         elif twin and solving and (found := _solved(system, result, twin)) is not None:
             structural[name] = found
-    return Related(augmentations, structural)
+    small = solving and len(system.states) <= _SMALL_FOR_POLES
+    asked = {name: _WITH_POLES[name] for name in done.keys() & _WITH_POLES if small and _may_hide_poles(done[name])}
+    poles = {name: _solved(system, done[name], analysis, poles=True, horizon=1) for name, analysis in asked.items()}
+    return Related(augmentations, structural, {name: found for name, found in poles.items() if found is not None})

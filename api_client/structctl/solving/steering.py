@@ -13,6 +13,7 @@ from structctl_schema.model.plant import Plant, most_states
 from structctl_schema.system.labels import Labels, Lookup
 from structctl_schema.system.system import structure_of
 from structctl_schema.system.weights import Floats
+from structctl_worker.linalg.enclosures.spectrum import rounded
 from structctl_worker.linalg.floating.steering import Trajectory, steering
 
 
@@ -60,6 +61,5 @@ def steer(result: ResultData, to: Any, start: Any) -> Trajectory:
         _vector({} if start is None else start, system.states, "start", False),
     )
     with one_blas_thread():
-        return steering(
-            Plant(structure, np.ones(structure.states, bool), "actuator"), options_of(result).horizon, first, goal
-        )
+        plant = Plant(structure, np.ones(structure.states, bool), "actuator")
+        return steering(rounded(plant), options_of(result).horizon, first, goal)

@@ -14,6 +14,7 @@ from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict
 from structctl_schema.witnesses.graphs.roles import RolesWitness
 from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
 from structctl_schema.witnesses.observers.observer import ObserverVerdict, ObserverWitness
+from structctl_schema.witnesses.observers.revision_0003 import RoundedObserverWitness
 from structctl_schema.witnesses.placements.dedicated import (
     DedicatedActuatorWitness,
     DedicatedSensorWitness,
@@ -26,7 +27,7 @@ from structctl_schema.witnesses.ranks.steering import ControllabilityVerdict, Co
 from structctl_schema.witnesses.ranks.subspaces import (
     ControllableSubspace,
     ObservableSubspace,
-    RankVerdict,
+    SensingVerdict,
     SteeringVerdict,
 )
 
@@ -88,6 +89,10 @@ def _placing(*further: str) -> Callable[[frozenset[str]], bool]:
     return lambda given: named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
 
 
+def _steers_on_weights(given: frozenset[str]) -> bool:
+    return "inputs" in given if "on_weights" in given else "horizon" in given or {"poles", "inputs"} <= given
+
+
 ANALYSES = {
     "diagonalizability": Analysis(
         options.DiagonalizabilityOptions,
@@ -146,7 +151,7 @@ ANALYSES = {
         _with_ranks(2e-6, 1e-3),
         "actuator",
         lambda size: 80 * size.states,
-        version=2,
+        version=3,
     ),
     "roles": Analysis(
         options.BudgetOptions,
@@ -158,9 +163,9 @@ ANALYSES = {
     ),
     "observability": Analysis(
         options.ObservabilityOptions,
-        RankVerdict,
+        SensingVerdict,
         (ObservableSubspace,),
-        lambda given: {"on_weights", "outputs"} <= given,
+        lambda given: "outputs" in given and not given.isdisjoint(("on_weights", "poles")),
         _linear(2e-6),
         mended_by="dedicated_sensors",
         structural_twin="sfo",
@@ -169,12 +174,18 @@ ANALYSES = {
         options.ControllabilityOptions,
         SteeringVerdict,
         (ControllableSubspace,),
-        lambda given: "inputs" in given if "on_weights" in given else "horizon" in given,
+        _steers_on_weights,
         _linear(2e-6, 2e-3),
         mended_by="dedicated_actuators",
         structural_twin="soc",
+        version=2,
     ),
     "observer": Analysis(
-        options.ObserverOptions, ObserverVerdict, (ObserverWitness,), _any_of("rate"), _linear(1e-4, 0.01)
+        options.ObserverOptions,
+        ObserverVerdict,
+        (ObserverWitness, RoundedObserverWitness),
+        _any_of("rate"),
+        _linear(1e-4, 0.01),
+        version=2,
     ),
 }

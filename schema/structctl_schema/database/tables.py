@@ -158,7 +158,7 @@ chunks = _counted(
     Column("published", Double),
     Column("worker_id", Id, ForeignKey("worker_records.id")),
     Column("started", Double),
-    Column("held_until", Double),
+    Column("leased_until", Double),
     Column("finished", Double),
     Index("ix_chunks_state", "state", "batch_id"),
 )

@@ -10,11 +10,12 @@ from structctl_schema import __version__
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.errors import StructctlError, UnavailableError, some
 
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 """Every migration, oldest first. Listing them here spares each start the import of Alembic."""
 _NEW_VIEWS = {
     "0002": ("served_targets", "alternatives", "state_roles", "edge_roles", "readings"),
     "0003": ("state_influence", "contributions", "cost_curves", "unserved_reasons"),
+    "0004": ("hidden_poles",),
 }
 """A migration replaces views by name, so these must not be the user's."""
 _LOCK_WAIT, _PAUSE, _PATIENCE = 1, 2, 60
@@ -60,7 +61,7 @@ def _touch_newest_columns(database: Database) -> None:
         if not tx.postgres or tx.value(
             "select has_table_privilege('answers', 'select') and has_table_privilege('chunks', 'select')"
         ):
-            tx.run("select a.reasons, c.held_until from answers a, chunks c where false")
+            tx.run("select a.hidden_poles, c.leased_until from answers a, chunks c where false")
 
 
 def _in_the_way(database: Database) -> str:

@@ -154,6 +154,11 @@ class ExactSystem:
     def every_given(self) -> Mask:
         return np.ones(len(self.given[0]) - 1, bool)
 
+    @property
+    def most_within_steps(self) -> int:
+        """The most outputs that the given devices can serve: one for each of them and each step."""
+        return len(self.every_given) * (self.n if self.steps is None else self.steps + 1)
+
     def devices(self, states: Array | None = None, lost: Array | None = None) -> Devices:
         """Return the given devices but for the ``lost`` ones, and one on each of these states of the whole system."""
         numbers, working = self.states[:0] if states is None else np.unique(self.number[states]), self.every_given

@@ -1,139 +1,171 @@
-"""A system in floating point, for energies and observers, and every tolerance that those rest on.
+"""A system's matrices for the user's exact numbers and in the user's own units, for energies and observers."""
 
-A solver keeps a wide margin to each tolerance, so that a checker on another CPU agrees with it.
-"""
+from __future__ import annotations
 
-import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.errors import InputError, UsageError
+from structctl_schema.errors import InputError
+from structctl_schema.model.balls import Ball, rational, scalar
 from structctl_schema.model.devices import Linear, ancestors, given_devices, wanted_rows
 from structctl_schema.questions.options import DEFAULT_BUDGET
 from structctl_schema.system.structure import Array, Mask, Structure, row_numbers
 from structctl_schema.system.weights import Floats
 
 ENERGY_TOLERANCE = 1e-3
-"""Relative, for an energy, its bound, and an influence."""
-EQUATION_TOLERANCE = 1e-9
-"""Of an observer's equations and of a hidden mode's, relative to their terms."""
-ESTIMATE_TOLERANCE = 1e-5
-"""The error that an observer's inexact equations may leave in its estimate, relative to the target."""
-STABILITY_MARGIN = 1e-10
-"""A mode that decays more slowly than this, relative to ‖A‖, cannot be told from one that does not decay."""
-POLE_GAP = 1e-5
-"""Poles that are closer, relative to ‖A‖, count as one: rounding splits a triple pole about so far."""
+"""A stated energy or influence is within this share of the true one."""
+LIMIT_TOLERANCE = 1e-9
+"""An energy, an error or a rate that misses its limit by only this share meets it, so that a tie can be proved."""
+LARGEST = 1e300
+"""A result beyond this, or below its inverse, is not stated as a double."""
 _WORK_A_CUBE = 30
-"""Multiplications in the Gramians of n states, over n³."""
-
-
-def norm(matrix: Array) -> float:
-    return float(np.linalg.norm(matrix))
+"""The multiplications in the Gramians of n states, divided by n³."""
 
 
 def most_states(budget: float) -> int:
-    """For which an energy is computed."""
+    """Return the most states for which an energy is computed at all."""
     return int((max(budget, DEFAULT_BUDGET) / _WORK_A_CUBE) ** (1 / 3))
 
 
 def upstream(structure: Structure, seeds: Array) -> Mask:
-    """These states and all that act on them, which make a system of their own."""
+    """Mark these states and all that act on them, which make a system of their own."""
     real = slice(None) if structure.weights.edges is None else structure.weights.edges != 0
     return ancestors(structure.states, row_numbers(structure.successors)[real], structure.successors[1][real], seeds)
 
 
 def states_needed(structure: Structure, kept: Mask) -> int:
-    """A norm is that of the whole network."""
+    """Count the states that A depends on. Normalizing it takes the spectral radius of the whole network."""
     return structure.states if structure.weights.dynamics == "normalized" else int(np.count_nonzero(kept))
 
 
-def _columns(matrix: Linear, kept: Mask) -> Floats:
-    rows, states = row_numbers(matrix.rows), matrix.rows[1]
-    dense, inside = np.zeros((len(matrix.rows[0]) - 1, np.count_nonzero(kept))), kept[states]
-    dense[rows[inside], (np.cumsum(kept) - 1)[states[inside]]] = matrix.values[inside]
+def _dense(matrix: Linear, rows: Mask | None, columns: Mask) -> Floats:
+    at, states = row_numbers(matrix.rows), matrix.rows[1]
+    rows = np.ones(len(matrix.rows[0]) - 1, bool) if rows is None else rows
+    dense, inside = np.zeros((np.count_nonzero(rows), np.count_nonzero(columns))), rows[at] & columns[states]
+    dense[(np.cumsum(rows) - 1)[at[inside]], (np.cumsum(columns) - 1)[states[inside]]] = matrix.values[inside]
     return dense
 
 
-def _state_matrix(structure: Structure, kept: Mask) -> Floats:
-    weights, (starts, heads) = structure.weights, structure.successors
-    edges = Linear((starts, heads), np.ones(len(heads)) if weights.edges is None else weights.edges)
-    masses = np.ones(structure.states) if weights.masses is None else weights.masses
+@dataclass(frozen=True, eq=False)
+class StateMatrix:
+    """A = K / (1 + ρ) − shift·I. The *coupling* K is the weights, or their Laplacian, divided by the masses.
 
-    def among(states: Mask) -> Floats:
-        tails, inside = row_numbers(edges.rows), states[heads] & states[row_numbers(edges.rows)]
-        matrix, number = np.zeros((np.count_nonzero(states),) * 2), np.cumsum(states) - 1
-        matrix[number[heads[inside]], number[tails[inside]]] = edges.values[inside] / masses[heads[inside]]
+    ρ is 0 unless the dynamics are normalized. Then it is the spectral radius of the whole network's coupling, which
+    solver and checker each enclose for themselves.
+    """
+
+    weights: Floats
+    discrete: bool
+    laplacian: bool = False
+    normalized: bool = False
+    masses: Floats | None = None
+    decay: float = 0.0
+
+    @classmethod
+    def of(cls, structure: Structure, kept: Mask) -> StateMatrix:
+        """Build it on states that no others act on."""
+        given, rows = structure.weights, structure.successors
+        weights = _dense(Linear(rows, np.ones(len(rows[1])) if given.edges is None else given.edges), kept, kept).T
+        if laplacian := given.dynamics == "laplacian":
+            np.fill_diagonal(weights, 0)
+        masses = None if given.masses is None else given.masses[kept]
+        return cls(weights, given.discrete, laplacian, given.dynamics == "normalized", masses, given.decay)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def shift(self) -> Any:
+        return rational(self.decay) + int(self.normalized and not self.discrete)
+
+    @cached_property
+    def components(self) -> list[Array]:
+        """The strongly connected components, the largest first. The poles of A are those of its blocks on them."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        count, component = (
+            connected_components(csr_array(self.weights != 0), connection="strong") if len(self) else (0, 0)
+        )
+        return sorted((np.flatnonzero(component == at) for at in range(count)), key=len, reverse=True)
+
+    def per_mass(self, matrix: Ball) -> Ball:
+        """Divide each row by its state's mass."""
+        return matrix if self.masses is None else type(matrix).of(np.diag(self.masses)).inverse() @ matrix
+
+    def coupling(self, balls: type[Ball]) -> Ball:
+        weights = balls.of(self.weights)
+        if self.laplacian:
+            weights = weights - (weights @ balls.of(np.ones((len(self), 1)))).as_diagonal()
+        return self.per_mass(weights)
+
+    def exact_coupling(self, block: Array) -> Any:
+        """Return the coupling among these states as FLINT's matrix of fractions."""
+        import flint
+
+        matrix = flint.fmpq_mat(len(block), len(block))
+        for at, state in enumerate(block.tolist()):
+            row, mass = self.weights[state], rational(1 if self.masses is None else self.masses[state])
+            for column in np.flatnonzero(row[block]).tolist():
+                matrix[at, column] = rational(row[block[column]]) / mass
+            if self.laplacian:
+                matrix[at, at] = -sum(map(rational, row[row != 0]), rational(0)) / mass
         return matrix
 
-    A, shift = among(kept), weights.decay
-    if weights.dynamics == "laplacian":
-        np.fill_diagonal(A, 0)
-        np.fill_diagonal(A, -A.sum(1))
-    elif weights.dynamics == "normalized":
-        whole = among(np.ones(structure.states, bool))
-        spectrum = np.linalg.eigvalsh(whole) if np.array_equal(whole, whole.T) else np.linalg.eigvals(whole)
-        A, shift = A / (1 + abs(spectrum).max()), shift + (not weights.discrete)
-    return A - shift * np.eye(len(A))
+    def enclosed(self, balls: type[Ball], radius: Any) -> Ball:
+        """Enclose A, given an Arb ball that holds ρ."""
+        A = self.coupling(balls) * (1 / (1 + radius)) if self.normalized else self.coupling(balls)
+        return A - balls.of(np.eye(len(self))) * scalar(self.shift) if self.shift else A
+
+    def stable_by_design(self) -> bool | None:
+        """Say whether A is stable where that follows from how it was made, and otherwise return None."""
+        if not len(self) or (self.normalized and (self.decay == 0 if self.discrete else self.decay >= 0)):
+            return True
+        if self.laplacian and (abs(self.decay) >= 1 if self.discrete else self.decay <= 0):
+            return False  # equal states are a mode, with the pole −decay
+        return None
 
 
 class Plant:
-    """A, B, C and the wanted rows on some states that nothing else acts on.
-
-    The states are balanced: state k of these matrices is the user's divided by ``scale[k]``.
-    """
+    """Holds A, B, C and the wanted rows on some states that no others act on. B is not yet divided by the masses."""
 
     def __init__(self, structure: Structure, kept: Mask, device: str) -> None:
-        from scipy.linalg import matrix_balance
+        self.structure, self.states, self.discrete = structure, np.flatnonzero(kept), structure.weights.discrete
+        self.A = StateMatrix.of(structure, kept)
+        self.B = _dense(given_devices(structure, "actuator"), None, kept).T
+        self.C = _dense(given_devices(structure, "sensor"), None, kept)
+        self.wanted = _dense(wanted_rows(structure, device), None, kept)
 
-        self.states, self.discrete = np.flatnonzero(kept), structure.weights.discrete
-        self.A, self.scale = _state_matrix(structure, kept), np.ones(len(self.states))
-        if not np.isfinite(self.A).all() or not norm(self.A) < 1e150:
-            raise UsageError("the weights are too large to compute with in double precision: change their units")
-        if len(self.states):
-            with np.errstate(invalid="ignore"):  # SciPy also casts each scale to an integer, which it never uses here
-                self.A, (self.scale, _) = matrix_balance(self.A, permute=False, separate=True)
-        masses = structure.weights.masses
-        self.gain = 1 / self.scale / (1 if masses is None else masses[kept])
-        """Of an input that acts on one state with the weight 1."""
-        self.B = (_columns(given_devices(structure, "actuator"), kept) * self.gain).T
-        self.C = _columns(given_devices(structure, "sensor"), kept) * self.scale
-        self.wanted = _columns(wanted_rows(structure, device), kept) * self.scale
-        self.size = (float(np.linalg.norm(self.A, 1)) if len(self.states) else 0.0) or 1.0
-        """‖A‖, which sets the scale of time."""
+    @cached_property
+    def network(self) -> StateMatrix:
+        """The matrix whose spectral radius normalizes A."""
+        whole = len(self.states) == self.structure.states or not self.A.normalized
+        return self.A if whole else StateMatrix.of(self.structure, np.ones(self.structure.states, bool))
 
-    def inputs_on(self, states: Array) -> Floats:
-        """B, and then a column for each of these states of the whole system that is kept."""
-        at = np.searchsorted(self.states, states[np.isin(states, self.states)])
-        own = np.zeros((len(self.states), len(at)))
-        own[at, np.arange(len(at))] = self.gain[at]
-        return np.hstack([self.B, own])
+    def unit_rows(self, states: Array) -> Floats:
+        """Return a row for a dedicated device on each of these states of the whole system that is kept."""
+        return np.asarray(states[np.isin(states, self.states)][:, None] == self.states, float)
 
-    def decay_rates(self, poles: Array) -> Floats:
-        """R, for a mode that goes like exp(−R·t)."""
-        with np.errstate(divide="ignore"):
-            return np.asarray(-np.log(abs(poles)) if self.discrete else -np.real(poles), float)
+    def inputs(self, placed: Array) -> Floats:
+        """Return B, and after it a column for an actuator on each of these states."""
+        return np.hstack([self.B, self.unit_rows(placed).T])
 
-    def rate_of(self, share: float) -> float:
-        """A tolerance as a decay rate."""
-        return share * (1.0 if self.discrete else self.size)
 
-    def slowest_rate(self) -> float:
-        return float(self.decay_rates(np.linalg.eigvals(self.A)).min(initial=math.inf))
-
-    def require_whole_steps(self, horizon: float | None) -> None:
-        if self.discrete and horizon is not None and horizon != int(horizon):
-            raise UsageError(f"time is discrete, so --horizon counts steps, and cannot be {horizon:g}")
+def steered_plant(structure: Structure, budget: float) -> Plant | None:
+    """Return the plant on the states that act on the outputs to steer, or None if it is too large for an energy."""
+    outputs = wanted_rows(structure, "actuator").rows
+    kept = upstream(structure, outputs[1])
+    large = max(states_needed(structure, kept), len(outputs[0]) - 1) > most_states(budget)
+    return None if large else Plant(structure, kept, "actuator")
 
 
 def observed_plant(structure: Structure) -> Plant:
-    """On the states that act on a sensor or a target."""
+    """Return the plant on the states that act on a sensor or a target."""
     kept = upstream(structure, np.concatenate([structure.given_outputs()[1], structure.functional_states()]))
     if (states := states_needed(structure, kept)) > limits.OBSERVED_STATES:
         raise InputError(f"{states:,} states can matter here, and an observer is limited to {limits.OBSERVED_STATES:,}")
     return Plant(structure, kept, "sensor")
-
-
-def required_rate(plant: Plant, rate: float | None) -> float:
-    """A pole at just the rate that is asked for counts, though rounding may have moved it."""
-    return max((rate or 0) * (1 - EQUATION_TOLERANCE), plant.rate_of(STABILITY_MARGIN))

@@ -27,7 +27,7 @@ class Variants:
     """Builds variants of a posed structure, each of which has other devices as its given ones."""
 
     def __init__(self, structure: Structure, options: Any) -> None:
-        self.options, self.device, self.steps = options, options.device, getattr(options, "steps", None)
+        self.options, self.device, self.steps = options, options.device, options.most_steps(structure)
         self.structure = structure if options.uses_weights() else replace(structure, weights=UNIT)
         self.sensing, self.wanted = self.device == "sensor", wanted_rows(self.structure, self.device)
         self.p = len(self.wanted.rows[0]) - 1

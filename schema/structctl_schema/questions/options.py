@@ -11,9 +11,11 @@ from structctl_schema.errors import UsageError
 from structctl_schema.system.structure import Structure
 
 DEFAULT_BUDGET = 1e11
+IGNORED_HORIZON = "a structural placement ignores --horizon: add --on-weights for energies, or use --steps"
 _MOST_SHARES = 20
 """Less than this part of the default budget does not settle even the easy points of a large network."""
 Positive: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
+Work: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e30)]
 
 
 class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -29,6 +31,15 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fi
     def uses_weights(self) -> bool:
         return False
 
+    def most_steps(self, structure: Structure) -> int | None:
+        """Return the most edges over which an actuator may act. A horizon of k discrete steps allows k − 1."""
+        steps, horizon = getattr(self, "steps", None), getattr(self, "horizon", None)
+        if horizon is None or not (self.uses_weights() and structure.weights.discrete):
+            return steps
+        if horizon != int(horizon):
+            raise UsageError(f"time is discrete, so --horizon counts steps, and cannot be {horizon:g}")
+        return int(horizon) - 1 if steps is None else min(int(steps), int(horizon) - 1)
+
 
 class DiagonalizabilityOptions(Options, frozen=True):
     cycle_cover: bool = False
@@ -40,7 +51,7 @@ class SensorOptions(Options, frozen=True):
 
 
 class BudgetOptions(Options, frozen=True):
-    budget: Annotated[float, msgspec.Meta(ge=0, le=1e30)] = DEFAULT_BUDGET
+    budget: Work = DEFAULT_BUDGET
     """The work that a search may take, counted in multiplications."""
 
 
@@ -71,11 +82,14 @@ class SocOptions(SteeringOptions, frozen=True):
 
 
 class ObservabilityOptions(SfoOptions, frozen=True):
+    poles: bool = False
+    budget: Work = DEFAULT_BUDGET
+
     def uses_weights(self) -> bool:
         return True
 
 
-class ObserverOptions(Options, frozen=True):
+class ObserverOptions(BudgetOptions, frozen=True):
     rate: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
 
     def uses_weights(self) -> bool:
@@ -85,6 +99,7 @@ class ObserverOptions(Options, frozen=True):
 class ControllabilityOptions(SocOptions, frozen=True):
     horizon: Positive | None = None
     """A time or a number of steps. By default it is infinite."""
+    poles: bool = False
 
     def uses_weights(self) -> bool:
         return True

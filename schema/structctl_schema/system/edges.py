@@ -126,6 +126,7 @@ class Modelling(TypedDict, total=False):
     dynamics: str | None
     decay: float | None
     discrete: bool | None
+    dt: float | None
     masses: Any
 
 
@@ -137,6 +138,12 @@ def _checked(weights: Weights, states: int, given: dict[str, Any]) -> Weights:
         if isinstance(decay := given["decay"], bool) or not isinstance(decay, Real) or not math.isfinite(decay):
             raise InputError(f"decay must be a finite number, not {brief(decay)}", near=("decay",))
         given["decay"] = float(decay) + 0.0
+    if "dt" in given:
+        if isinstance(dt := given["dt"], bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
+            raise InputError(f"dt must be a positive sampling time, not {brief(dt)}", near=("dt",))
+        given |= {"dt": float(dt), "discrete": True}
+    elif given.get("discrete") is False:
+        given["dt"] = None
     if not isinstance(given.get("discrete", False), bool):
         raise InputError(f"discrete must be true or false, not {brief(given['discrete'])}", near=("discrete",))
     if "masses" in given:

@@ -147,8 +147,8 @@ class System:
 
         Time is discrete where the model has a sampling time.
         """
-        if getattr(model, "dt", None):
-            choices.setdefault("discrete", True)
+        if (dt := getattr(model, "dt", None)) and choices.setdefault("discrete", True) and dt is not True:
+            choices.setdefault("dt", dt)
         if np.any(model.D):
             warnings.warn(matrices.FEEDTHROUGH, stacklevel=2)
         labels = getattr(model, "state_labels", None)

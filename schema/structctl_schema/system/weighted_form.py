@@ -42,4 +42,4 @@ def weighted_form(structure: Structure, labels: Labels) -> dict[str, Any]:
     if weights.masses is not None:
         form["masses"] = weights.masses.tolist()
     form["dynamics"] = None if weights.dynamics == "weights" else weights.dynamics
-    return form | {"decay": weights.decay or None, "discrete": weights.discrete or None}
+    return form | {"decay": weights.decay or None, "discrete": weights.discrete or None, "dt": weights.dt}

@@ -24,6 +24,10 @@ class Functionals(NamedTuple):
     values: Floats | None
 
 
+_FURTHER: dict[str, Any] = {"dt": float}
+"""These are stored by name and only where they are given, so that all other weights keep their content hash."""
+
+
 class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     """Values follow the items of their part of the structure. ``None`` stands for all ones."""
 
@@ -37,6 +41,8 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     dynamics: Dynamics = "weights"
     decay: float = 0.0
     discrete: bool = False
+    dt: float | None = None
+    """The sampling time, where time is discrete and it is known."""
     flaws: dict[str, Flaw] = {}
     """The flaw of each part that has one. Neither these nor ``repeats`` are stored."""
     repeats: int = 0
@@ -52,16 +58,20 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
         rows, values = self.targets or ((), None)
         arrays = self.edges, self.inputs, self.outputs, values, self.masses
         numbers = [None if array is None else array.astype("<f8").tobytes() for array in arrays]
-        return [numbers, [part.astype("<i4").tobytes() for part in rows], self.dynamics, self.decay, self.discrete]
+        form = [numbers, [part.astype("<i4").tobytes() for part in rows], self.dynamics, self.decay, self.discrete]
+        further = {name: value for name in _FURTHER if (value := getattr(self, name)) is not None}
+        return [*form, further] if further else form
 
     @classmethod
     def unpacked(cls, packed: list[Any]) -> "Weights":
-        numbers, rows, *rest = packed
+        numbers, rows, dynamics, decay, discrete, *further = packed
         edges, inputs, outputs, values, masses = (
             None if data is None else np.frombuffer(data, "<f8") for data in numbers
         )
         parts = [np.frombuffer(part, "<i4").astype(np.int32) for part in rows]
-        return cls(edges, inputs, outputs, Functionals((parts[0], parts[1]), values) if parts else None, masses, *rest)
+        targets = Functionals((parts[0], parts[1]), values) if parts else None
+        named = {name: msgspec.convert(value, _FURTHER[name]) for part in further for name, value in part.items()}
+        return cls(edges, inputs, outputs, targets, masses, dynamics, decay, discrete, **named)
 
 
 UNIT = Weights()

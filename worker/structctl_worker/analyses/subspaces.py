@@ -1,39 +1,67 @@
 """On the given weights: do the outputs determine the targets, and can the inputs steer the outputs?"""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec.structs import asdict
 
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.exact import ExactSystem, RankTest
+from structctl_schema.model.poles import TooManyPoles, all_decay, plant_for_poles, poles
 from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.system.structure import Structure, rows_joined, rows_where
 from structctl_schema.witnesses.graphs.linking import Cut
+from structctl_schema.witnesses.ranks.hidden_poles import Poles
 from structctl_schema.witnesses.ranks.subspaces import (
     ControllableSubspace,
     ObservableSubspace,
     RankVerdict,
+    SensingVerdict,
     SteeringVerdict,
     Subspace,
 )
 from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import beside, transpose
 from structctl_worker.graph.linking import largest_linking
-from structctl_worker.linalg.exact.rank_test import rank_test_once
-from structctl_worker.linalg.floating.energy_witness import fields_of, of_given_inputs
+from structctl_worker.linalg.enclosures.energy import fields_of, of_given_inputs
+from structctl_worker.linalg.enclosures.spectrum import Spectrum
+from structctl_worker.linalg.exact.hidden_poles import HiddenPoles
+from structctl_worker.linalg.exact.rank_test import rank_test, rank_test_once
 from structctl_worker.structural.network import Network
 
 
-def observability(network: Network, _options: ObservabilityOptions) -> Answer:
-    return Answer(*_ranks(ExactSystem(network.structure, "sensor"), ObservableSubspace([])))
+def _hidden_poles(structure: Structure, device: str, options: Any, hidden: bool) -> tuple[Poles | None, bool | None]:
+    """Return the hidden poles and whether all decay, if they are asked for and the budget covers them."""
+    if not (options.poles and hidden):
+        return ([], True) if options.poles else (None, None)
+    try:
+        plant = plant_for_poles(structure, device)
+        polynomial = HiddenPoles(plant, device).polynomial(options.budget)
+    except TooManyPoles:
+        return None, None
+    radius = Spectrum(plant.A, plant.network, options.budget).radius
+    pairs = [(pole.value.real, pole.value.imag) for pole in poles(polynomial, plant.A, radius)]
+    return pairs, all_decay(polynomial, plant.A, radius)
+
+
+def observability(network: Network, options: ObservabilityOptions) -> Answer:
+    witness = ObservableSubspace([])
+    ranks = _ranks(ExactSystem(network.structure, "sensor"), witness)
+    witness.poles, detectable = _hidden_poles(network.structure, "sensor", options, not ranks.holds)
+    return Answer(SensingVerdict(**asdict(ranks), hidden_poles=witness.poles, detectable=detectable), "ranks", witness)
 
 
 def controllability(network: Network, options: ControllabilityOptions) -> Answer:
     structure, witness = options.posed(network.structure), ControllableSubspace([])
-    ranks, method, _ = _ranks(ExactSystem(structure, "actuator"), witness)
-    witness.energy = energy = of_given_inputs(structure, options, bool(ranks.holds))
-    return Answer(SteeringVerdict(**asdict(ranks), **fields_of(energy), influence=energy.influence), method, witness)
+    system, steps = ExactSystem(structure, "actuator"), options.most_steps(structure)
+    hurried = ExactSystem(structure, "actuator", steps=steps) if steps is not None and steps < system.n - 1 else None
+    ranks = _ranks(system, witness, hurried)
+    witness.energy = energy = of_given_inputs(structure, options.horizon, options.budget, bool(ranks.holds))
+    witness.poles, stabilizable = _hidden_poles(structure, "actuator", options, ranks.dimension != structure.states)
+    verdict = SteeringVerdict(**asdict(ranks), **fields_of(energy), influence=energy.influence)
+    verdict.hidden_poles, verdict.stabilizable = witness.poles, stabilizable
+    return Answer(verdict, "ranks", witness)
 
 
 def _ceilings(system: ExactSystem, found: RankTest, witness: Subspace) -> tuple[int, int]:
@@ -55,18 +83,24 @@ def _ceilings(system: ExactSystem, found: RankTest, witness: Subspace) -> tuple[
     return dimension, min(most, dimension)
 
 
-def _ranks(system: ExactSystem, witness: Subspace) -> tuple[RankVerdict, str, Subspace]:
-    """One trial does where its ranks are as large as any can be. No budget applies, since the size is limited."""
+def _ranks(system: ExactSystem, witness: Subspace, hurried: ExactSystem | None = None) -> RankVerdict:
+    """Take the ranks, in one trial where they are as large as any can be. No budget applies, since the size is limited.
+
+    ``hurried`` is the same system within the few steps of a discrete horizon, in which it may reach less.
+    """
     devices, budget, tests = system.devices(), Budget(math.inf), list[RankTest]()
-    for trials in (1, system.trials_needed()):
+    for trials in (1, system.trials_needed(1 + bool(hurried))):
         tests += [rank_test_once(system, system.trial(at), devices, budget) for at in range(len(tests), trials)]
         found = system.combined(tests)
+        in_time = rank_test(hurried, devices, trials, budget) if hurried else found
         dimension, most = _ceilings(system, found, witness)
-        exact = found.dimension == dimension
-        if (proved := exact if system.sensing else found.reached == most) and exact:
+        exact, late = found.dimension == dimension, in_time.reached < found.reached
+        if (proved := exact if system.sensing else found.reached == most) and exact and not late:
             break
+    if hurried and late:
+        proved, found = in_time.reached == hurried.most_within_steps, found._replace(served=in_time.served)
     witness.primes = system.primes(len(tests))
-    verdict = RankVerdict(
+    return RankVerdict(
         holds=found.reached == system.p,
         certainty="proved" if proved else "probable",
         reached=found.reached,
@@ -74,6 +108,5 @@ def _ranks(system: ExactSystem, witness: Subspace) -> tuple[RankVerdict, str, Su
         sets=system.sets(found.served) | {"hidden": system.states[found.hidden].tolist()},
         dimension=found.dimension if system.whole else None,
         dimension_certainty="proved" if exact else "probable",
-        error_bound=None if proved and exact else system.error_bound(len(tests)),
+        error_bound=None if proved and exact and not late else system.error_bound(len(tests), 1 + late),
     )
-    return verdict, "ranks", witness

@@ -26,6 +26,7 @@ from structctl.presentation.presenter import (
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
+from structctl_schema.questions.options import IGNORED_HORIZON
 from structctl_schema.system.labels import Lookup
 from structctl_schema.system.structure import row_lists
 
@@ -88,8 +89,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     elif result.certainty == "bounded":
         yield f"Reaching as much costs at least {result.cost_bound:.15g}, and a better set may exist: raise --budget."
     elif result.certainty == "searched":
-        shows = "shows, in floating point," if limit else "shows"
-        yield f"A full search found no better set. The witness {shows} that none costs under {result.cost_bound:.15g}."
+        yield f"A full search found no better set. The witness shows that none costs under {result.cost_bound:.15g}."
         if _may_reach_more(result):
             yield f"It also shows that none serves more than {result.reached_bound:,}."
     if not result.holds:
@@ -100,6 +100,8 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)
+        if options.horizon is not None and not options.uses_weights():
+            yield f"Note: {IGNORED_HORIZON}."
         yield from context.steering_choice(result)
     for name, sentence in _CLASSES.items():
         if states := getattr(result, name):

@@ -29,12 +29,12 @@ def energy_words(result: ResultData, context: Context) -> Iterator[str]:
     elif result.energy is not None:
         yield f"A change of length 1 in the outputs takes an input energy of up to {result.energy:.4g}, {within}."
     elif result.energy_bound is not None:
-        yield (
-            f"They can be steered in theory only: {within}, some change of length 1 takes an input energy of at "
-            f"least {rounded_down(result.energy_bound, 2)}, and rounding hides how much more."
-        )
-        longer = "a longer --horizon, " * (horizon is not None)
-        yield f"Try fewer outputs, {longer}or more actuators: --max-energy E finds the cheapest within a limit."
+        hides = ", and rounding hides how much more" * (result.energy_certainty != "proved")
+        least = rounded_down(result.energy_bound, 2)
+        yield f"They can be steered in theory only: {within}, the input energy can be at least {least}{hides}."
+        yield "Try fewer outputs or more actuators: --max-energy E finds the cheapest within a limit."
+    if result.energy_certainty == "numerical":
+        yield "These are estimates in floating point, since the budget does not cover a proof: raise --budget."
     if result.least_energy is not None and result.least_energy != result.energy:
         yield f"With an actuator on every candidate it would be {result.least_energy:.4g}."
     if result.influence and (

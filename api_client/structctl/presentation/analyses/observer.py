@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from structctl.presentation.analyses.placement import served_flags, unserved_states, wanted_names, wanted_states
+from structctl.presentation.analyses.poles import listed_poles, pole_text
 from structctl.presentation.presenter import (
     Chart,
     Context,
@@ -17,7 +18,6 @@ from structctl.presentation.presenter import (
     Summary,
     rounded_down,
     share_that_holds,
-    yes_or_no,
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl.results.observer import Observer, observer_of
@@ -34,9 +34,7 @@ def _targets(result: ResultData) -> str:
 
 
 def _slowest(poles: list[list[float]], discrete: bool) -> str:
-    pole = max((complex(*own) for own in poles), key=abs if discrete else np.real)
-    real = round(pole.real, 9) + 0.0
-    return f"{real:.4g}" + f" ± {abs(pole.imag):.4g}i" * bool(pole.imag)
+    return pole_text(max((complex(*pole) for pole in poles), key=abs if discrete else np.real))
 
 
 def _noise_gain(observer: Observer) -> float:
@@ -61,11 +59,15 @@ def _noise_gain(observer: Observer) -> float:
 def _why_not(result: ResultData, context: Context) -> Iterator[str]:
     rate = options_of(result).rate
     if result.holds is None:
-        yield "No observer was found: the sensors see the targets so faintly that rounding defeats the design."
-        yield "Add a sensor nearer to the targets" + ", or ask for a lower --rate" * bool(rate) + "."
+        yield "It is undecided whether an observer exists, since the budget does not cover the hidden poles."
+        yield "Raise --budget, or name fewer targets."
+        return
+    if result.holds:
+        yield f"An observer of {_targets(result)} exists, but rounding has defeated our design of it."
+        yield "The sensors see the targets too faintly. Add one nearer to them" + ", or lower --rate" * bool(rate) + "."
         return
     pole = _slowest(result.witness["hidden_poles"], context.posed(result).weights.discrete)
-    decays = rate and result.decay_rate > 1e-9
+    decays = rate and result.decay_rate > 0
     yield f"No observer follows {_targets(result)}" + (f" at the rate {rate:g}." if decays else ".")
     yield (
         f"In the way is a mode with the pole {pole}, which no sensor sees and which "
@@ -90,13 +92,18 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
             "ends after a few steps" if result.decay_rate is None else f"decays like exp(−{result.decay_rate:.4g}·t)"
         )
         yield f"Its slowest pole is {_slowest(result.witness['poles'], observer.discrete)}, so its error {decay}."
+    if (hidden := context.related.poles.get("observer")) is not None and hidden.hidden_poles:
+        yield (
+            "The targets are not all observable, but what the sensors miss of them decays by itself, with the poles "
+            f"{listed_poles(hidden, context)}. No observer can be faster than those."
+        )
     yield f"It amplifies sensor noise up to about {_noise_gain(observer):.3g} times."
 
 
 def _marks(result: ResultData, context: Context) -> Marks:
     structure = context.posed(result)
     return Marks(
-        f"Observer: order {result.dimension:,}" if result.holds else f"Observer: {yes_or_no(result)}",
+        f"Observer: {_brief(result)}",
         trouble=dict.fromkeys(verdict_of(result).sets["hidden"], "in a hidden mode")
         | dict.fromkeys(unserved_states(result, context, "sensor"), "not served"),
         given=row_lists(structure.given_outputs()),
@@ -108,9 +115,11 @@ def _charts(result: ResultData, context: Context) -> Iterator[Chart]:
     """Plant and observer together, without input, from a random state that the observer does not know."""
     from scipy.linalg import expm
 
+    from structctl_worker.linalg.enclosures.spectrum import rounded
+
     if not (found := observer_of(result)) or not result.wanted:
         return
-    observer, plant = found
+    observer, plant = found[0], rounded(found[1])
     rates = result.decay_rate or plant.rate_of(1), -plant.slowest_rate()  # an unstable plant soon hides the error
     end, order = _TIME_CONSTANTS / max(rates), len(observer.N)
     step = np.block([[plant.A, np.zeros((len(plant.A), order))], [observer.J @ plant.C, observer.N]])
@@ -137,12 +146,14 @@ def _charts(result: ResultData, context: Context) -> Iterator[Chart]:
     )
 
 
-def _brief(figures: Summary) -> Any:
-    return f"order {figures.dimension}" if figures.holds else "undecided" if figures.holds is None else "no"
+def _brief(figures: Summary | ResultData) -> Any:
+    if figures.dimension is not None:
+        return f"order {figures.dimension}"
+    return "exists, not built" if figures.holds else "undecided" if figures.holds is None else "no"
 
 
 def _order(figures: Summary) -> float | str:
-    return float(figures.dimension / figures.states) if figures.holds else "without an observer"
+    return float(figures.dimension / figures.states) if figures.dimension is not None else "without an observer"
 
 
 PRESENTER = Presenter(

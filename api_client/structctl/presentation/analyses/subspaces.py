@@ -13,6 +13,7 @@ from structctl.presentation.analyses.placement import (
     wanted_names,
     wanted_states,
 )
+from structctl.presentation.analyses.poles import pole_words
 from structctl.presentation.analyses.worth import worth_charts, worth_words
 from structctl.presentation.presenter import (
     Context,
@@ -24,7 +25,7 @@ from structctl.presentation.presenter import (
     share_that_holds,
     yes_or_no,
 )
-from structctl.results.data import ResultData, verdict_of
+from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
 from structctl_schema.system.structure import row_lists
 
@@ -71,12 +72,20 @@ def _against_structure(device: str, result: ResultData, twin: ResultData, contex
         yield "No mode is hidden by the weights: the difference lies in how the targets or outputs combine the states."
 
 
+def _too_few_steps(result: ResultData, context: Context) -> list[str]:
+    steps = options_of(result).most_steps(context.posed(result))
+    if result.holds or steps is None or steps + 1 >= (result.dimension or result.states):
+        return []
+    return [f"This is within {counted(steps + 1, 'step')}. A longer --horizon, or more inputs, may steer more."]
+
+
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     yield from _answer(device, result, context)
-    if (twin := context.related.structural.get(result.analysis)) is not None:
+    if (twin := context.related.structural.get(result.analysis)) is not None and not _too_few_steps(result, context):
         yield from _against_structure(device, result, twin, context)
     if not result.holds:
-        yield how_to_mend(result, context, device)
+        yield from _too_few_steps(result, context) or [how_to_mend(result, context, device)]
+    yield from pole_words(device, result, context)
     yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)

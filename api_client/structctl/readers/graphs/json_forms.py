@@ -18,23 +18,12 @@ from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
 from structctl_schema.system.labels import as_label, declared
 from structctl_schema.system.matrices import Pattern
+from structctl_schema.system.parts import Choices
 from structctl_schema.system.structure import CHOICES, row_numbers
 from structctl_schema.system.system import System, assemble, structure_of
 
 _MATRICES = {"A": "edges", "B": "inputs", "C": "outputs", "F": "targets"}
-_KEYS = {
-    "name",
-    "states",
-    "tags",
-    *_MATRICES,
-    *_MATRICES.values(),
-    *CHOICES,
-    "unweighted",
-    "dynamics",
-    "decay",
-    "discrete",
-    "masses",
-}
+_KEYS = {"name", "states", "tags", *_MATRICES, *_MATRICES.values(), *Choices.__annotations__}
 _REMARKS = {"$schema", "comment", "description"}
 
 

@@ -13,7 +13,8 @@ from msgspec import UNSET, Raw, UnsetType
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.system.structure import CHOICES, Array, Rows, Structure, rows_from_lists, rows_from_pairs
+from structctl_schema.system.parts import Choices
+from structctl_schema.system.structure import Array, Rows, Structure, rows_from_lists, rows_from_pairs
 from structctl_schema.system.system import System, assemble
 
 _DIGITS_AND_SPACE = b"0123456789 \t\r\n"
@@ -33,7 +34,7 @@ class _Parts(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     targets: list[_State] | UnsetType = UNSET
 
 
-_OTHERS = (*CHOICES, "unweighted", "dynamics", "decay", "discrete", "masses")
+_OTHERS = tuple(Choices.__annotations__)
 _NONE_OF_THEM = (UNSET,) * len(_OTHERS)
 _REMARKS = {"schema": "$schema", "comment": "comment", "description": "description"}
 _FORM: Any = msgspec.json.Decoder(

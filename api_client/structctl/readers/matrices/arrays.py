@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -69,13 +69,13 @@ def masses_of(source: Source, A: Any, E: Any) -> Any:
     raise InputError(cause, near=("E",))
 
 
-def _is_discrete(variables: dict[str, Any]) -> bool | None:
-    """MATLAB calls the sampling time Ts, and python-control dt. Both are 0 in continuous time."""
+def time_of(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """MATLAB calls the sampling time Ts, and python-control dt. It is 0 if time is continuous, and −1 if unknown."""
     for name in ("Ts", "dt"):
         value = variables.get(name)
-        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf" and value.item():
-            return True
-    return None
+        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf" and (step := value.item()):
+            return {"discrete": True, "dt": step if step is not True and 0 < step < math.inf else None}
+    return {}
 
 
 def _shape(value: Any) -> tuple[int, ...]:
@@ -136,13 +136,13 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
         source.left_out(
             f"other matrices are left out: {some(others)}; B, C and F count only under just these names, beside A"
         )
-    matrix, discrete = heavy_pattern(source, variables[chosen], chosen), _is_discrete(variables)
+    matrix, time = heavy_pattern(source, variables[chosen], chosen), time_of(variables)
     if not whole:
-        return from_bare_matrix(source, matrix, named=chosen).replace(masses=masses, discrete=discrete)
+        return from_bare_matrix(source, matrix, named=chosen).replace(masses=masses, **time)
     if source.options.matrix == "adjacency":
         source.cannot_obey("--matrix adjacency", "beside B, C or F, A is a state matrix; --variable A reads it alone")
     source.record.direction = STATE_MATRIX
-    return System.from_matrices(matrix, *map(variables.get, "BCF"), name=source.stem, masses=masses, discrete=discrete)
+    return System.from_matrices(matrix, *map(variables.get, "BCF"), name=source.stem, masses=masses, **time)
 
 
 def _array(file: IO[bytes]) -> Any:

@@ -1,159 +1,195 @@
-"""Control energies, checked from square roots of Gramians. These hold twice the digits of a solver's own."""
+"""The witness of control energies and influences: the solver's numbers, which the checker encloses for itself."""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 
-from structctl_schema.model.devices import wanted_rows
-from structctl_schema.model.plant import (
-    ENERGY_TOLERANCE,
-    STABILITY_MARGIN,
-    Plant,
-    most_states,
-    norm,
-    states_needed,
-    upstream,
-)
+from structctl_schema.model.balls import DOUBLES, MOST_BITS, Arithmetic, Interval, arithmetics
+from structctl_schema.model.plant import ENERGY_TOLERANCE, LARGEST, Plant, steered_plant
 from structctl_schema.questions.verdict import Labelled
 from structctl_schema.system.structure import Array, Structure
-from structctl_schema.system.weights import Floats
-from structctl_schema.witnesses.base import Part, Shown, require
+from structctl_schema.witnesses.base import Part, Refuted, Shown, require
+from structctl_schema.witnesses.enclosures.estimates import Estimates
+from structctl_schema.witnesses.enclosures.gramians import Steering
+from structctl_schema.witnesses.enclosures.spectrum import Spectrum
 
 Missing: TypeAlias = Literal["unstable", "overflow", "too large"]
+EnergyCertainty: TypeAlias = Literal["proved", "numerical"]
 Influence: TypeAlias = Annotated[
     list[float] | None,
-    Labelled({"influence": dict}, lambda own, labels: {"influence": dict(zip(labels, own, strict=True))}),
+    Labelled({"influence": dict}, lambda values, labels: {"influence": dict(zip(labels, values, strict=True))}),
 ]
 
-_NODES, _TAYLOR_TERMS, _FEWEST_DOUBLINGS, _MOST_DOUBLINGS = 8, 20, 6, 200
-_GONE, _HUGE = 1e-14, 1e100
+_FLOORS = {"proved": 1e-15, "numerical": 1e-9, None: 1e-9}
+"""By certainty, the share of the largest influence by which any other may be off."""
+_PLAINLY_RESOLVED = 1e-8
+"""An energy that the checker's doubles enclose this tightly is not lost in anybody's rounding."""
+_OVERFLOWING = 1e100
+"""Solvers have scaled their states in different ways, so an overflow is believed from this size on."""
+_BARELY_STABLE = 1e-8
+"""Past the budget, a mode that decays more slowly than this, relative to ‖A‖, may be called unstable."""
 
 
-def _joined(*factors: Floats) -> Floats:
-    """A factor of the sum of their Gramians, with no more columns than rows."""
-    wide = np.hstack(factors)
-    return wide if wide.shape[1] <= len(wide) else np.asarray(np.linalg.qr(wide.T, mode="r")).T
+def within(claimed: Any, true: Interval, floor: float = 0.0) -> bool | None:
+    """Say whether stated numbers are within the tolerance of enclosed ones, or return None if that is not yet clear."""
+    low, high = claimed * (1 - ENERGY_TOLERANCE) - floor, claimed * (1 + ENERGY_TOLERANCE) + floor
+    if np.all((low <= true.low) & (true.high <= high)):
+        return True
+    return None if np.all((low <= true.high) & (true.low <= high)) else False
 
 
-def _short_step(A: Floats, B: Floats, step: float) -> Floats:
-    """Gauss's rule, over a step in which A does little."""
-    terms = [_joined(B)]
-    for power in range(1, _TAYLOR_TERMS):
-        terms.append(A @ terms[-1] * (step / power))
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    values = (np.tensordot(((node + 1) / 2) ** np.arange(_TAYLOR_TERMS), terms, 1) for node in nodes)
-    return _joined(*(value * math.sqrt(weight * step / 2) for value, weight in zip(values, weights, strict=True)))
+class Prover:
+    """Settles claims about the steering of one plant, in ever more precise arithmetic.
 
+    A claim that is called proved gets all the precision that it needs. Any other gets what the budget covers.
+    """
 
-def gramian_factor(plant: Plant, B: Floats, horizon: float | None, adjoint: bool = False) -> Floats:
-    """L, with W = L Lᵀ. It is not finite where W is not."""
-    from scipy.linalg import expm
+    def __init__(self, plant: Plant, horizon: float | None, budget: float, proved: bool) -> None:
+        self.plant, self._horizon, self._proved = plant, horizon, proved
+        self._budget = math.inf if proved else budget
+        self.spectrum = Spectrum(plant.A, plant.network, self._budget)
+        self._steerings: dict[Arithmetic, Steering] = {}
+        self._energies: dict[tuple[Arithmetic, bytes], Interval] = {}
 
-    A, steps = plant.A.T if adjoint else plant.A, int(horizon or 0)
-    if not plant.discrete:
-        step = 0.5 / max(plant.size, float(np.linalg.norm(A, 1)))
-        if horizon is not None:
-            steps = 2 ** max(_FEWEST_DOUBLINGS, math.ceil(math.log2(horizon / step)))
-            step = horizon / steps
-        A, B = expm(A * step), _short_step(A, B, step)
-    total = B[:, :0]
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_DOUBLINGS if horizon is None else steps.bit_length()):
-            if not norm(B) < _HUGE**1.4:
-                break
-            if steps & 1:
-                total = _joined(B, A @ total)
-            if horizon is None and norm(A) < _GONE:
-                return B
-            if steps == 1:
-                return total
-            A, B, steps = A @ A, _joined(B, A @ B), steps >> 1
-    return np.full((len(A), 1), np.inf)
+    def steerings(self) -> Iterator[Steering]:
+        states, coarse = len(self.plant.network), self._horizon is not None
+        for arithmetic in arithmetics(states, self._budget, coarse, 2 * MOST_BITS):
+            if arithmetic not in self._steerings:
+                self._steerings[arithmetic] = Steering(self.plant, self.spectrum, self._horizon, arithmetic)
+            yield self._steerings[arithmetic]
 
+    @cached_property
+    def estimates(self) -> Estimates:
+        return Estimates(self.plant, self.spectrum, self._horizon)
 
-def _energy(plant: Plant, B: Floats, horizon: float | None) -> float:
-    from scipy.linalg import solve_triangular
+    def energy(self, steering: Steering, placed: Array) -> Interval:
+        if (key := (steering.arithmetic, placed.tobytes())) not in self._energies:
+            self._energies[key] = steering.energy(placed)
+        return self._energies[key]
 
-    if not len(plant.wanted):
-        return 0.0
-    factor = gramian_factor(plant, B, horizon)
-    require(np.isfinite(factor).all(), "the Gramian is not finite")
-    square = np.linalg.qr((plant.wanted @ factor).T, mode="r")
-    if len(square) < len(plant.wanted) or not abs(np.diag(square)).min() > 1 / _HUGE:
-        return math.inf
-    with np.errstate(all="ignore"):
-        inverse = solve_triangular(square, np.eye(len(square)))
-    return float(np.linalg.norm(inverse, 2)) ** 2 if abs(inverse).max() < _HUGE else math.inf
+    def settle(self, test: Callable[[Steering], bool | None], estimated: Callable[[], Any], otherwise: str) -> None:
+        """Raise ``Refuted`` unless an enclosure passes the test or, past the budget, an estimate does."""
+        with np.errstate(all="ignore"):
+            found = next((outcome for outcome in map(test, self.steerings()) if outcome is not None), None)
+            require(found if found is not None or self._proved else estimated(), otherwise)
 
+    def require_energy(self, placed: Array, test: Callable[[Interval], bool | None], otherwise: str) -> None:
+        def estimated() -> bool | None:
+            return test(Interval(*[self.estimates.energy(placed)] * 2))
 
-def _close(claimed: float, own: float) -> bool:
-    return math.isclose(claimed, own, rel_tol=ENERGY_TOLERANCE)
+        self.settle(lambda steering: test(self.energy(steering, placed)), estimated, otherwise)
+
+    def require_at_least(self, placed: Array, bound: float, otherwise: str) -> None:
+        self.require_energy(
+            placed, lambda true: true.low >= bound or (None if true.high >= bound else False), otherwise
+        )
+
+    def require_at_most(self, placed: Array, bound: float, otherwise: str) -> None:
+        self.require_energy(
+            placed, lambda true: true.high <= bound or (None if true.low <= bound else False), otherwise
+        )
+
+    def require_stability(self, stable: bool) -> None:
+        found = self.spectrum.decays()
+        if found is None and not self._proved:
+            found = self.estimates.slowest_rate() > (0 if stable else _BARELY_STABLE)
+        require(found == stable, "A is not stable" if stable else "A is stable")
+
+    def require_overflow(self) -> None:
+        def overflows(steering: Steering) -> bool | None:
+            low, high = (np.max(np.concatenate(ends), initial=0) for ends in zip(*steering.influences(), strict=True))
+            return True if low > _OVERFLOWING else None if high > _OVERFLOWING else False
+
+        self.settle(overflows, lambda: not self.estimates.influences().max() < _OVERFLOWING, "nothing overflows")
 
 
 class Energy(Part):
-    """The solver's figures. The checker computes its own, and accepts these within the tolerance."""
+    """The solver's numbers. Witnesses before revision 0004 have no ``certainty``, and count as estimates."""
 
     missing: Missing | None = None
     value: float | None = None
     bound: float | None = None
     least: float | None = None
-    """With an actuator on every candidate."""
+    """The energy with an actuator on every candidate."""
     influence: list[float] | None = None
+    certainty: EnergyCertainty | None = None
 
-    def checked_plant(self, structure: Structure, horizon: float | None, budget: float) -> Plant | None:
-        """None where the figures are rightly missing."""
-        outputs = wanted_rows(structure, "actuator").rows
-        kept = upstream(structure, outputs[1])
-        large = max(states_needed(structure, kept), len(outputs[0]) - 1) > most_states(budget)
-        require(large == (self.missing == "too large"), "the size of the system is misjudged")
-        require(not self.missing or self == Energy(self.missing), "figures are given that are said to be missing")
-        if large:
+    def prover(self, structure: Structure, horizon: float | None, budget: float) -> Prover | None:
+        """Check the reason for any missing numbers. Returns None where they are rightly missing."""
+        plant = steered_plant(structure, budget)
+        require((plant is None) == (self.missing == "too large"), "the size of the system is misjudged")
+        absent = Energy(self.missing, certainty=self.certainty if plant else None)
+        require(not self.missing or self == absent, "numbers are given that are said to be missing")
+        if plant is None:
             return None
-        plant = Plant(structure, kept, "actuator")
-        if self.missing == "unstable":
-            require(horizon is None and plant.slowest_rate() < plant.rate_of(100 * STABILITY_MARGIN), "A is stable")
-        elif self.missing:
-            whole = gramian_factor(plant, np.eye(len(plant.A)), horizon)
-            sizes = abs(whole).max(), norm(plant.B), norm(plant.wanted), abs(plant.gain).max()
-            require(not math.prod(max(size, 1) for size in sizes) < 1e50, "nothing overflows")
-        return None if self.missing else plant
+        prover = Prover(plant, horizon, budget, self.certainty == "proved")
+        if horizon is None or self.missing == "unstable":
+            require(horizon is None, "a finite horizon needs no stability")
+            prover.require_stability(self.missing != "unstable")
+        if self.missing == "overflow":
+            prover.require_overflow()
+        return None if self.missing else prover
 
-    def check(
-        self, plant: Plant, horizon: float | None, placed: Array, steerable: bool, candidates: Array | None = None
-    ) -> None:
-        require(
-            steerable == (self.bound is not None) >= (self.value is not None), "only what can be steered has an energy"
-        )
-        if self.bound is not None:
-            own = _energy(plant, plant.inputs_on(placed), horizon)
-            require(0 <= self.bound <= own * (1 + ENERGY_TOLERANCE), "the bound on the energy is too high")
-            right = self.value is None or (_close(self.value, own) and _close(self.bound, self.value))
-            require(right, "the energy is not that of the Gramian")
-        if self.least is not None:
-            right = candidates is not None and _close(self.least, _energy(plant, plant.inputs_on(candidates), horizon))
-            require(right, "the least energy is not that of all candidates")
+    def _require_value(self, prover: Prover, placed: Array, value: float, otherwise: str) -> None:
+        prover.require_energy(placed, lambda true: within(value, true), otherwise)
 
-    def check_influence(self, plant: Plant, horizon: float | None, states: int) -> None:
-        own = np.zeros(states)
-        own[plant.states] = np.sum(gramian_factor(plant, plant.wanted.T, horizon, adjoint=True) ** 2, 1) * plant.gain**2
-        require(self.influence is not None and len(self.influence) == states, "each state needs an influence")
-        floor = ENERGY_TOLERANCE**2 * own.max()
-        require(
-            np.isfinite(floor) and np.allclose(self.influence or 0, own, ENERGY_TOLERANCE, floor),
+    def _require_lost(self, prover: Prover, placed: Array) -> None:
+        """An energy may be left out if it is proved too large to state, or if doubles cannot enclose it."""
+        if self.certainty == "proved":
+            prover.require_at_least(placed, LARGEST / 2, "an energy is left out that can be stated")
+            return
+        true = prover.energy(next(one for one in prover.steerings() if one.arithmetic == DOUBLES), placed)
+        require(not true.high <= true.low * (1 + _PLAINLY_RESOLVED), "an energy is called lost that is not")
+
+    def check(self, prover: Prover, placed: Array, steerable: bool, candidates: Array | None = None) -> None:
+        """Check the energy of the given inputs with actuators on these states, and with one on every candidate."""
+        stated = self.value is not None or self.least is not None
+        require(steerable == (self.bound is not None) >= stated, "only what can be steered has an energy")
+        if self.bound is None:
+            return
+        if self.value is not None:
+            require(math.isclose(self.bound, self.value, rel_tol=ENERGY_TOLERANCE), "the bound is far from the energy")
+            self._require_value(prover, placed, self.value, "the energy is not that of the Gramian")
+        else:
+            self._require_lost(prover, placed)
+        require(0 <= self.bound < math.inf, "the bound on the energy is malformed")
+        slack = 1 if self.certainty == "proved" else 1 + ENERGY_TOLERANCE
+        prover.require_at_least(placed, self.bound / slack, "the bound on the energy is too high")
+        if candidates is None:
+            require(self.least is None, "only a placement has a least energy")
+        elif self.least is None:
+            self._require_lost(prover, candidates)
+        else:
+            self._require_value(prover, candidates, self.least, "the least energy is not that of all candidates")
+
+    def check_influence(self, prover: Prover, states: int) -> None:
+        if self.influence is None or len(self.influence) != states:
+            raise Refuted("each state needs an influence")
+        claimed, kept = np.array(self.influence), prover.plant.states
+        require(np.isfinite(claimed).all() and not np.delete(claimed, kept).any(), "an influence is impossible")
+        floor = _FLOORS[self.certainty] * claimed.max(initial=0) + 1 / LARGEST
+        prover.settle(
+            lambda steering: within(claimed[kept], steering.influences()[0], floor),
+            lambda: np.allclose(
+                claimed[kept], prover.estimates.influences(), ENERGY_TOLERANCE, floor / ENERGY_TOLERANCE
+            ),
             "an influence is not that of the Gramian",
         )
 
     def placement_fields(
-        self, structure: Structure, options: Any, placed: Array, candidates: Array, steerable: bool
+        self, prover: Prover | None, placed: Array, candidates: Array, steerable: bool
     ) -> dict[str, Any]:
         require(self.influence is None, "a placement has no influence")
-        if plant := self.checked_plant(structure, options.horizon, options.budget):
-            self.check(plant, options.horizon, placed, steerable, candidates)
+        if prover:
+            self.check(prover, placed, steerable, candidates)
         return self.fields() | {"least_energy": self.least}
 
     def fields(self) -> dict[str, Any]:
-        return {"energy": self.value, "energy_bound": self.bound, "energy_missing": self.missing}
+        numbers = {"energy": self.value, "energy_bound": self.bound}
+        return numbers | {"energy_missing": self.missing, "energy_certainty": self.certainty}
 
     def show(self) -> Shown:
         return {"energy": self.value, "energy_bound": self.bound, "tolerance": ENERGY_TOLERANCE}

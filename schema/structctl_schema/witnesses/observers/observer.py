@@ -1,27 +1,27 @@
-"""The witness of a functional observer: its matrices and poles, or the hidden modes that are in the way."""
+"""The witness of a functional observer: whether one exists, from the exact hidden poles, and its matrices."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from structctl_schema.model.devices import named_sets
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.plant import (
-    EQUATION_TOLERANCE,
-    ESTIMATE_TOLERANCE,
-    POLE_GAP,
-    Plant,
-    norm,
-    observed_plant,
-    required_rate,
-)
+from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix, observed_plant
+from structctl_schema.model.poles import Obstacle, TooManyPoles, obstacle
+from structctl_schema.model.tracking import ESTIMATE_TOLERANCE, Matrices, Tracking
 from structctl_schema.questions.options import ObserverOptions
 from structctl_schema.questions.verdict import StateSets, Verdict
 from structctl_schema.system.labels import Labels
-from structctl_schema.system.structure import Array, Ints, Mask, Structure
+from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.system.weights import Floats
-from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, members, require
+from structctl_schema.witnesses.base import Part, Placement, Shown, Witness, require
+from structctl_schema.witnesses.enclosures.spectrum import Spectrum
+from structctl_schema.witnesses.ranks.hidden_poles import FixedModes
 from structctl_schema.witnesses.ranks.krylov import rank_test
+
+_RATE_TOLERANCE = 1e-3
+"""A stated decay rate is within this share of the true one."""
 
 
 class ObserverVerdict(Verdict, kw_only=True):
@@ -32,33 +32,21 @@ class ObserverVerdict(Verdict, kw_only=True):
     states.
     """
     dimension: int | None = None
-    """The observer's order."""
+    """The observer's order. It is None where one exists, but rounding has defeated its design."""
     decay_rate: float | None = None
-    """Of the observer's slowest pole or, for a no, of the slowest mode that is in the way: none can be faster."""
+    """The rate of the observer's slowest pole or, for a no, of the slowest mode that is in the way."""
 
 
-def _matrix(data: bytes, rows: int, columns: int) -> Floats:
+def unpacked(data: bytes, rows: int, columns: int) -> Floats:
+    """Read a matrix that is stored by rows, as doubles."""
     require(rows >= 0 and len(data) == 8 * rows * columns, "a matrix has the wrong size")
     matrix = np.frombuffer(data, "<f8").reshape(rows, columns)
     require(abs(matrix).max(initial=0) < 1e150, "a matrix is not finite")
     return matrix
 
 
-def read_poles(triangle: Floats) -> Array:
-    """Off the diagonal of a real Schur form, so that every machine gets the same."""
-    below, above, poles = np.diag(triangle, -1), np.diag(triangle, 1), np.diag(triangle).astype(complex)
-    pairs = np.flatnonzero(below)
-    standard = np.all(poles[pairs] == poles[pairs + 1]) and np.all(below[pairs] * above[pairs] < 0)
-    require(
-        standard and np.all(np.diff(pairs) > 1) and not np.tril(triangle, -2).any(), "a matrix is not in Schur form"
-    )
-    poles[pairs] += 1j * np.sqrt(-below[pairs] * above[pairs])
-    poles[pairs + 1] = poles[pairs].conj()
-    return poles
-
-
 class Estimator(Part):
-    """w' = N w + J y + T B u and ẑ = D w + E y, by rows and as doubles. T is on the states that act on y or z."""
+    """The ``Matrices`` of an observer. T is on the states that act on a sensor or a target."""
 
     order: int
     N: bytes
@@ -67,112 +55,100 @@ class Estimator(Part):
     E: bytes
     T: bytes
 
-    def matrices(self, plant: Plant, targets: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    def matrices(self, plant: Plant, targets: int) -> Matrices:
         order, (sensors, states) = self.order, plant.C.shape
-        N, J, D = _matrix(self.N, order, order), _matrix(self.J, order, sensors), _matrix(self.D, targets, order)
-        return N, J, D, _matrix(self.E, targets, sensors), _matrix(self.T, order, states)
+        N, J, D = unpacked(self.N, order, order), unpacked(self.J, order, sensors), unpacked(self.D, targets, order)
+        return Matrices(N, J, D, unpacked(self.E, targets, sensors), unpacked(self.T, order, states))
 
-    def poles(self, plant: Plant, F: Floats, rate: float) -> Array:
-        """Check that the error e = w − T x follows e' = N e, and that ẑ − z = D e."""
-        N, J, D, E, T = self.matrices(plant, len(F))
-        poles, T = read_poles(N), T * plant.scale
-        require(
-            np.all(plant.decay_rates(poles) >= rate * (1 - EQUATION_TOLERANCE)), "a pole of the observer is too slow"
-        )
-        residual = N @ T + J @ plant.C - T @ plant.A
-        require(norm(residual) <= EQUATION_TOLERANCE * (norm(N) + plant.size) * norm(T), "N T + J C is not T A")
-        steady = D @ np.linalg.solve(N - plant.discrete * np.eye(len(N)), residual)
-        errors = np.linalg.norm(steady, axis=1) + np.linalg.norm(D @ T + E @ plant.C - F, axis=1)
-        require(np.all(errors <= ESTIMATE_TOLERANCE * np.linalg.norm(F, axis=1)), "D T + E C is not F")
-        return poles
+    def require_follows(self, plant: Plant, spectrum: Spectrum, F: Floats, rate: float, floor: float = 0) -> None:
+        """Check that N decays at this rate, and that the estimate then tends to these targets."""
+        matrices = self.matrices(plant, len(F))
+        require(Spectrum(StateMatrix(matrices.N, plant.discrete)).decays(rate), "a pole of the observer is too slow")
+        follows = Tracking(plant, F, spectrum.enclosed).follows(matrices, floor=floor)
+        require(follows, "the estimate does not tend to the targets")
+
+    def poles(self) -> list[list[float]]:
+        poles = np.linalg.eigvals(unpacked(self.N, self.order, self.order)).astype(complex)
+        return [[pole.real, pole.imag] for pole in poles.tolist()]
 
 
-class Modes(Part):
-    """A V = V Λ and C V = 0, with Λ in Schur form.
+class Existence(NamedTuple):
+    """What the exact hidden poles say about an observer."""
 
-    A target sees the ``leading`` columns, which have the slowest poles.
-    """
-
-    count: int
-    leading: int
-    vectors: bytes
-    dynamics: bytes
-
-    def basis(self, plant: Plant) -> Floats:
-        """Its columns have the length 1."""
-        return _matrix(self.vectors, len(plant.A), self.count) / plant.scale[:, None]
-
-    def poles(self) -> Array:
-        return read_poles(_matrix(self.dynamics, self.count, self.count))
-
-    def blocked(self, plant: Plant, rate: float) -> Mask:
-        """The targets that see these modes."""
-        V, rates, triangle = (
-            self.basis(plant),
-            plant.decay_rates(self.poles()),
-            _matrix(self.dynamics, self.count, self.count),
-        )
-        require(0 < self.leading <= self.count and norm(V.T @ V - np.eye(self.count)) < 0.5, "the modes are malformed")
-        require(norm(plant.A @ V - V @ triangle) <= EQUATION_TOLERANCE * plant.size * self.count, "A V is not V Λ")
-        unseen = np.linalg.norm(plant.C @ V, axis=1) <= EQUATION_TOLERANCE * self.count * np.linalg.norm(
-            plant.C, axis=1
-        )
-        require(unseen.all() and np.all(rates < rate * (1 + EQUATION_TOLERANCE)), "a mode is seen, or fast enough")
-        lengths = EQUATION_TOLERANCE / 10 * np.linalg.norm(plant.wanted, axis=1)
-        slowest = rates[: self.leading].max() <= rates.min() + plant.rate_of(2 * POLE_GAP)
-        seen = np.any(np.linalg.norm(plant.wanted @ V[:, : self.leading], axis=1) > lengths)
-        require(
-            slowest and seen and not triangle[self.leading :, : self.leading].any(), "no target sees the slowest mode"
-        )
-        return np.asarray(np.linalg.norm(plant.wanted @ V, axis=1) > lengths)
+    blocked: Mask
+    """The targets that see a hidden mode that is too slow."""
+    obstacle: Obstacle | None = None
+    modes: FixedModes | None = None
 
 
-class ObserverWitness(Witness, tag="observer"):
-    served: Ints
-    """The rows of F that the estimator follows."""
-    estimator: Estimator
-    blocked: Ints
-    """The rows that the modes are in the way of. Rounding has left any others undecided."""
-    modes: Modes | None
-    hidden: Ints
-    """The states that the slowest of the modes lives on."""
+def existence(plant: Plant, spectrum: Spectrum, rate: float, budget: float) -> Existence:
+    """Decide which targets an observer can follow, or raise ``TooManyPoles``."""
+    nothing = Existence(np.zeros(len(plant.wanted), bool))
+    if not rate and plant.A.stable_by_design():
+        return nothing
+    system = ExactSystem(plant.structure, "sensor")
+    if rank_test(system, system.devices(), system.trials_needed()).reached == system.p:
+        return nothing
+    if Spectrum(plant.A, plant.network, 0).decays(rate):
+        return nothing
+    modes = FixedModes(plant, "sensor")
+    found = obstacle(modes.polynomial(budget), plant.A, spectrum.radius, rate)
+    return Existence(modes.mode(found.slow)[1], found, modes) if found else nothing
+
+
+def verdict_on_targets(structure: Structure, served: Mask, hidden: Array, holds: bool | None) -> ObserverVerdict:
+    sets = named_sets(structure, "sensor", served) | {"hidden": hidden.tolist()}
+    return ObserverVerdict(holds=holds, reached=int(np.count_nonzero(served)), wanted=len(served), sets=sets)
+
+
+class ObserverWitness(Witness, tag="observer-2"):
+    holds: bool | None
+    """Whether an observer exists. It is None where the budget does not cover the hidden poles."""
+    estimator: Estimator | None = None
+    decay_rate: float | None = None
+    pole: tuple[float, float] | None = None
+    """For a no, the slowest pole that is in the way."""
+
+    def _no(self, plant: Plant, found: Existence) -> ObserverVerdict:
+        assert found.obstacle and found.modes
+        pole, states = found.obstacle.pole, plant.states[found.modes.mode(found.obstacle.slowest)[0]]
+        right = self.pole and abs(complex(*self.pole) - pole.value) <= _RATE_TOLERANCE**2 * abs(pole.value)
+        require(right and math.isclose(self.decay_rate or 0, pole.rate, rel_tol=1e-6), "another pole is in the way")
+        verdict = verdict_on_targets(plant.structure, ~found.blocked, states, False)
+        verdict.certainty, verdict.decay_rate = "probable", self.decay_rate
+        return verdict
 
     def proves(self, structure: Structure, _placement: Placement, options: ObserverOptions) -> ObserverVerdict:
-        plant = observed_plant(structure)
-        p, rate = len(plant.wanted), required_rate(plant, options.rate)
-        served, blocked = members(self.served, p), members(self.blocked, p)
-        poles = self.estimator.poles(plant, plant.wanted[served], rate)
-        require(bool(self.modes) == blocked.any() == bool(len(self.hidden)), "the modes are missing")
-        if self.modes:
-            require(np.all(self.modes.blocked(plant, rate) >= blocked), "a target does not see the modes")
-            system = ExactSystem(structure, "sensor")
-            exact = rank_test(system, system.devices(), 1)
-            require(not blocked[system.live[exact.served]].any(), "a target that is said to be hidden is observable")
-            shares, own = np.zeros(structure.states), members(self.hidden, structure.states)
-            shares[plant.states] = np.linalg.norm(self.modes.basis(plant)[:, : self.modes.leading], axis=1)
-            require(
-                shares[own].min() > EQUATION_TOLERANCE and shares[~own].max(initial=0) < POLE_GAP,
-                "the mode lives elsewhere",
-            )
-            poles = self.modes.poles()
-        holds, slowest = (
-            bool(served.all()) or (False if self.modes else None),
-            plant.decay_rates(poles).min(initial=math.inf),
+        plant, rate = observed_plant(structure), options.rate or 0.0
+        spectrum, everything = Spectrum(plant.A, plant.network), np.ones(len(plant.wanted), bool)
+        try:
+            found = existence(plant, spectrum, rate, options.budget if self.holds is None else math.inf)
+        except TooManyPoles:
+            require(self == ObserverWitness(None), "an undecided answer states nothing")
+            verdict = verdict_on_targets(structure, ~everything, plant.states[:0], None)
+            verdict.certainty = "bounded"
+            return verdict
+        require(
+            self.holds == (not found.obstacle),
+            "a hidden mode is in the way" if found.obstacle else "an observer exists",
         )
-        return ObserverVerdict(
-            holds=holds,
-            certainty="numerical" if (served ^ blocked).all() else "bounded",
-            reached=len(self.served),
-            wanted=p,
-            sets=named_sets(structure, "sensor", served) | {"hidden": self.hidden.tolist()},
-            dimension=self.estimator.order if holds else None,
-            decay_rate=float(slowest) if holds is not None and slowest < math.inf else None,
-        )
+        if found.obstacle:
+            require(not self.estimator, "there is no observer to state")
+            return self._no(plant, found)
+        verdict = verdict_on_targets(structure, everything, plant.states[:0], True)
+        verdict.certainty, verdict.decay_rate = "probable", self.decay_rate
+        require(self.pole is None and (self.estimator or self.decay_rate is None), "no pole is in the way")
+        if self.estimator:
+            stated = self.decay_rate if self.decay_rate is not None else rate
+            require(rate * (1 - 2 * LIMIT_TOLERANCE) <= stated < math.inf, "the observer is too slow")
+            self.estimator.require_follows(plant, spectrum, plant.wanted, max(rate, stated * (1 - _RATE_TOLERANCE)))
+            verdict.certainty, verdict.dimension = "numerical", self.estimator.order
+        return verdict
 
     def show(self, _labels: Labels) -> Shown:
-        order = self.estimator.order
-        poles = {"poles": read_poles(_matrix(self.estimator.N, order, order))} | (
-            {"hidden_poles": self.modes.poles()} if self.modes else {}
+        shown: Shown = (
+            {"order": self.estimator.order, "poles": self.estimator.poles()}
+            if self.estimator
+            else {"order": 0, "poles": []}
         )
-        shown = {name: [[pole.real, pole.imag] for pole in own.tolist()] for name, own in poles.items()}
-        return {"order": order, **shown, "tolerance": EQUATION_TOLERANCE}
+        return shown | ({"hidden_poles": [list(self.pole)]} if self.pole else {}) | {"tolerance": ESTIMATE_TOLERANCE}

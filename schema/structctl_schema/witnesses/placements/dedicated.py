@@ -19,7 +19,7 @@ from structctl_schema.questions.verdict import (
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
-from structctl_schema.witnesses.enclosures.energy import Missing
+from structctl_schema.witnesses.enclosures.energy import EnergyCertainty, Missing
 from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
 from structctl_schema.witnesses.placements.bounds import Multipliers, Packing
 from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, Steering, SteeringGraph
@@ -45,6 +45,7 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     contributions_certainty: Certainty | None = None
     curve: Curve = None
     reasons: Reasons = None
+    energy_certainty: EnergyCertainty | None = None
 
 
 class _Ceiling(NamedTuple):

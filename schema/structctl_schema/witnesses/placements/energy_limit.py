@@ -1,23 +1,28 @@
-"""The witness of the cheapest actuators within a limit on the energy.
-
-It rests on floating point, and proves nothing.
-"""
+"""The witness of the cheapest actuators within a limit on the energy."""
 
 import math
+from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
 from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.placement import Problem
-from structctl_schema.model.plant import EQUATION_TOLERANCE, Plant
+from structctl_schema.model.plant import ENERGY_TOLERANCE, LARGEST, LIMIT_TOLERANCE, Plant
 from structctl_schema.questions.options import DedicatedActuatorOptions
 from structctl_schema.questions.verdict import Certainty
 from structctl_schema.system.labels import Labels
-from structctl_schema.system.structure import Structure
+from structctl_schema.system.structure import Ints, Structure
 from structctl_schema.witnesses.base import Placement, Refuted, Shown, Witness, require
-from structctl_schema.witnesses.enclosures.energy import Energy, gramian_factor
+from structctl_schema.witnesses.enclosures.energy import Energy, Prover
+from structctl_schema.witnesses.enclosures.gramians import Steering
 from structctl_schema.witnesses.placements.dedicated import Classes, DedicatedVerdict, chosen_states
 from structctl_schema.witnesses.placements.failing_sets import Judge
+
+_ROUNDED_UP = 1 + 1e-12
+"""This factor covers the rounding of a sum of up to a few thousand doubles."""
+_TRIES = 6
+"""A cost bound that so many arithmetics do not show is taken as false. The solver needs no more for its own."""
 
 
 class EnergyLimitWitness(Witness, tag="energy-limit"):
@@ -30,41 +35,60 @@ class EnergyLimitWitness(Witness, tag="energy-limit"):
     multipliers: list[float]
     classes: Classes | None = None
 
-    def _least(self, plant: Plant, problem: Problem, horizon: float | None, limit: float) -> int:
-        """Each row is divided by its right side, and no device can do more than meet it."""
+    def _least(self, steering: Steering, plant: Plant, problem: Problem, limit: float) -> int:
+        """Sum the cuts in exact fractions. Each is divided by its right-hand side, and clipped at 1."""
+        total, pull = Fraction(0), np.zeros(problem.n, object)
+        for direction, multiplier in zip(map(np.array, self.directions), map(Fraction, self.multipliers), strict=True):
+            gains, given = steering.influences(direction)
+            lacking = (direction @ direction / limit - given.high.sum() * _ROUNDED_UP) / _ROUNDED_UP
+            if lacking > 0:
+                shares = np.minimum(gains.high / lacking * _ROUNDED_UP, 1).tolist()
+                pull[plant.states] += np.array([multiplier * Fraction(share) for share in shares], object)
+                total += multiplier
+        reduced = (problem.units.astype(object) - pull)[problem.candidates]
+        return max(math.ceil(total + sum(value for value in reduced if value < 0)), 0)
+
+    def _require_cost_bound(self, prover: Prover, problem: Problem, limit: float, price: int) -> None:
         require(len(self.directions) == len(self.multipliers), "each direction needs one multiplier")
-        total, pull = 0.0, np.zeros(problem.n)
         for direction, multiplier in zip(map(np.array, self.directions), self.multipliers, strict=True):
-            valid = len(direction) == len(plant.wanted) and 0.5 < direction @ direction < 2
-            require(valid and 0 <= multiplier < 1e300, "a direction or its multiplier is malformed")
-            factor = gramian_factor(plant, (direction @ plant.wanted)[:, None], horizon, adjoint=True)
-            lacking = direction @ direction / limit - np.sum((plant.B.T @ factor) ** 2)
-            require(lacking > 0, "the given actuators suffice in a direction")
-            pull[plant.states] += multiplier * np.minimum(np.sum(factor**2, 1) * plant.gain**2 / lacking, 1)
-            total += multiplier
-        reduced = (problem.units.astype(float) - pull)[problem.candidates]
-        return max(math.ceil(total * (1 + EQUATION_TOLERANCE) + reduced[reduced < 0].sum()), 0)
+            valid = len(direction) == len(prover.plant.wanted) and 0.5 < direction @ direction < 2
+            require(valid and 0 <= multiplier < LARGEST, "a direction or its multiplier is malformed")
+        with np.errstate(all="ignore"):
+            bounds = (
+                self._least(steering, prover.plant, problem, limit) for steering in islice(prover.steerings(), _TRIES)
+            )
+            shown = any(0 <= self.cost_bound <= problem.cost(min(least, price)) for least in bounds)
+        require(shown, "the cost bound is not shown")
+
+    def _holds(self, prover: Prover, chosen: Ints, candidates: Ints, limit: float, steerable: bool) -> bool | None:
+        """Check a yes for the placement, and a no for all candidates together."""
+        value, bound = self.energy.value, self.energy.bound
+        if value is not None and value <= limit * (1 + LIMIT_TOLERANCE):
+            slack = LIMIT_TOLERANCE * 2 if self.energy.certainty == "proved" else ENERGY_TOLERANCE
+            prover.require_at_most(chosen, limit * (1 + slack), "the energy exceeds the limit")
+            return True
+        require(np.isin(np.intersect1d(candidates, prover.plant.states), chosen).all(), "a no must try every candidate")
+        if value is None and bound is not None and bound <= limit:
+            return None
+        if steerable:
+            prover.require_at_least(chosen, limit, "all candidates together meet the limit")
+        return False
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
-        plant, limit = self.energy.checked_plant(structure, options.horizon, options.budget), options.max_energy
-        if plant is None or limit is None:
+        prover, limit = self.energy.prover(structure, options.horizon, options.budget), options.max_energy
+        if prover is None or limit is None:
             raise Refuted("there is no energy to limit")
         problem = Problem(structure, "actuator")
-        system, chosen = ExactSystem(structure, "actuator", problem.candidates), chosen_states(problem, placement)
-        judge = Judge(system, problem, system.trials_needed(), 0)
-        served, energy = judge.served(judge.devices(chosen, chosen[:0])), self.energy
+        system = ExactSystem(structure, "actuator", problem.candidates, options.most_steps(structure))
+        judge, chosen = Judge(system, problem, system.trials_needed(), 0), chosen_states(problem, placement)
+        served = judge.served(judge.devices(chosen, chosen[:0]))
         steerable = np.count_nonzero(served) == system.p
-        figures = energy.placement_fields(structure, options, chosen, problem.candidates, steerable)
-        holds: bool | None = energy.value is not None and energy.value <= limit * (1 + EQUATION_TOLERANCE)
-        if not holds:
-            everything = np.isin(np.intersect1d(problem.candidates, plant.states), chosen).all()
-            require(everything, "a no must try every candidate")
-            holds = None if energy.value is None and (energy.bound or math.inf) <= limit else False
-        least = self._least(plant, problem, options.horizon, limit)
-        require(0 <= self.cost_bound <= problem.cost(min(least, problem.price(chosen))), "the cost bound is not shown")
+        fields = self.energy.placement_fields(prover, chosen, problem.candidates, steerable)
+        holds = self._holds(prover, chosen, problem.candidates, limit, steerable)
+        self._require_cost_bound(prover, problem, limit, problem.price(chosen))
         require(
             self.certainty == "bounded" or (self.certainty == "searched" and holds is not None),
-            "floating point proves nothing",
+            "a search within an energy limit proves no optimum",
         )
         require(
             (self.classes is not None) == bool(options.alternatives and holds),
@@ -81,7 +105,7 @@ class EnergyLimitWitness(Witness, tag="energy-limit"):
             reached=int(np.count_nonzero(served)),
             wanted=system.p,
             sets=(self.classes.sets(problem, chosen) if self.classes else {}) | system.sets(served),
-            **figures,
+            **fields,
         )
 
     def show(self, _labels: Labels) -> Shown:

@@ -76,7 +76,7 @@ class FailingSetWitness(Witness, tag="covering"):
         require(options.by_ranks() and not getattr(options, "max_energy", None), "the witness is for another question")
         problem, failures = Problem(structure, options.device), options.survive
         system = ExactSystem(
-            structure, options.device, problem.candidates, getattr(options, "steps", None), not options.uses_weights()
+            structure, options.device, problem.candidates, options.most_steps(structure), not options.uses_weights()
         )
         require_drawn(system, self.primes)
         judge, chosen = (
@@ -101,9 +101,8 @@ class FailingSetWitness(Witness, tag="covering"):
         steering = options.uses_weights() and not system.sensing and verdict.holds
         require(bool(self.energy) == steering, "the energy is missing, or there is none")
         if self.energy:
-            verdict = replace(
-                verdict, **self.energy.placement_fields(structure, options, chosen, problem.candidates, True)
-            )
+            prover = self.energy.prover(structure, getattr(options, "horizon", None), options.budget)
+            verdict = replace(verdict, **self.energy.placement_fields(prover, chosen, problem.candidates, True))
         return verdict
 
     def show(self, labels: Labels) -> Shown:

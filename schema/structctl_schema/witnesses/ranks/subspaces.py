@@ -6,14 +6,15 @@ import msgspec
 import numpy as np
 
 from structctl_schema.model.exact import ExactSystem, RankTest
-from structctl_schema.questions.options import ControllabilityOptions
+from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Structure, row_numbers, rows_joined, rows_where
 from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, require
-from structctl_schema.witnesses.enclosures.energy import Energy, Influence, Missing
+from structctl_schema.witnesses.enclosures.energy import Energy, EnergyCertainty, Influence, Missing
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.linking import Cut, output_edges
+from structctl_schema.witnesses.ranks.hidden_poles import HiddenPoles, Poles, check_poles
 from structctl_schema.witnesses.ranks.krylov import rank_test, require_drawn
 
 
@@ -31,6 +32,12 @@ class RankVerdict(DevicesVerdict, kw_only=True):
     error_bound: float | None = None
 
 
+class SensingVerdict(RankVerdict, kw_only=True):
+    hidden_poles: HiddenPoles = None
+    """The poles that the targets see and the sensors do not."""
+    detectable: bool | None = None
+
+
 class SteeringVerdict(RankVerdict, kw_only=True):
     energy: float | None = None
     """The most input energy that a change of length 1 in the outputs takes. None where it is infinite or lost."""
@@ -39,6 +46,10 @@ class SteeringVerdict(RankVerdict, kw_only=True):
     energy_missing: Missing | None = None
     """Why there is neither, nor an influence."""
     influence: Influence = None
+    energy_certainty: EnergyCertainty | None = None
+    hidden_poles: HiddenPoles = None
+    """The poles that no input moves."""
+    stabilizable: bool | None = None
 
 
 class Subspace(Witness):
@@ -92,21 +103,57 @@ class Subspace(Witness):
         return shown
 
 
+def _decaying(structure: Structure, device: str, claimed: Poles | None, options: Any, hidden: bool) -> bool | None:
+    """Check the hidden poles, of which there are none unless the ranks leave something ``hidden``."""
+    if options.poles and hidden:
+        return check_poles(structure, device, claimed, options.budget)
+    require(claimed == ([] if options.poles else None), "there are no hidden poles to state")
+    return options.poles or None
+
+
 class ObservableSubspace(Subspace, tag="observability"):
     device = "sensor"
+    poles: Poles | None = None
+
+    def proves(self, structure: Structure, placement: Placement, options: ObservabilityOptions) -> SensingVerdict:
+        ranks = super().proves(structure, placement, options)
+        detectable = _decaying(structure, self.device, self.poles, options, not ranks.holds)
+        return SensingVerdict(**msgspec.structs.asdict(ranks), hidden_poles=self.poles, detectable=detectable)
 
 
 class ControllableSubspace(Subspace, tag="controllability"):
     device = "actuator"
-
     energy: Energy = msgspec.field(default_factory=Energy)
+    poles: Poles | None = None
+
+    def _within_horizon(self, structure: Structure, steps: int, ranks: RankVerdict) -> None:
+        """Lower what is reached to what so few steps allow. The subspace stays the one without a limit."""
+        system = ExactSystem(structure, self.device, steps=steps)
+        found = rank_test(system, system.devices(), len(self.primes)) if system.steps is not None else None
+        if found and found.reached < ranks.reached:
+            ranks.holds, ranks.reached, ranks.sets = (
+                False,
+                found.reached,
+                (ranks.sets or {}) | system.sets(found.served),
+            )
+            ranks.certainty = "proved" if found.reached == system.most_within_steps else "probable"
+            ranks.error_bound = system.error_bound(len(self.primes), 2)
+            require(ranks.error_bound < ERROR_LIMIT, "too few trials")
 
     def proves(self, structure: Structure, placement: Placement, options: ControllabilityOptions) -> SteeringVerdict:
         ranks, energy = super().proves(structure, placement, options), self.energy
-        if plant := energy.checked_plant(structure, options.horizon, options.budget):
-            energy.check(plant, options.horizon, plant.states[:0], bool(ranks.holds))
-            energy.check_influence(plant, options.horizon, structure.states)
-        return SteeringVerdict(**msgspec.structs.asdict(ranks), **energy.fields(), influence=energy.influence)
+        if (steps := options.most_steps(structure)) is not None:
+            self._within_horizon(structure, steps, ranks)
+        if prover := energy.prover(structure, options.horizon, options.budget):
+            energy.check(prover, prover.plant.states[:0], bool(ranks.holds))
+            energy.check_influence(prover, structure.states)
+        return SteeringVerdict(
+            **msgspec.structs.asdict(ranks),
+            **energy.fields(),
+            influence=energy.influence,
+            hidden_poles=self.poles,
+            stabilizable=_decaying(structure, self.device, self.poles, options, ranks.dimension != structure.states),
+        )
 
     def show(self, labels: Labels) -> Shown:
         return super().show(labels) | self.energy.show()

@@ -11,13 +11,12 @@ targets.
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.model.plant import EQUATION_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
+from structctl_schema.model.tracking import Matrices
 from structctl_schema.system.structure import Array, Mask
 from structctl_schema.system.weights import Floats
 from structctl_worker.linalg.floating.modes import (
@@ -29,27 +28,18 @@ from structctl_worker.linalg.floating.modes import (
     poles_of,
     unit_rows,
 )
+from structctl_worker.linalg.floating.scaled import ScaledPlant, norm
 
-_MARGIN = 100
-"""By which the equations are met more closely than a checker asks."""
+_EXACT_ENOUGH = 1e-10
+"""A design whose equations are off by more than this, relative to their terms, is not worth the full test."""
 _BEYOND = 1.05
 """A pole that is moved ends up at least so much faster than it has to be."""
 _WORTH_A_GAIN = 1e-7
-"""Relative. A measurement that tells less would take a gain that rounding cannot bear."""
-
-
-class Matrices(NamedTuple):
-    """N is in real Schur form, so that its poles can be read off."""
-
-    N: Floats
-    J: Floats
-    D: Floats
-    E: Floats
-    T: Floats
+"""A measurement that tells less than this share would take a gain that rounding cannot bear."""
 
 
 def _riccati(N: Floats, C: Floats, rate: float, discrete: bool) -> Floats:
-    """K, with which N − K C decays at this rate."""
+    """Return a gain K with which N − K C decays at this rate."""
     from scipy.linalg import solve_continuous_are, solve_discrete_are
 
     states, outputs = np.eye(len(N)), np.eye(len(C))
@@ -60,10 +50,13 @@ def _riccati(N: Floats, C: Floats, rate: float, discrete: bool) -> Floats:
 
 
 class Design:
-    def __init__(self, plant: Plant, F: Floats, rate: float) -> None:
+    """Designs observers of a plant's targets that decay at this rate, until one is accepted."""
+
+    def __init__(self, plant: ScaledPlant, rate: float, accepts: Callable[[Matrices], bool]) -> None:
         from scipy.linalg import qr
 
-        self._plant, self._F, self._rate, n = plant, F, rate, len(plant.A)
+        self._plant, self._rate, self._accepts, F, n = plant, rate, accepts, plant.wanted, len(plant.A)
+        self._F = F
         lengths = np.maximum(np.linalg.norm(plant.C, axis=1), 1e-300)
         C = plant.C / lengths[:, None]
         m = n - kernel(C, _WORTH_A_GAIN).shape[1]
@@ -93,11 +86,12 @@ class Design:
             inside[outside[joining]] = True
 
     def _gains(self, N: Floats, C: Floats) -> Iterator[Floats]:
-        """For all poles, which also speeds up those that barely do. If that fails, for only the slow ones."""
+        """Yield a gain that moves all poles, then one that moves only the slow ones, and then none."""
         from scipy.linalg import schur
 
-        triangle, basis = schur(N)
-        triangle, basis, count = leading(triangle, basis, self._slow(poles_of(triangle)))
+        (triangle, basis), count = schur(N), 0
+        with suppress(np.linalg.LinAlgError):
+            triangle, basis, count = leading(triangle, basis, self._slow(poles_of(triangle)))
         for part, vectors in ((N, np.eye(len(N))), (triangle[:count, :count], basis[:, :count])):
             with suppress(np.linalg.LinAlgError, ValueError), warnings.catch_warnings(action="ignore"):
                 if len(C) and len(part):
@@ -105,7 +99,7 @@ class Design:
         yield np.zeros(C.T.shape)
 
     def _attempt(self, L: Floats) -> Matrices | Floats:
-        """For orthonormal rows L. Where it fails, the directions of the modes that are in the way, if any."""
+        """Design an observer of the orthonormal rows L. Where that fails, return the modes that are in the way."""
         m, size, others = self._m, self._plant.size, complement(L.T)
         left, values, right = np.linalg.svd(self._A12 @ others)
         rank = np.count_nonzero(values > _WORTH_A_GAIN * size)
@@ -126,25 +120,34 @@ class Design:
         return L.T[:, :0]
 
     def _assembled(self, L: Floats, G: Floats) -> Matrices | None:
-        """None unless it is fast enough, and meets the equations."""
-        from scipy.linalg import schur
-
-        m, plant, F = self._m, self._plant, self._F
+        """Return the observer in the user's units, unless it is too slow, inexact or not accepted."""
+        m, plant = self._m, self._plant
         N = (L @ self._A22 - G @ self._A12) @ L.T
-        if len(N):
-            N, basis = schur(N)
-            L, G = basis.T @ L, basis.T @ G
         T, D = np.hstack([-G, L]), self._targets[:, m:] @ L.T
         J, E = (T @ self._A[:, :m] + N @ G) @ self._mixing, (self._targets[:, :m] + D @ G) @ self._mixing
         T = T @ self._change
-        if self._slow(poles_of(N)).any():
+        if not norm(N @ T + J @ plant.C - T @ plant.A) <= _EXACT_ENOUGH * (norm(N) + plant.size) * norm(T):
             return None
-        residual = N @ T + J @ plant.C - T @ plant.A
-        steady = D @ np.linalg.solve(N - plant.discrete * np.eye(len(N)), residual)
-        errors = np.linalg.norm(steady, axis=1) + np.linalg.norm(D @ T + E @ plant.C - F, axis=1)
-        exact = norm(residual) <= EQUATION_TOLERANCE / 10 * (norm(N) + plant.size) * norm(T)
-        good = exact and np.all(errors <= ESTIMATE_TOLERANCE / _MARGIN * np.linalg.norm(F, axis=1))
-        return Matrices(N, J, D, E, T) if good else None
+        found = Matrices(N, J, D, E, T / plant.scale)
+        return found if not self._slow(np.linalg.eigvals(N)).any() and self._accepts(found) else None
+
+    def full_order(self) -> Matrices | None:
+        """Return an observer of all states (Luenberger's), less the slow modes that neither y nor the targets see.
+
+        It changes no coordinates unless there are such modes, and so stays exact where the smaller ones do not.
+        """
+        plant, lengths = self._plant, np.maximum(np.linalg.norm(self._plant.C, axis=1), 1e-300)
+        with suppress(np.linalg.LinAlgError):
+            unseen = hidden_modes(plant.A, unit_rows(np.vstack([plant.C, self._F])), plant.size, self._slow)
+            for T in [np.eye(len(plant.A))] + [complement(unseen).T] * bool(unseen.shape[1]):
+                A, C = T @ plant.A @ T.T, plant.C @ T.T
+                for gain in self._gains(A, C / lengths[:, None] * plant.size):
+                    J = gain / lengths * plant.size
+                    found = Matrices(A - J @ C, J, self._F @ T.T, np.zeros((len(self._F), len(C))), T / plant.scale)
+                    clear = not J.any() or not self._slow(np.linalg.eigvals(found.N)).any()
+                    if clear and self._accepts(found):
+                        return found
+        return None
 
     def _widened(self, inside: Mask, blocking: Floats) -> Mask:
         """States that share a sensor with a blocking mode cloud its signal. Otherwise, those that act on L."""
@@ -154,8 +157,8 @@ class Design:
                 return inside | more
         return np.ones_like(inside)
 
-    def observer(self) -> Matrices | None:
-        """None where rounding defeats every order."""
+    def low_order(self) -> Matrices | None:
+        """Return an observer of low order, or None where rounding defeats every order."""
         lengths = np.maximum(np.linalg.norm(self._F, axis=1), 1e-300)[:, None]
         wanted = self._targets[:, self._m :] / lengths
         with suppress(np.linalg.LinAlgError):

@@ -1,23 +1,14 @@
-"""The most input energy that a change of length 1 in the outputs takes, and how much of it rounding has lost."""
+"""Estimates of energies and influences in doubles. They guide searches, and stand in for enclosures past the budget."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.model.devices import wanted_rows
-from structctl_schema.model.plant import (
-    ENERGY_TOLERANCE,
-    STABILITY_MARGIN,
-    Plant,
-    most_states,
-    states_needed,
-    upstream,
-)
-from structctl_schema.system.structure import Structure
+from structctl_schema.model.plant import ENERGY_TOLERANCE
 from structctl_schema.system.weights import Floats
-from structctl_schema.witnesses.enclosures.energy import Missing
 from structctl_worker.linalg.floating.gramians import Gramians
+from structctl_worker.linalg.floating.scaled import ScaledPlant
 
 _SAFETY = 10
 """Two roundings of one Gramian may by chance differ this much less than either does from the truth."""
@@ -25,41 +16,28 @@ _RESOLVED = ENERGY_TOLERANCE / 2
 _EPSILON = float(np.finfo(float).eps)
 
 
-class NoEnergy(Exception):
-    def __init__(self, why: Missing) -> None:
-        self.why = why
-
-
 class Estimate(NamedTuple):
     value: float | None
-    """None where rounding has lost it."""
+    """It is None where rounding has lost it."""
     bound: float
 
 
 def _finite(matrix: Floats) -> Floats:
     if not abs(matrix).max(initial=0) < 1e250:
-        raise NoEnergy("overflow")
+        raise OverflowError
     return matrix
 
 
-class Energies:
-    """Of a posed structure's outputs, for any inputs."""
+class EnergyEstimates:
+    """Estimates what it takes to steer a plant's outputs, for any inputs. It may raise ``OverflowError``."""
 
-    def __init__(self, structure: Structure, horizon: float | None, budget: float) -> None:
-        outputs = wanted_rows(structure, "actuator").rows
-        kept, self._horizon = upstream(structure, outputs[1]), horizon
-        if max(states_needed(structure, kept), len(outputs[0]) - 1) > most_states(budget):
-            raise NoEnergy("too large")
-        self.plant = plant = Plant(structure, kept, "actuator")
-        plant.require_whole_steps(horizon)
-        if horizon is None and plant.slowest_rate() < plant.rate_of(STABILITY_MARGIN):
-            raise NoEnergy("unstable")
-        self.gramians = Gramians(plant.A, plant.discrete, horizon)
+    def __init__(self, plant: ScaledPlant, horizon: float | None) -> None:
+        self.plant, self._horizon, self.gramians = plant, horizon, Gramians(plant.A, plant.discrete, horizon)
         self._units = 1 + np.random.PCG64(0).random_raw(len(plant.A)) / 2**67
 
     @cached_property
     def _rerun(self) -> Gramians:
-        """With the states in reverse order and in other units, so that no rounding repeats, even by symmetry."""
+        """The same Gramians with the states reversed and in other units, so that no rounding repeats."""
         A = self.plant.A * self._units[:, None] / self._units
         return Gramians(A[::-1, ::-1], self.plant.discrete, self._horizon, shorter=True)
 
@@ -68,7 +46,7 @@ class Energies:
         return self._rerun(scaled @ scaled.T)[::-1, ::-1] / self._units / self._units[:, None]
 
     def influence(self, rows: Floats) -> Floats:
-        """For an input on each state, the trace of the Gramian of these rows."""
+        """Return, for an input on each state, the trace of the Gramian of these rows."""
         with np.errstate(all="ignore"):
             return _finite(np.maximum(np.diag(self.gramians(rows.T @ rows, adjoint=True)), 0) * self.plant.gain**2)
 
@@ -77,7 +55,7 @@ class Energies:
             return _finite(self.plant.wanted @ self.gramians(B @ B.T) @ self.plant.wanted.T)
 
     def estimate(self, B: Floats) -> Estimate:
-        """1 / λ_min(C W Cᵀ). Each output is scaled by the terms that it sums, so that its units do not matter."""
+        """Estimate 1 / λ_min(C W Cᵀ). Each output is scaled by its terms, so that its units do not matter."""
         C = self.plant.wanted
         if not len(C):
             return Estimate(0.0, 0.0)

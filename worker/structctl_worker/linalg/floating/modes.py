@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from structctl_schema.model.plant import EQUATION_TOLERANCE, POLE_GAP
 from structctl_schema.system.structure import Array, Mask
 from structctl_schema.system.weights import Floats
 
-NEGLIGIBLE = EQUATION_TOLERANCE / 100
-"""Relative. What is dropped as zero must still satisfy a checker's equations."""
+NEGLIGIBLE = 1e-11
+"""A design drops what is this small, relative to its matrix. The finished observer is tested all the same."""
+_POLE_GAP = 1e-5
+"""Poles that are closer than this, relative to ‖A‖, count as one: rounding splits a triple pole about so far."""
 
 
 def unit_rows(rows: Floats) -> Floats:
@@ -18,7 +19,7 @@ def unit_rows(rows: Floats) -> Floats:
 
 
 def kernel(matrix: Floats, negligible: float) -> Floats:
-    """Orthonormal columns."""
+    """Return orthonormal columns that span the kernel."""
     if not matrix.size:
         return np.eye(matrix.shape[1])
     _, values, right = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
@@ -30,7 +31,7 @@ def complement(basis: Floats) -> Floats:
 
 
 def poles_of(triangle: Floats) -> Array:
-    """Those of a real Schur form, in its order."""
+    """Return the poles of a real Schur form, in its order."""
     poles, below = np.diag(triangle).astype(complex), np.diag(triangle, -1)
     for at in np.flatnonzero(below).tolist():
         poles[at : at + 2] += np.array([1j, -1j]) * np.sqrt(abs(below[at] * triangle[at, at + 1]))
@@ -72,10 +73,10 @@ def hidden_modes(A: Floats, rows: Floats, size: float, among: Callable[[Array], 
     poles, found = poles_of(triangle), [basis[:, :0]]
     upper = poles.real + 1j * abs(poles.imag)
     clusters, cluster = (
-        connected_components(abs(upper - upper[:, None]) <= POLE_GAP * size) if len(poles) else (0, poles)
+        connected_components(abs(upper - upper[:, None]) <= _POLE_GAP * size) if len(poles) else (0, poles)
     )
     for at in range(clusters):
-        own, turned, count = leading(triangle, np.eye(len(triangle)), cluster == at)
+        ordered, turned, count = leading(triangle, np.eye(len(triangle)), cluster == at)
         vectors = basis @ turned[:, :count]
-        found.append(vectors @ _unseen(own[:count, :count], rows @ vectors, size))
+        found.append(vectors @ _unseen(ordered[:count, :count], rows @ vectors, size))
     return np.asarray(np.linalg.qr(np.hstack(found))[0])

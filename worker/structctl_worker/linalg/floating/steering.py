@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from structctl_schema.errors import UsageError
-from structctl_schema.model.plant import ENERGY_TOLERANCE, ESTIMATE_TOLERANCE, Plant, norm
+from structctl_schema.model.plant import ENERGY_TOLERANCE
 from structctl_schema.system.weights import Floats
 from structctl_worker.linalg.floating.gramians import Gramians
+from structctl_worker.linalg.floating.scaled import ScaledPlant, norm
 
 _FEWEST_STEPS, _MOST_STEPS = 1000, 256_000
 _MOST_ENTRIES = 100_000_000
-"""Of the inputs for all directions of the outputs, or of the states: under a gigabyte."""
+"""The inputs for all directions of the outputs, or the states, then take under a gigabyte."""
+_MISS = 1e-6
+"""The outputs must arrive within this share of the goal's or the start's size."""
 _MISSES = (
     "no input is given, since in double precision it would miss: {}. Try a longer horizon, fewer outputs, "
     "or more inputs"
@@ -36,7 +39,7 @@ class _Sampled(NamedTuple):
     late: Floats
 
 
-def _sampled(plant: Plant, length: float) -> _Sampled:
+def _sampled(plant: ScaledPlant, length: float) -> _Sampled:
     from scipy.linalg import expm
 
     n, m = plant.B.shape
@@ -48,7 +51,9 @@ def _sampled(plant: Plant, length: float) -> _Sampled:
     return _Sampled(step, held - ramp, ramp)
 
 
-def _on_a_grid(plant: Plant, horizon: float, steps: int, start: Floats, goal: Floats) -> tuple[Trajectory, Floats]:
+def _on_a_grid(
+    plant: ScaledPlant, horizon: float, steps: int, start: Floats, goal: Floats
+) -> tuple[Trajectory, Floats]:
     """The best inputs' shapes, mixed so that their samples arrive exactly. Also returns the change that is needed."""
     sampled, seen, (n, m), p = _sampled(plant, horizon / steps), plant.wanted, plant.B.shape, len(goal)
     if (steps + 1) * max(m * p, n) > _MOST_ENTRIES:
@@ -70,7 +75,7 @@ def _on_a_grid(plant: Plant, horizon: float, steps: int, start: Floats, goal: Fl
     return Trajectory(np.linspace(0, horizon, steps + 1), inputs, states, energy), change
 
 
-def steering(plant: Plant, horizon: float, start: Floats, goal: Floats) -> Trajectory:
+def steering(plant: ScaledPlant, horizon: float, start: Floats, goal: Floats) -> Trajectory:
     """The grid is refined until the energy is the Gramian's. States are the user's, not the balanced ones."""
     gramian = plant.wanted @ Gramians(plant.A, plant.discrete, horizon)(plant.B @ plant.B.T) @ plant.wanted.T
     steps = int(horizon) if plant.discrete else _FEWEST_STEPS
@@ -85,8 +90,9 @@ def steering(plant: Plant, horizon: float, start: Floats, goal: Floats) -> Traje
             break
         steps *= 4
     miss = norm(plant.wanted @ found.states[-1] - goal)
-    if not miss <= ESTIMATE_TOLERANCE / 10 * max(norm(goal), norm(plant.wanted @ found.states[0]), norm(start)):
+    if not miss <= _MISS * max(norm(goal), norm(plant.wanted @ found.states[0]), norm(start)):
         raise UsageError(_MISSES.format(f"the outputs would be off by {miss:.2g}"))
     if not math.isclose(found.energy, least, rel_tol=ENERGY_TOLERANCE):
-        raise UsageError(f"the horizon is too long for the fastest modes: {steps:,} steps do not find the least energy")
+        cause = f"{steps:,} steps do not find the least energy, as the horizon is too long or rounding has lost it"
+        raise UsageError(_MISSES.format(cause))
     return found._replace(states=found.states * plant.scale)

@@ -12,8 +12,8 @@ from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.failing_sets import FailingSet, FailingSets
 from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
 from structctl_worker.budget import Budget
+from structctl_worker.linalg.enclosures.energy import Energies, NoEnergy, fields_of
 from structctl_worker.linalg.exact.rank_test import rank_test
-from structctl_worker.linalg.floating.energy_witness import fields_of, of_placement
 from structctl_worker.placement.bounds.master import Duals
 from structctl_worker.placement.oracle import Ceiling, Certificate, Outcome
 from structctl_worker.placement.oracles.failing_sets import FailingSetOracle
@@ -40,7 +40,7 @@ class RankOracle(FailingSetOracle):
     method = "failing sets"
 
     def __init__(self, structure: Structure, options: DedicatedOptions, attempt: int, start: Ints | None) -> None:
-        problem, steps = Problem(structure, options.device), getattr(options, "steps", None)
+        problem, steps = Problem(structure, options.device), options.most_steps(structure)
         system = ExactSystem(structure, options.device, problem.candidates, steps, not options.uses_weights())
         self._servable = np.ones(len(system.live), bool)
         if system.sensing:
@@ -104,6 +104,10 @@ class RankOracle(FailingSetOracle):
         fields: dict[str, Any] = {"reached": need, "reached_bound": most, "wanted": system.p, "certainty": certainty}
         fields["error_bound"] = system.error_bound(trials, chances) if certainty == "probable" else None
         if isinstance(options, DedicatedActuatorOptions) and options.uses_weights() and need == system.p:
-            witness.energy = of_placement(self.problem.structure, options, outcome.placed, self.problem.candidates)
+            try:
+                energies = Energies(self.problem.structure, options.horizon, options.budget)
+                witness.energy = energies.of_placement(outcome.placed, self.problem.candidates)
+            except NoEnergy as missing:
+                witness.energy = missing.witness
             fields |= fields_of(witness.energy) | {"least_energy": witness.energy.least}
         return Certificate(witness, system.sets(served), fields)

@@ -1,0 +1,54 @@
+"""Enclosures, hidden poles and noise, and what a group needs to share a cluster."""
+
+import uuid
+from importlib import import_module
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+# A released migration never changes, so its pieces of SQL can serve here too.
+_SECOND: Any = import_module("structctl_schema.database.migrations.versions.0002_placements_roles_readings")
+_THIRD: Any = import_module("structctl_schema.database.migrations.versions.0003_weights")
+_FIELDS = (
+    (sa.Boolean, ("detectable", "stabilizable")),
+    (sa.Text, ("energy_certainty", "hidden_poles")),
+)
+_IN_RESULTS = "a.energy_certainty, a.detectable, a.stabilizable"
+
+
+def upgrade() -> None:
+    for kind, names in _FIELDS:
+        for name in names:
+            op.add_column("answers", sa.Column(name, kind))
+    _lock_out_older_workers()
+    connection = op.get_bind()
+    postgres = connection.dialect.name == "postgresql"
+    for name, query in _views(_SECOND._Postgres() if postgres else _SECOND._Sqlite()).items():
+        # Replacing a view keeps its grants, and the views that users have built on it.
+        if not postgres:
+            op.execute(f"drop view if exists {name}")
+        statement = f"create {'or replace ' * postgres}view {name} as {query}"
+        connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
+
+
+def _lock_out_older_workers() -> None:
+    """One that was frozen meanwhile gets no message, and can claim nothing."""
+    op.execute("alter table chunks rename column held_until to leased_until")
+    op.execute(sa.text("update service set queue = :queue").bindparams(queue=f"structctl.{uuid.uuid4().hex}"))
+    op.execute("update chunks set published = null where state = 'queued'")
+
+
+def _views(sql: Any) -> dict[str, str]:
+    before, system = _THIRD._views(sql), f"{_SECOND._SYSTEM}, j.analysis"
+    answers = f"{_SECOND._ENTRIES} join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id"
+    first, second = (_THIRD._part(sql, at, "double precision") for at in range(2))
+    return {
+        "results": _THIRD._widened(before["results"], _IN_RESULTS),
+        "hidden_poles": f"""
+            select {system}, g.key as pole, {first} as real_part, {second} as imaginary_part
+            {answers} {_THIRD._tuples(sql, "a.hidden_poles")}""",
+    }
