@@ -28,6 +28,9 @@ def questions():
         yield system, "observability", {"poles": True}
     for system, _ in cases("energy")[:3]:
         yield system, "dedicated_actuators", {"max_energy": 1000.0}
+    for system, expected in cases("noise")[:4]:
+        yield system, "observer", {}
+        yield system, "dedicated_sensors", {"max_cost": expected["max_cost"], "curve": True}
 
 
 def traced(files, function, *arguments):

@@ -16,6 +16,8 @@ from structctl_schema.questions.options import Options
 from structctl_schema.questions.verdict import Verdict
 from structctl_schema.system.structure import Ints, Structure
 from structctl_schema.witnesses.base import Refuted, Witness, require
+from structctl_schema.witnesses.observers.kalman import KalmanWitness
+from structctl_schema.witnesses.placements.with_errors import WithErrors
 from structctl_schema.witnesses.placements.worth import Explained
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
@@ -51,7 +53,9 @@ def _unpack_array(_kind: Any, data: bytes) -> Ints:
     return np.frombuffer(data, _SIGNED[data[0]], offset=1).astype(np.int32)
 
 
-_ANY_WITNESS: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses), Explained)
+_ANY_WITNESS: Any = reduce(
+    or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses), Explained | WithErrors
+)
 _DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
 
 
@@ -87,13 +91,15 @@ def check(
     """Raise ``Refuted`` unless the witness proves exactly this verdict for this structure."""
     declared = ANALYSES[analysis]
     options = options or declared.options()
-    if isinstance(witness, Explained):
-        fits = type(witness.answer) in declared.witnesses and hasattr(options, "contributions")
+    posed, inner = options.posed(structure), witness.answer if isinstance(witness, WithErrors) else witness
+    if isinstance(inner, Explained):
+        fits = type(inner.answer) in declared.witnesses and hasattr(options, "contributions")
     else:
         asked = getattr(options, "contributions", False) or getattr(options, "curve", False)
-        fits = type(witness) in declared.witnesses and not asked
+        fits = type(inner) in declared.witnesses and not asked
+    fits &= options.noisy(posed) == isinstance(witness, WithErrors | KalmanWitness)
     require(fits, f"the witness is not one for {analysis}")
-    proved = witness.proves(options.posed(structure), getattr(verdict, "placement", None), options)
+    proved = witness.proves(posed, getattr(verdict, "placement", None), options)
     if proved == verdict:
         return
     require(type(proved) is type(verdict), "the witness is for another question")

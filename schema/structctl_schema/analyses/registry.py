@@ -13,6 +13,7 @@ from structctl_schema.witnesses.graphs.diagonalizability import Diagonalizabilit
 from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_schema.witnesses.graphs.roles import RolesWitness
 from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
+from structctl_schema.witnesses.observers.kalman import KalmanWitness
 from structctl_schema.witnesses.observers.observer import ObserverVerdict, ObserverWitness
 from structctl_schema.witnesses.observers.revision_0003 import RoundedObserverWitness
 from structctl_schema.witnesses.placements.dedicated import (
@@ -21,6 +22,7 @@ from structctl_schema.witnesses.placements.dedicated import (
     DedicatedVerdict,
 )
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
+from structctl_schema.witnesses.placements.least_error import LeastErrorWitness
 from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
 from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.ranks.steering import ControllabilityVerdict, ControllabilityWitness
@@ -136,12 +138,12 @@ ANALYSES = {
     "dedicated_sensors": Analysis(
         options.DedicatedSensorOptions,
         DedicatedVerdict,
-        (DedicatedSensorWitness, FailingSetWitness),
+        (DedicatedSensorWitness, FailingSetWitness, LeastErrorWitness),
         _placing("sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
         lambda size: 80 * size.states,
-        version=2,
+        version=3,
     ),
     "dedicated_actuators": Analysis(
         options.DedicatedActuatorOptions,
@@ -183,8 +185,8 @@ ANALYSES = {
     "observer": Analysis(
         options.ObserverOptions,
         ObserverVerdict,
-        (ObserverWitness, RoundedObserverWitness),
-        _any_of("rate"),
+        (ObserverWitness, KalmanWitness, RoundedObserverWitness),
+        lambda given: "rate" in given or ("outputs" in given and not given.isdisjoint(options.NOISE_OPTIONS)),
         _linear(1e-4, 0.01),
         version=2,
     ),

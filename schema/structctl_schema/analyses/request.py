@@ -12,10 +12,11 @@ import msgspec
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, brief, suggestion
 from structctl_schema.questions.checking import checked_options
-from structctl_schema.questions.options import Options
+from structctl_schema.questions.options import NOISE_OPTIONS, Options
 
 SWITCHES = ("dedicated", "roles")
 """Switches are given like options, but only add analyses."""
+_NEED_WEIGHTS = ("max_energy", "max_error", *NOISE_OPTIONS)
 
 
 def checked_analyses(names: Iterable[str]) -> list[str]:
@@ -34,7 +35,7 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
     # An option that asks for what an analysis does anyway is no mistake.
     implied = {"on_weights"} if any(kind().uses_weights() for kind in kinds.values()) else set()
     implied |= {"steer"} if given.get("steer") == "targets" else set()
-    given = {**given, "on_weights": True} if given.get("max_energy") is not None else given
+    given = {**given, "on_weights": True} if any(given.get(name) is not None for name in _NEED_WEIGHTS) else given
     for key in given.keys() - known - implied:
         takers = [name for name, analysis in ANALYSES.items() if key in analysis.options.__struct_fields__]
         hint = suggestion(key, known) or f"; the options here are: {', '.join(known) or 'none'}"
@@ -45,6 +46,12 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
         changed = {key: value for key, value in chosen.items() if value != getattr(kind(), key)}
         encoded[name] = msgspec.json.encode(changed).decode()
     return encoded
+
+
+def on_weights(analysis: str, text: str) -> str:
+    """Return the text of these options with ``--on-weights``, if the analysis takes that."""
+    takes = "on_weights" in ANALYSES[analysis].options.__struct_fields__
+    return encode_options([analysis], msgspec.json.decode(text) | {"on_weights": True})[analysis] if takes else text
 
 
 def options_key(encoded: Mapping[str, str]) -> str:
@@ -87,6 +94,12 @@ class Request:
     @cached_property
     def on_weights(self) -> frozenset[str]:
         return analyses_on_weights(self.options)
+
+    @cached_property
+    def with_noise(self) -> Request:
+        """The same for a system that has a noise of its own, which implies ``--on-weights``."""
+        options = {name: on_weights(name, text) for name, text in self.options.items()}
+        return Request(self.named, options, self.given | {"on_weights", "sensor_noise"})
 
     def analyses(self, parts: Iterable[str]) -> tuple[str, ...]:
         """Return the analyses to run for a system that has these parts."""

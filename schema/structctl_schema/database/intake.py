@@ -12,10 +12,11 @@ import msgspec
 
 from structctl_schema import limits
 from structctl_schema.analyses.registry import ANALYSES, Size, dense_seconds
-from structctl_schema.analyses.request import Request, analyses_on_weights
+from structctl_schema.analyses.request import Request, analyses_on_weights, decode_options
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.work import grouped, new_chunk, reuse_answers
+from structctl_schema.model.noise import require_usable_noise
 from structctl_schema.system.edges import require_usable
 from structctl_schema.system.recipes import Recipe, Rewired
 from structctl_schema.system.structure import digest
@@ -41,15 +42,20 @@ class Item(NamedTuple):
     file: str | None = None
     weights: bytes | None = None
     """Stored only if an analysis uses them."""
+    options: dict[str, str] | None = None
+    """These replace the batch's, for a system whose noise implies ``--on-weights``."""
 
     @classmethod
     def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
         structure = structure_of(system)
         body, (states, edges) = structure.encode(), (structure.states, structure.edges)
         outputs = len(structure.outputs[0]) - 1 if structure.outputs else 0
+        request = request.with_noise if structure.weights.noise else request
         analyses, weights = request.analyses(structure.parts()), None
-        if request.on_weights.intersection(analyses):
+        if weighted := request.on_weights.intersection(analyses):
             require_usable(structure.weights)
+            for name in sorted(weighted):
+                require_usable_noise(structure, decode_options(name, request.options[name]))
             weights = structure.encode_weights(body)
         return cls(
             name=system.name,
@@ -65,6 +71,7 @@ class Item(NamedTuple):
             analyses=analyses,
             file=file,
             weights=weights,
+            options=request.options if structure.weights.noise else None,
         ).checked()
 
     @classmethod
@@ -72,6 +79,7 @@ class Item(NamedTuple):
         """A rewiring also runs what its ``base`` would."""
         text, model = recipe.encode(), recipe.point
         states, edges = model.size()
+        request = request.with_noise if model.noise() else request
         wanted = {*request.analyses(model.parts()), *(base.analyses if base else ())}
         steered = model.outputs or model.targets or round((model.target_share or 0) * states)
         return cls(
@@ -86,6 +94,7 @@ class Item(NamedTuple):
             edges=edges * (4 if base else 1),
             steered=steered or (base.steered if base else states),
             analyses=request.named or [name for name in ANALYSES if name in wanted],
+            options=request.options if model.noise() else None,
         ).checked(edges)
 
     def checked(self, edges: float | None = None) -> Item:
@@ -222,7 +231,7 @@ def store_block(
 
     entries, tags, jobs, seconds = [], [], [], []
     batch_id, timed = batch.id, 0.05 if batch.kind == "bench" else 0  # a row's attributes are slow to look up
-    on_weights, gained, label_sets = analyses_on_weights(options), {}, _store_labels(tx, items, ids)
+    usual, gained, label_sets = analyses_on_weights(options), {}, _store_labels(tx, items, ids)
     for item, identity, label_set, weights in zip(items, identities, label_sets, weights_ids, strict=True):
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
@@ -231,11 +240,12 @@ def store_block(
             tags += _tag_rows(entry, item.tags)
         elif weights:
             gained[entry] = weights
-        size = Size(item.states, item.edges, item.steered)
+        size, asked = Size(item.states, item.edges, item.steered), item.options or options
+        on_weights = analyses_on_weights(asked) if item.options else usual
         for analysis in item.analyses:
             if (entry, analysis) not in had:
                 question = weights if weights and analysis in on_weights else structure
-                jobs.append((next(ids), entry, question, analysis, options[analysis], "queued"))
+                jobs.append((next(ids), entry, question, analysis, asked[analysis], "queued"))
                 seconds.append(timed + ANALYSES[analysis].seconds(size))
                 if analysis in on_weights:
                     seconds[-1] += dense_seconds(size)

@@ -23,6 +23,8 @@ _CANCELLED = 1e-7
 """A state that acts on sensors but hardly on the target must cancel to this share of its part in the estimate."""
 _LEAK = 2e-2
 """And what is left of it must, in the user's units, stay below this share of the largest effect of any state."""
+_TWICE_ROUNDED = 1e-30
+"""Where a state has no effect at all, the test itself leaves the product of two rounding errors."""
 _DECADES = 5
 """A pole that is so many powers of ten slower than the fastest cannot be told from a rounded multiple pole at 0."""
 _MOST_POINTS = 12
@@ -106,7 +108,7 @@ class Tracking:
         readouts += [_response(D, N, point) for point in self._frequencies(N)]
         largest = effects.max(1, initial=0, keepdims=True)
         allowed = np.maximum(ESTIMATE_TOLERANCE * effects, np.minimum(_CANCELLED * parts, _LEAK * largest)) / margin
-        allowed = np.maximum(allowed, np.maximum(floor, 1e-100) * largest + 1e-120)
+        allowed = np.maximum(allowed, np.maximum(floor, _TWICE_ROUNDED) * largest + 1e-120)
         for arithmetic in [DOUBLES] + [QUADRUPLE] * affordable(len(self._plant.A), 128, DEFAULT_BUDGET):
             R, S = (residual.in_doubles() for residual in self._residuals(observer, arithmetic))
             errors = [(abs(readout @ R.mid + S.mid), abs(readout) @ R.rad + S.rad) for readout in readouts]

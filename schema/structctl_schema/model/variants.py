@@ -1,5 +1,6 @@
 """The variants of a system that contributions and reasons are about, on which solver and checker agree."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -98,9 +99,16 @@ class Variants:
         return found
 
 
-def rising(points: list[tuple[float, int, Certainty]]) -> list[tuple[float, int, Certainty]]:
-    """From the cheapest up. A search that was cut short may have found no more for more money."""
-    kept: list[tuple[float, int, Certainty]] = []
-    for point in reversed(points):
-        kept += [point] * (not kept or point[1] > kept[-1][1])
-    return kept
+def curve_fields(verdicts: list[Any], by_error: bool) -> dict[str, Any]:
+    """Make a curve of the verdicts at falling costs. A search that was cut short may get no more for more money."""
+
+    def merit(verdict: Any) -> float:
+        return verdict.reached if not by_error else -math.inf if verdict.rms_error is None else -verdict.rms_error
+
+    kept: list[Any] = []
+    for verdict in reversed(verdicts):
+        kept += [verdict] * (not kept or merit(verdict) > merit(kept[-1]))
+    return {
+        "curve": [(point.cost, point.reached, point.certainty) for point in kept],
+        "curve_placements": [[state for [state] in point.placement] for point in kept],
+    }

@@ -8,7 +8,10 @@ from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.errors import UsageError
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.noise import with_noise, without_devices
 from structctl_schema.system.structure import Structure
+from structctl_schema.system.weights import Intensity, SensorIntensity
 
 DEFAULT_BUDGET = 1e11
 IGNORED_HORIZON = "a structural placement ignores --horizon: add --on-weights for energies, or use --steps"
@@ -29,6 +32,14 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fi
         return structure
 
     def uses_weights(self) -> bool:
+        return False
+
+    def noisy(self, structure: Structure) -> bool:
+        """Say whether this analysis takes noise, and the posed structure has any."""
+        return hasattr(self, "sensor_noise") and self.uses_weights() and structure.weights.noise is not None
+
+    def by_error(self, structure: Structure) -> bool:
+        """Say whether sensors are chosen for the posed structure by the error that they leave, and not by ranks."""
         return False
 
     def most_steps(self, structure: Structure) -> int | None:
@@ -89,11 +100,25 @@ class ObservabilityOptions(SfoOptions, frozen=True):
         return True
 
 
+NOISE_OPTIONS = ("process_noise", "input_noise", "sensor_noise")
+
+
+def _with_noise_options(structure: Structure, options: Options) -> Structure:
+    given = {name: value for name in NOISE_OPTIONS if (value := getattr(options, name)) is not None}
+    return with_noise(structure, Lookup(range(structure.states)), given) if given else structure
+
+
 class ObserverOptions(BudgetOptions, frozen=True):
     rate: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
+    process_noise: Intensity | None = None
+    input_noise: Intensity | None = None
+    sensor_noise: SensorIntensity | None = None
 
     def uses_weights(self) -> bool:
         return True
+
+    def posed(self, structure: Structure) -> Structure:
+        return _with_noise_options(structure, self)
 
 
 class ControllabilityOptions(SocOptions, frozen=True):
@@ -137,9 +162,24 @@ class DedicatedOptions(BudgetOptions, frozen=True):
 
 class DedicatedSensorOptions(DedicatedOptions, frozen=True):
     device = "sensor"
+    process_noise: Intensity | None = None
+    input_noise: Intensity | None = None
+    sensor_noise: SensorIntensity | None = None
+    max_error: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._refuse("max_error", "max_cost", "survive", "alternatives")
 
     def posed(self, structure: Structure) -> Structure:
-        return replace(structure, outputs=None) if self.from_scratch else structure
+        kept = replace(without_devices(structure, "outputs"), outputs=None) if self.from_scratch else structure
+        return _with_noise_options(kept, self)
+
+    def by_error(self, structure: Structure) -> bool:
+        return self.noisy(structure) and (self.max_error, self.max_cost) != (None, None)
+
+    def below(self, cost: float, placed: int) -> Self:
+        return DedicatedOptions.below(replace(self, max_error=None), cost, placed)
 
 
 class DedicatedActuatorOptions(DedicatedOptions, frozen=True):

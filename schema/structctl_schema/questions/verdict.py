@@ -91,6 +91,28 @@ Contributions: TypeAlias = Annotated[
 """
 
 
+def _as_is(name: str) -> Labelled:
+    return Labelled({name: list}, lambda values, _: {name: list(values)}, in_rows=True)
+
+
+TargetErrors: TypeAlias = Annotated[
+    list[tuple[float | None, int]] | None,
+    Labelled({"target_errors": list}, lambda pairs, _: {"target_errors": [error for error, _ in pairs]}, in_rows=True),
+]
+"""For each target: its error, which is None where infinite, and its state if it has just one, or −1."""
+CurveErrors: TypeAlias = Annotated[list[float | None] | None, _as_is("curve_errors")]
+ContributionErrors: TypeAlias = Annotated[list[float | None] | None, _as_is("contribution_errors")]
+CurvePlacements: TypeAlias = Annotated[
+    list[list[int]] | None,
+    Labelled(
+        {"curve_placements": list},
+        lambda points, labels: {"curve_placements": [[[at] for at in labels_at(point, labels)] for point in points]},
+        in_rows=True,
+    ),
+]
+"""The states that carry a device at each point of a curve."""
+
+
 class DevicesVerdict(Verdict, kw_only=True):
     """About what some devices serve."""
 

@@ -11,7 +11,7 @@ from structctl_schema.system.edges import Valued, from_edges, real_numbers, valu
 from structctl_schema.system.structure import Array, Structure
 from structctl_schema.system.weights import Flaw, Floats, Functionals
 
-FEEDTHROUGH = "D is not zero, and is left out: the analyses assume y = Cx"
+FEEDTHROUGH = "D is not zero, and only observers use it: the other analyses assume y = Cx"
 
 
 class Pattern(NamedTuple):

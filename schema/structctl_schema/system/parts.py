@@ -14,14 +14,15 @@ from structctl_schema.errors import InputError, brief, suggestion
 from structctl_schema.system.edges import BARE, Modelling, Valued, real_numbers, valued_rows, with_dynamics, with_flaw
 from structctl_schema.system.labels import Lookup
 from structctl_schema.system.matrices import with_rows
+from structctl_schema.system.noise import NoiseKeywords, with_noise, without_devices
 from structctl_schema.system.structure import Candidates, Ints, Structure, rows_from_lists
 from structctl_schema.system.weights import Flaw
 
 Devices: TypeAlias = Iterable[Iterable[Any]]
 
 
-class Choices(Modelling, total=False):
-    """The keywords that say, beside the dynamics, where dedicated devices may go.
+class Choices(Modelling, NoiseKeywords, total=False):
+    """The keywords that say, beside the dynamics and the noise, where dedicated devices may go.
 
     Candidates are a list, where each costs 1, or labels with their costs.
     """
@@ -117,15 +118,19 @@ def with_parts(structure: Structure, lookup: Lookup, **parts: Unpack[Parts]) -> 
     for part in parts.keys() - _KEYWORDS:
         raise TypeError(f"unexpected keyword argument {part!r}{suggestion(part, _KEYWORDS)}")
     modelling: Any = {}
+    noise = {}
     for part, given in parts.items():
         if given is None:
             continue
         if part in ("inputs", "outputs"):
-            structure = with_rows(structure, part, *_devices(given, lookup, part))
+            structure = with_rows(without_devices(structure, part), part, *_devices(given, lookup, part))
         elif part == "targets":
             structure = _with_targets(structure, given, lookup)
         elif part in _CONVERTERS:
             structure = replace(structure, **{part: _CONVERTERS[part](given, lookup, part)})
+        elif part in NoiseKeywords.__annotations__:
+            noise[part] = given
         else:
             modelling[part] = given
+    structure = with_noise(structure, lookup, noise) if noise else structure
     return with_dynamics(structure, **modelling) if modelling else structure

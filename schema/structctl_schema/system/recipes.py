@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 
 from structctl_schema import limits
-from structctl_schema.system.weights import Dynamics
+from structctl_schema.system.weights import Dynamics, Intensity, SensorIntensity
 
 Size: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=limits.STATES)]
 Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)]
@@ -33,6 +33,14 @@ class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True,
     dynamics: Dynamics | None = None
     decay: Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)] | None = None
     discrete: bool | None = None
+    process_noise: Intensity | None = None
+    input_noise: Intensity | None = None
+    sensor_noise: SensorIntensity | None = None
+
+    def noise(self) -> dict[str, float]:
+        """Return the noises that are given, by their keywords."""
+        keys = ("process_noise", "input_noise", "sensor_noise")
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
 
     def parts(self) -> list[str]:
         """List the parts of an instance as ``Structure.parts`` will, but for the targets."""

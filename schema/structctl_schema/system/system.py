@@ -16,6 +16,7 @@ from structctl_schema.errors import InputError, brief
 from structctl_schema.system import matrices
 from structctl_schema.system.edges import BARE, from_edges, real_numbers, valued_rows
 from structctl_schema.system.labels import Label, Labels, Lookup, as_labels, declared, storable
+from structctl_schema.system.noise import noise_form
 from structctl_schema.system.parts import Choices, Devices, listed, with_parts
 from structctl_schema.system.structure import (
     CHOICES,
@@ -49,6 +50,8 @@ class System:
 
     >>> System(edges=[("a", "b", 2)], dynamics="laplacian").edges
     [('a', 'b'), ('b', 'b')]
+
+    ``process_noise``, ``input_noise``, ``sensor_noise`` and ``output_noise`` give its noise, and ``D`` its feedthrough.
     """
 
     __slots__ = ("_structure", "name", "states", "tags")
@@ -143,7 +146,7 @@ class System:
         name: str | None = None,
         **choices: Unpack[Choices],
     ) -> System:
-        """A python-control or SciPy ``StateSpace``. D is left out, with a warning unless it is zero.
+        """A python-control or SciPy ``StateSpace``. Only observers use D, so one that is not zero warns.
 
         Time is discrete where the model has a sampling time.
         """
@@ -151,6 +154,7 @@ class System:
             choices.setdefault("dt", dt)
         if np.any(model.D):
             warnings.warn(matrices.FEEDTHROUGH, stacklevel=2)
+            choices.setdefault("D", model.D)
         labels = getattr(model, "state_labels", None)
         name = name or getattr(model, "name", None) or "system"
         return cls.from_matrices(model.A, model.B, model.C, F, states=labels, targets=targets, name=name, **choices)
@@ -221,7 +225,7 @@ class System:
             **{part: getattr(self, part) for part in CHOICES},
         }
         if weights:
-            form |= weighted_form(self._structure, self.states)
+            form |= weighted_form(self._structure, self.states) | noise_form(self._structure, self.states)
         return {key: value for key, value in form.items() if value is not None}
 
     def _named(self, states: Ints | None) -> list[Label] | None:

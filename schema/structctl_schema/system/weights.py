@@ -1,6 +1,6 @@
 """The numbers on a system's pattern. Structural analyses never look at them."""
 
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Dynamics: TypeAlias = Literal["weights", "laplacian", "normalized"]
+Intensity: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e100)]
+SensorIntensity: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-100, le=1e100)]
 
 
 class Flaw(NamedTuple):
@@ -24,7 +26,20 @@ class Functionals(NamedTuple):
     values: Floats | None
 
 
-_FURTHER: dict[str, Any] = {"dt": float}
+class Noise(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The intensities of independent white noises, which in discrete time are their variances."""
+
+    process: float | list[float] | None = None
+    """It acts on every state, or is given state by state."""
+    input: float | list[float] | None = None
+    sensor: float | None = None
+    """It holds for every sensor that has no number of its own below."""
+    candidates: list[tuple[int, float]] | None = None
+    """The noise of a sensor on each of these states."""
+    output: list[float] | None = None
+
+
+_FURTHER: dict[str, Any] = {"dt": float, "D": list[list[float]], "noise": Noise}
 """These are stored by name and only where they are given, so that all other weights keep their content hash."""
 
 
@@ -43,6 +58,9 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     discrete: bool = False
     dt: float | None = None
     """The sampling time, where time is discrete and it is known."""
+    D: list[list[float]] | None = None
+    """The feedthrough in y = Cx + Du, unless it is zero."""
+    noise: Noise | None = None
     flaws: dict[str, Flaw] = {}
     """The flaw of each part that has one. Neither these nor ``repeats`` are stored."""
     repeats: int = 0

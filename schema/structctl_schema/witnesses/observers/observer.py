@@ -11,7 +11,7 @@ from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix, ob
 from structctl_schema.model.poles import Obstacle, TooManyPoles, obstacle
 from structctl_schema.model.tracking import ESTIMATE_TOLERANCE, Matrices, Tracking
 from structctl_schema.questions.options import ObserverOptions
-from structctl_schema.questions.verdict import StateSets, Verdict
+from structctl_schema.questions.verdict import StateSets, TargetErrors, Verdict
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.system.weights import Floats
@@ -35,6 +35,13 @@ class ObserverVerdict(Verdict, kw_only=True):
     """The observer's order. It is None where one exists, but rounding has defeated its design."""
     decay_rate: float | None = None
     """The rate of the observer's slowest pole or, for a no, of the slowest mode that is in the way."""
+    rms_error: float | None = None
+    """With noise, the error of all targets together. It is None where infinite, as are the other errors."""
+    target_errors: TargetErrors = None
+    open_loop_error: float | None = None
+    """The error with no sensor at all."""
+    least_error: float | None = None
+    """The error with a sensor on every candidate too."""
 
 
 def unpacked(data: bytes, rows: int, columns: int) -> Floats:

@@ -10,11 +10,15 @@ from structctl_schema.questions.options import DedicatedActuatorOptions, Dedicat
 from structctl_schema.questions.verdict import (
     OBSERVABLE,
     Certainty,
+    ContributionErrors,
     Contributions,
     Curve,
+    CurveErrors,
+    CurvePlacements,
     PlacementVerdict,
     Reasons,
     StateSets,
+    TargetErrors,
 )
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
@@ -46,6 +50,18 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     curve: Curve = None
     reasons: Reasons = None
     energy_certainty: EnergyCertainty | None = None
+    curve_placements: CurvePlacements = None
+    rms_error: float | None = None
+    """With noise, the error of all targets together. It is None where infinite, as are the other errors."""
+    target_errors: TargetErrors = None
+    open_loop_error: float | None = None
+    """The error with no sensor at all."""
+    least_error: float | None = None
+    """The error with a sensor on every candidate too."""
+    rms_error_bound: float | None = None
+    """No placement of at most this cost, or within the cap, has a smaller error."""
+    curve_errors: CurveErrors = None
+    contribution_errors: ContributionErrors = None
 
 
 class _Ceiling(NamedTuple):

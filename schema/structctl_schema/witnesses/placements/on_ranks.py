@@ -73,7 +73,8 @@ class FailingSetWitness(Witness, tag="covering"):
             require(short, "it is not shown that no set reaches more")
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
-        require(options.by_ranks() and not getattr(options, "max_energy", None), "the witness is for another question")
+        limited = getattr(options, "max_energy", None) or options.by_error(structure)
+        require(options.by_ranks() and not limited, "the witness is for another question")
         problem, failures = Problem(structure, options.device), options.survive
         system = ExactSystem(
             structure, options.device, problem.candidates, options.most_steps(structure), not options.uses_weights()

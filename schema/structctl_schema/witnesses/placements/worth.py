@@ -6,9 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, rising
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, curve_fields
 from structctl_schema.questions.options import DedicatedOptions, Options
-from structctl_schema.questions.verdict import OBSERVABLE, Certainty, Verdict
+from structctl_schema.questions.verdict import OBSERVABLE, Verdict
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, named, require
@@ -19,6 +19,7 @@ from structctl_schema.witnesses.placements.dedicated import (
     DedicatedVerdict,
 )
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
+from structctl_schema.witnesses.placements.least_error import LeastErrorWitness
 from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
 from structctl_schema.witnesses.ranks.krylov import rank_test
 from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, SteeringGraph
@@ -26,7 +27,7 @@ from structctl_schema.witnesses.ranks.subspaces import ControllableSubspace, Obs
 
 Evidence: TypeAlias = ObservabilityWitness | ControllabilityWitness | None
 """For what a variant's devices serve. On weights and within steps there is none: the checker takes the ranks itself."""
-Placed: TypeAlias = DedicatedSensorWitness | DedicatedActuatorWitness | FailingSetWitness
+Placed: TypeAlias = DedicatedSensorWitness | DedicatedActuatorWitness | FailingSetWitness | LeastErrorWitness
 
 
 class _Served(NamedTuple):
@@ -95,6 +96,8 @@ class Explained(Witness, tag="explained"):
     curve: list[Point] | None = None
     """The points of the curve, from just below the answer's cost down to 0."""
     possible: Possible | None = None
+    with_placements: bool = False
+    """Whether the curve states its placements, which those before revision 0004 do not."""
 
     def _contributions(self, variants: Variants, placement: Placement) -> dict[str, Any]:
         placed = np.array(placement or [], np.int32).reshape(-1)
@@ -108,7 +111,7 @@ class Explained(Witness, tag="explained"):
             "contributions_certainty": "proved" if all(variant.proved for variant in (whole, *rest)) else "probable",
         }
 
-    def _curve(self, structure: Structure, options: Any, top: DedicatedVerdict) -> list[tuple[float, int, Certainty]]:
+    def _curve(self, structure: Structure, options: Any, top: DedicatedVerdict) -> dict[str, Any]:
         verdicts = [top]
         for point in self.curve or ():
             require(verdicts[-1].cost > 0, "the curve goes on below a cost of 0")
@@ -116,7 +119,8 @@ class Explained(Witness, tag="explained"):
             require(type(point.witness) is type(self.answer), "a point of the curve is for another question")
             verdicts.append(point.witness.proves(structure, point.states[:, None].tolist(), below))
         require(verdicts[-1].cost == 0, "the curve does not start at a cost of 0")
-        return rising([(variant.cost, variant.reached, variant.certainty) for variant in verdicts])
+        fields = curve_fields(verdicts, options.by_error(structure))
+        return fields if self.with_placements else {"curve": fields["curve"]}
 
     def proves(self, structure: Structure, placement: Placement, options: Any) -> Verdict:
         verdict: Any = self.answer.proves(structure, placement, options)
@@ -126,8 +130,8 @@ class Explained(Witness, tag="explained"):
         if options.contributions:
             verdict = replace(verdict, **self._contributions(variants, placement))
         if self.curve is not None:
-            verdict.curve = self._curve(structure, options, verdict)
-        if placing and verdict.reached < verdict.wanted:
+            verdict = replace(verdict, **self._curve(structure, options, verdict))
+        if placing and verdict.reached < verdict.wanted and not options.by_error(structure):
             served = variants.served(verdict.sets)
             possible = self.possible.mask(variants, served) if self.possible else None
             verdict.reasons = variants.reasons(served, verdict.certainty, possible)

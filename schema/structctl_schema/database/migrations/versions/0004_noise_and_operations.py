@@ -15,9 +15,13 @@ _SECOND: Any = import_module("structctl_schema.database.migrations.versions.0002
 _THIRD: Any = import_module("structctl_schema.database.migrations.versions.0003_weights")
 _FIELDS = (
     (sa.Boolean, ("detectable", "stabilizable")),
+    (sa.Double, ("rms_error", "rms_error_bound", "open_loop_error", "least_error")),
     (sa.Text, ("energy_certainty", "hidden_poles")),
+    (sa.Text, ("target_errors", "curve_errors", "contribution_errors", "curve_placements")),
 )
-_IN_RESULTS = "a.energy_certainty, a.detectable, a.stabilizable"
+_IN_RESULTS = (
+    "a.energy_certainty, a.detectable, a.stabilizable, a.rms_error, a.rms_error_bound, a.open_loop_error, a.least_error"
+)
 
 
 def upgrade() -> None:
@@ -46,7 +50,27 @@ def _views(sql: Any) -> dict[str, str]:
     before, system = _THIRD._views(sql), f"{_SECOND._SYSTEM}, j.analysis"
     answers = f"{_SECOND._ENTRIES} join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id"
     first, second = (_THIRD._part(sql, at, "double precision") for at in range(2))
+    state = _THIRD._part(sql, 1, "integer")
+
+    def beside(view: str, column: str, name: str) -> str:
+        """Widen a view of revision 0003 by what another list holds at the same place."""
+        text = f"json_extract(a.{column}, '$[' || g.key || ']')"
+        text = f"a.{column}::jsonb ->> g.key::integer" if isinstance(sql, _SECOND._Postgres) else text
+        return str(_THIRD._widened(before[view], f"cast({text} as double precision) as {name}"))
+
     return {
+        "contributions": beside("contributions", "contribution_errors", "rms_error"),
+        "cost_curves": beside("cost_curves", "curve_errors", "rms_error").replace(
+            " from batch_", ", g.key as point from batch_", 1
+        ),
+        "curve_placements": f"""
+            select {system}, g.key as point, {sql.label("x.value")} as state
+            {answers} {_THIRD._tuples(sql, "a.curve_placements")} {sql.numbers("g.value")}
+            {_SECOND._page("x.value")}""",
+        "target_errors": f"""
+            select {system}, g.key as target, case when {state} >= 0 then {sql.label(state)} end as state,
+                   {first} as rms_error
+            {answers} {_THIRD._tuples(sql, "a.target_errors")} {_SECOND._page(state)}""",
         "results": _THIRD._widened(before["results"], _IN_RESULTS),
         "hidden_poles": f"""
             select {system}, g.key as pole, {first} as real_part, {second} as imaginary_part
