@@ -8,6 +8,7 @@ from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_worker.analyses.actuators import actuators
 from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
 from structctl_worker.analyses.diagonalizability import diagonalizability
+from structctl_worker.analyses.errors import with_errors
 from structctl_worker.analyses.observer import observer
 from structctl_worker.analyses.roles import roles
 from structctl_worker.analyses.sensors import sensors
@@ -25,7 +26,7 @@ SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "soc": explained(soc),
     "sensors": sensors,
     "actuators": actuators,
-    "dedicated_sensors": explained(dedicated_sensors),
+    "dedicated_sensors": with_errors(explained(dedicated_sensors)),
     "dedicated_actuators": explained(dedicated_actuators),
     "roles": roles,
     "observability": explained(observability),

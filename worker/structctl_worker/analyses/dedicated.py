@@ -11,9 +11,11 @@ from structctl_schema.analyses.answer import Answer
 from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
 from structctl_worker.placement.bounds.cutting_planes import CuttingPlanes
 from structctl_worker.placement.bounds.graph_programs import ProgramSearch
+from structctl_worker.placement.bounds.tangents import TangentSearch
 from structctl_worker.placement.oracles.energy import EnergyOracle
 from structctl_worker.placement.oracles.graph_actuators import GraphActuators
 from structctl_worker.placement.oracles.graph_sensors import GraphSensors
+from structctl_worker.placement.oracles.noise import NoiseOracle
 from structctl_worker.placement.oracles.ranks import RankOracle, UnluckyPrime
 from structctl_worker.placement.solve import place
 from structctl_worker.structural.network import Network
@@ -23,6 +25,8 @@ _ATTEMPTS = 3
 
 
 def dedicated_sensors(network: Network, options: DedicatedSensorOptions) -> Answer:
+    if options.by_error(structure := options.posed(network.structure)):
+        return place(NoiseOracle(structure, options), TangentSearch)
     if options.by_ranks():
         return _by_ranks(dedicated_sensors, network, options)
     return place(GraphSensors(network, options), ProgramSearch)

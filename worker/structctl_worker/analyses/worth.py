@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.errors import StructctlError
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, rising
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, curve_fields
 from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.questions.verdict import OBSERVABLE
 from structctl_schema.system.structure import Ints, Mask, Structure
@@ -96,26 +96,26 @@ def _states(verdict: Any) -> Ints:
 
 def _curve(solver: Solver, network: Network, options: DedicatedOptions, top: Any, witness: Explained) -> Any:
     """From the top down: the best for less than one point costs is the point before it."""
-    verdicts, witness.curve = [top], []
+    verdicts, witness.curve, witness.with_placements = [top], [], True
     while verdicts[-1].cost > 0:
         point: Any = solver(network, options.below(verdicts[-1].cost, top.placed))
         verdicts.append(point.verdict)
         witness.curve.append(Point(_states(point.verdict), point.witness))
-    return rising([(variant.cost, variant.reached, variant.certainty) for variant in verdicts])
+    return curve_fields(verdicts, options.by_error(options.posed(network.structure)))
 
 
 def explained(solver: Solver) -> Solver:
     def solve(network: Network, options: Any) -> Answer:
         answer: Any = solver(network, options)
         verdict, placing = answer.verdict, isinstance(options, DedicatedOptions)
-        short = placing and verdict.reached < verdict.wanted
+        short = placing and verdict.reached < verdict.wanted and not options.by_error(options.posed(network.structure))
         if not (short or options.contributions or (placing and options.curve)):
             return answer  # type: ignore[no-any-return]
         rater, witness = _Rater(network, options), Explained(answer.witness)
         if options.contributions:
             verdict = replace(verdict, **rater.contributions(_states(verdict), witness))
         if placing and options.curve:
-            verdict.curve = _curve(solver, network, options, verdict, witness)
+            verdict = replace(verdict, **_curve(solver, network, options, verdict, witness))
         if short:
             variants, possible = rater.variants, None
             served = variants.served(verdict.sets)

@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from structctl_schema.system import recipes
 from structctl_schema.system.edges import with_dynamics
+from structctl_schema.system.labels import Lookup
+from structctl_schema.system.noise import with_noise
 from structctl_schema.system.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
 from structctl_schema.system.weights import Weights
 from structctl_worker.generators import models
@@ -54,7 +56,8 @@ def _with_weights(structure: Structure, model: recipes.Model, dice: Dice) -> Str
 
             values = np.round(ndtri(values - 5e-7), 6)
         structure = replace(structure, weights=Weights(values))
-    return with_dynamics(structure, dynamics=model.dynamics, decay=model.decay, discrete=model.discrete)
+    structure = with_dynamics(structure, dynamics=model.dynamics, decay=model.decay, discrete=model.discrete)
+    return with_noise(structure, Lookup(range(structure.states)), noise) if (noise := model.noise()) else structure
 
 
 def _with_choices(structure: Structure, model: recipes.Model, dice: Dice) -> Structure:

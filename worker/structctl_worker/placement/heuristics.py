@@ -11,6 +11,8 @@ from structctl_schema.system.weights import Floats
 
 _ALMOST_FREE = 1e-9
 """The cost that a gain is divided by where a device is free. Any other cost is at least one unit."""
+_WORTH_A_SWAP = 1e-4
+"""A swap that lowers the error by a smaller share is not worth another round of all devices."""
 _GROWTH = 4
 """A batch of measurements, or a block of devices to drop, grows or shrinks by this factor."""
 
@@ -31,6 +33,9 @@ class Marginals(ABC):
     @abstractmethod
     def gains(self, positions: Array) -> Floats:
         """Measure the gains of the candidates at these positions."""
+
+    def compare_with(self, candidate: int) -> None:  # noqa: B027
+        """Take note that only a better choice than this candidate is of interest, which may spare measurements."""
 
     def extended(self, position: int) -> Ints:
         """Return the placement with the candidate at this position added."""
@@ -91,6 +96,25 @@ def dropped(score: Callable[[Ints], float], problem: Problem, placed: Ints, cap:
     while problem.price(placed) > cap:
         placed = next(smaller, placed[problem.units[placed] == 0])
     return placed
+
+
+def swapped(
+    error: Callable[[Ints], float], marginals: Callable[[Ints], Marginals], problem: Problem, placed: Ints, cap: int
+) -> Iterator[Ints]:
+    """Give up each device in turn and spend the money again greedily, for as long as that lowers the error."""
+    untried = placed.tolist()
+    while untried:
+        rest, leaving = placed[placed != untried[0]], untried.pop(0)
+        gains = marginals(rest)
+        gains.compare_with(leaving)
+        *_, other = rest, *lazy_greedy(gains, problem, cap)
+        if error(other) < error(placed) * (1 - _WORTH_A_SWAP):
+            kept = np.intersect1d(other, placed).tolist()
+            placed, untried = (
+                other,
+                [state for state in kept if state > leaving] + [state for state in kept if state < leaving],
+            )
+            yield placed
 
 
 class Pruning:

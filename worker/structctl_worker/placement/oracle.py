@@ -76,6 +76,8 @@ class Oracle(ABC):
     """The name that the answer gives for how it was found."""
     copies = 1
     """The most devices that one candidate can take."""
+    drops_devices = True
+    """Whether dropping devices from a cheap placement of the highest score is a good way to meet a cap."""
     provable = True
     """Whether a closed gap makes the answer ``proved``. Otherwise it is at best ``searched``."""
 

@@ -37,7 +37,7 @@ def place(oracle: AnyOracle, search_type: Callable[[AnyOracle, Goal, Ceiling], S
         return search
 
     cap = problem.cap(options.max_cost)
-    if cap is not None and problem.price(ceiling.placed) > cap:
+    if cap is not None and problem.price(ceiling.placed) > cap and oracle.drops_devices:
         uncapped = searched(Goal("cost", ceiling.score), ceiling.placed, ceiling.score, _SHARE_FOR_A_START)
         ceiling = ceiling._replace(placed=uncapped.best)
     by_score = searched(Goal("reached", 0, cap), ceiling.placed, ceiling.score, _SHARE_FOR_SCORE)

@@ -48,8 +48,8 @@ def leading(triangle: Floats, basis: Floats, chosen: Mask) -> tuple[Floats, Floa
     return triangle, basis, count
 
 
-def _unseen(A: Floats, rows: Floats, size: float) -> Floats:
-    """The largest invariant subspace in the rows' kernel."""
+def unseen_subspace(A: Floats, rows: Floats, size: float) -> Floats:
+    """Return the largest invariant subspace in the rows' kernel."""
     basis = kernel(rows, NEGLIGIBLE)
     while basis.shape[1]:
         moved = A @ basis
@@ -78,5 +78,5 @@ def hidden_modes(A: Floats, rows: Floats, size: float, among: Callable[[Array], 
     for at in range(clusters):
         ordered, turned, count = leading(triangle, np.eye(len(triangle)), cluster == at)
         vectors = basis @ turned[:, :count]
-        found.append(vectors @ _unseen(ordered[:count, :count], rows @ vectors, size))
+        found.append(vectors @ unseen_subspace(ordered[:count, :count], rows @ vectors, size))
     return np.asarray(np.linalg.qr(np.hstack(found))[0])
