@@ -10,7 +10,7 @@ import scipy.sparse
 import structctl
 from structctl import System, UsageError
 from structctl.api import analysis as analysis_module
-from structctl_schema import system as system_module
+from structctl_schema.system import system as system_module
 from tests.support.cluster import ROOT, assert_undisturbed, many_systems
 
 PLANT = next(structctl.read(ROOT / "examples/networks/plant.json"))

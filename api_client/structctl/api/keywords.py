@@ -27,6 +27,10 @@ class AnalysisOptions(TypedDict, total=False):
     max_energy: SupportsFloat | None
     rate: SupportsFloat | None
     poles: Flag
+    process_noise: SupportsFloat | None
+    input_noise: SupportsFloat | None
+    sensor_noise: SupportsFloat | None
+    max_error: SupportsFloat | None
 
 
 class SubmitOptions(AnalysisOptions, total=False):

@@ -19,6 +19,7 @@ from structctl_schema.analyses.fields import ATTRIBUTES, SCALARS, attributes_of
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, some
 from structctl_schema.model.devices import Linear, given_devices
+from structctl_schema.model.noise import with_sensors
 from structctl_schema.system.edges import Valued
 from structctl_schema.system.labels import Lookup
 from structctl_schema.system.matrices import with_rows
@@ -90,7 +91,7 @@ class Result(ResultData):
 
     @property
     def observer(self) -> Observer | None:
-        """Of a yes of ``observer``: the arrays ``N``, ``J``, ``H``, ``D``, ``E`` and ``T``, and ``to_statespace()``.
+        """The observer that was built, with its matrices and ``to_statespace()``, or None.
 
         >>> from structctl import System, analyze
         >>> speed = System(edges=[("speed", "position")], outputs=[["position"]], targets=["speed"])
@@ -126,11 +127,18 @@ class Result(ResultData):
             raise UsageError(f"this {self.analysis} result has no placement")
         system, device = evidence_of(self)[0], ANALYSES[self.analysis].device or ""
         structure, part = structure_of(system), "outputs" if device == "sensor" else "inputs"
+        if device == "sensor" and self._options.posed(structure).weights.noise:
+            larger = with_sensors(self._options.posed(structure), np.array(verdict_of(self).placement, int).reshape(-1))
+            return assemble(larger, system.states, system.name, system.tags)
         kept = replace(structure, **{part: None}) if getattr(self._options, "from_scratch", False) else structure
         added = rows_from_lists(verdict_of(self).placement)
         rows, values = given_devices(kept, device).above(Linear(added, np.ones(len(added[1]))))
         devices = Valued(rows, None if np.all(values == 1) else values)
         larger = with_rows(structure, part, devices, structure.weights.flaws.get(part))
+        if (D := structure.weights.D) and getattr(kept, part) is not None:
+            more = (0, len(added[0]) - 1)
+            D = np.pad(D, [more, (0, 0)] if device == "sensor" else [(0, 0), more]).tolist()
+            larger = replace(larger, weights=replace(larger.weights, D=D))
         return assemble(larger, system.states, system.name, system.tags)
 
     def placement_matrix(self) -> Any:

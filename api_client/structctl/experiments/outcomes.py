@@ -129,6 +129,7 @@ def estimates(database: Database, batch: Any) -> list[Estimate]:
         )
         for point, outcomes in zip(points, samples.values(), strict=True)
         for name, s in outcomes.items()
+        if not OUTCOMES[name].optional or any(at[name].count for at in samples.values() if name in at)
     ]
     order = list(OUTCOMES).index
     return sorted(found, key=lambda e: (order(e.outcome), [(v is not None, v) for v in e.point.values()]))

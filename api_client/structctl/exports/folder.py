@@ -91,7 +91,7 @@ def _write_observer(own: Answered, folder: Path) -> None:
     for observer, _ in filter(None, map(observer_of, own.results)):
         from scipy.io import savemat
 
-        matrices = {name: getattr(observer, name) for name in "NJHDET"}
+        matrices = {name: getattr(observer, name) for name in "NJHDETG"}
         # MATLAB's own mark for discrete time of an unknown step is a sampling time of −1.
         savemat(
             folder / f"{file_stem(own.entry.name)}-{own.entry.id}.mat",

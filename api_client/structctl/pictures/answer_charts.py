@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from structctl.pictures.figures import BLUE, GREEN, GREY, PURPLE, RED, fonts_for, panels
 from structctl.presentation.presenter import Chart
@@ -33,19 +33,26 @@ def draw_chart(axes: Any, chart: Chart) -> None:
     for label, x, y, style, color in chart.series:
         if style == "bars":
             drawn = axes.barh(len(bars) + np.arange(len(x)), x, 0.7, color=_COLORS[color])
-            axes.bar_label(drawn, padding=2, fontsize=7.5)
+            axes.bar_label(drawn, fmt=lambda value: f"{value:.{6 if value % 1 == 0 else 3}g}", padding=2, fontsize=7.5)
             bars += map(_short, y)
+        elif style == "band":
+            drawn = axes.fill_between(x, *y, color=_COLORS[color], alpha=0.2, lw=0)
         else:
-            [drawn] = axes.plot(x, y, color=_COLORS[color], clip_on=False, **_LOOKS[style])
+            [drawn] = axes.plot(x, y, color=_COLORS[color], clip_on=chart.logarithmic, **_LOOKS[style])
         named |= {printable(label)[:48]: drawn} if label else {}
     font = fonts_for("".join([*bars, *named]))
     if bars:
         axes.set_yticks(range(len(bars)), bars, family=font)
-        axes.set(ylim=(max(len(bars), 4) - 0.4, -0.6), xlim=(0, max(axes.get_xlim()[1] * 1.05, 1)))
+        axes.set(
+            ylim=(max(len(bars), 4) - 0.4, -0.6), xlim=(0, axes.get_xlim()[1] * 1.1 if any(chart.series[0].x) else 1)
+        )
     for axis, values in ((axes.xaxis, chart.series[0].x), (axes.yaxis, chart.series[0].y)):
         if all(isinstance(value, int) for value in values):
             axis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set(xlabel=chart.xlabel, ylabel=chart.ylabel)
+    if chart.logarithmic:
+        axes.set_yscale("log")
+        axes.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
     axes.set_title(chart.title, fontsize=9.5, weight="bold")
     axes.tick_params(labelsize=7.5)
     if named:

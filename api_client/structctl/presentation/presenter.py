@@ -36,6 +36,8 @@ class Outcome(NamedTuple):
     """A text says why this instance has none."""
     share: bool = False
     """Whether it is 0 or 1."""
+    optional: bool = False
+    """Whether it is left unmentioned in a sweep in which no instance has it."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ class Context:
 
     def some(self, items: Sequence[Any]) -> str:
         return some(items, self.most)
+
+    def states(self, labels: Sequence[Any]) -> str:
+        """List states so that a number does not read as a count, as in "state 0" or "states 2, 5"."""
+        numbered = len(labels) > 0 and all(str(label).split(" ")[0].isdigit() for label in labels)
+        return f"state{'s' * (len(labels) > 1)} " * numbered + self.some(labels)
+
+    def places(self, placement: Sequence[Sequence[Any]]) -> str:
+        """List the states of dedicated devices."""
+        return self.states([state for [state] in placement])
 
     def posed(self, result: ResultData) -> Structure:
         structure: Structure = options_of(result).posed(structure_of(self.system))
@@ -102,8 +113,8 @@ class Series(NamedTuple):
     label: str
     x: Any
     y: Any
-    style: Literal["line", "dashed", "steps", "points", "hollow", "bars"]
-    """Bars lie flat, and have their names in ``y``."""
+    style: Literal["line", "dashed", "steps", "points", "hollow", "bars", "band"]
+    """Bars lie flat, and have their names in ``y``. A band has its lower and its upper edge there."""
     color: int = 0
 
 
@@ -114,6 +125,7 @@ class Chart(NamedTuple):
     xlabel: str
     ylabel: str
     series: list[Series]
+    logarithmic: bool = False
 
 
 @dataclass(frozen=True)

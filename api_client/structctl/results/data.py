@@ -22,6 +22,7 @@ COLUMNS = (
     *("links", "cost", "cost_bound", "reached", "wanted", "file", "system_id", "verified"),
     *("dimension", "energy", "energy_bound", "reached_bound"),
     *("energy_certainty", "detectable", "stabilizable"),
+    *("rms_error", "rms_error_bound", "open_loop_error", "least_error"),
 )
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(

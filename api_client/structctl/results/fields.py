@@ -54,3 +54,11 @@ class Fields:
     hidden_poles: list[list[float]] | MaybeNone = None
     detectable: bool | MaybeNone = None
     stabilizable: bool | MaybeNone = None
+    rms_error: float | MaybeNone = None
+    target_errors: list[float | MaybeNone] | MaybeNone = None
+    rms_error_bound: float | MaybeNone = None
+    open_loop_error: float | MaybeNone = None
+    least_error: float | MaybeNone = None
+    curve_errors: list[float | MaybeNone] | MaybeNone = None
+    contribution_errors: list[float | MaybeNone] | MaybeNone = None
+    curve_placements: list[list[list[Any]]] | MaybeNone = None

@@ -8,6 +8,7 @@ from typing import Any
 
 from structctl.results.data import AnyResult, fill_in
 from structctl_schema.analyses.request import decode_options, encode_options
+from structctl_schema.model.noise import require_usable_noise
 from structctl_schema.questions.options import IGNORED_HORIZON, Options
 from structctl_schema.system.edges import require_usable
 from structctl_schema.system.system import System, structure_of
@@ -42,8 +43,11 @@ def _defaults(analysis: str) -> Options:
 def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str, Any]) -> AnyResult:
     chosen = _checked(analysis, options) if options else _defaults(analysis)
     structure, start = structure_of(given), time.perf_counter()
+    if structure.weights.noise and hasattr(chosen, "on_weights"):
+        chosen = _checked(analysis, options | {"on_weights": True})
     if chosen.uses_weights():
         require_usable(structure.weights)
+        require_usable_noise(structure, chosen)
     elif getattr(chosen, "horizon", None):
         warnings.warn(IGNORED_HORIZON, stacklevel=3)
     with one_blas_thread() if chosen.uses_weights() else nullcontext():

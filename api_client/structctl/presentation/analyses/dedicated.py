@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from structctl.presentation.analyses import noise
 from structctl.presentation.analyses.energy import energy_words
 from structctl.presentation.analyses.placement import (
     placed_flags,
@@ -63,10 +64,18 @@ def _may_reach_more(figures: Summary | ResultData) -> bool:
     return figures.reached_bound is not None and figures.reached_bound > figures.reached
 
 
+def _by_error(result: ResultData, context: Context) -> bool:
+    return noise.is_noisy(result, context) and options_of(result).by_error(context.posed(result))
+
+
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     options, given = options_of(result), len(_given(device, result, context))
     if (limit := getattr(options, "max_energy", None)) and not result.holds:
         yield from _beyond_the_limit(result, context, limit)
+        return
+    if _by_error(result, context):
+        yield from noise.placement_by_error(result, context)
+        yield from worth_words(device, result, context)
         return
     wanted = counted(result.wanted, "target") if device == "sensor" else context.steered(result)
     share = f"all {wanted}" if result.holds and result.wanted != 1 else f"{result.reached:,} of {wanted}"
@@ -82,7 +91,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     )
     if result.placement:
         copies = Counter(state for [state] in result.placement)
-        states = context.some([state if count == 1 else f"{state} (×{count})" for state, count in copies.items()])
+        states = context.states([state if count == 1 else f"{state} (×{count})" for state, count in copies.items()])
         yield f"Place {'it' if result.placed == 1 else 'them'} on {states}."
     if result.certainty == "bounded" and _may_reach_more(result):
         yield f"A better set may exist, but none serves more than {result.reached_bound:,}: raise --budget."
@@ -97,6 +106,11 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
         yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
         yield f"Not served: {context.some(unserved)}."
         yield from reason_words(result, context, dict(zip(result.unserved, unserved, strict=True)))
+    if noise.is_noisy(result, context):
+        yield from noise.error_words(result, context)
+        yield "These sensors only make the targets observable. To choose them by error, add --max-error or --max-cost."
+    elif device == "sensor":
+        yield noise.PERFECT_SENSORS
     yield from worth_words(device, result, context)
     if device == "actuator":
         yield from energy_words(result, context)
@@ -113,6 +127,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
 def _marks(device: str, result: ResultData, context: Context) -> Marks:
     verdict, structure = verdict_of(result), context.posed(result)
     served = f"{result.reached:,} of {result.wanted:,} served"
+    served = f"error {noise.error_text(result.rms_error)}" if _by_error(result, context) else served
     return Marks(
         f"Dedicated {device}s: {result.placed:,}, at a cost of {result.cost:g}; {served} ({result.certainty})",
         edges=witness_edges(result.witness, Lookup(context.system.states)),
@@ -130,8 +145,11 @@ def _brief(figures: Summary) -> Any:
     if not figures.holds and figures.reached == figures.wanted:
         return "undecided" if figures.holds is None else "no set meets the limit"
     remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
+    remarks += [f"error {figures.rms_error:.3g}"] if figures.rms_error is not None else []
     remarks += [str(figures.certainty)] * (figures.certainty != "proved")
-    if figures.certainty == "bounded":
+    if figures.certainty == "bounded" and figures.rms_error_bound:
+        remarks.append(f"error at least {rounded_down(figures.rms_error_bound, 3)}")
+    elif figures.certainty == "bounded":
         more = _may_reach_more(figures)
         remarks.append(f"at most {figures.reached_bound}" if more else f"cost at least {figures.cost_bound:g}")
     return f"{figures.placed} ({', '.join(remarks)})" if remarks else figures.placed
@@ -160,6 +178,7 @@ def presenter(device: str) -> Presenter:
                 f"share served by dedicated {device}s",
                 lambda own: (own.reached or 0) / own.wanted if own.wanted else "without targets",
             ),
+            *[noise.error_outcome("dedicated sensors")] * (device == "sensor"),
         ),
         state_columns=(f"placed_{name}", f"served_by_{name}", f"in_best_{name}"),
         state_values=_state_values,

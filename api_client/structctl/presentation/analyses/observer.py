@@ -6,27 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from structctl.presentation.analyses import noise
+from structctl.presentation.analyses.observer_runs import run_charts
 from structctl.presentation.analyses.placement import served_flags, unserved_states, wanted_names, wanted_states
 from structctl.presentation.analyses.poles import listed_poles, pole_text
 from structctl.presentation.presenter import (
-    Chart,
     Context,
     Marks,
     Outcome,
     Presenter,
-    Series,
     Summary,
     rounded_down,
     share_that_holds,
 )
 from structctl.results.data import ResultData, options_of, verdict_of
 from structctl.results.observer import Observer, observer_of
-from structctl_schema.model.devices import wanted_rows
 from structctl_schema.system.structure import row_lists
 
 _FREQUENCIES = 60
-_TIME_CONSTANTS, _SAMPLES, _MOST_DRAWN = 6, 400, 4
-"""A run lasts until the slowest error is down to a quarter of a percent."""
+_HUGE_GAIN = 1e4
+"""Past this, the last digit of a 16-bit converter moves the estimate by a sixth of the sensor's range."""
 
 
 def _targets(result: ResultData) -> str:
@@ -85,8 +84,13 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         return
     observer, plant = found
     full = result.states - (np.linalg.matrix_rank(plant.C) if plant.C.size else 0)
-    yield f"An observer of order {result.dimension:,} follows {_targets(result)}."
-    yield f"One for all states would have the order {full:,}."
+    if noisy := noise.is_noisy(result, context):
+        kind = "A filter that meets the rate," if options_of(result).rate else "The Kalman filter,"
+        yield f"{kind} of order {result.dimension:,}, follows {_targets(result)}."
+        yield from noise.error_words(result, context)
+    else:
+        yield f"An observer of order {result.dimension:,} follows {_targets(result)}."
+        yield f"One for all states would have the order {full:,}."
     if result.dimension:
         decay = (
             "ends after a few steps" if result.decay_rate is None else f"decays like exp(−{result.decay_rate:.4g}·t)"
@@ -97,7 +101,14 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
             "The targets are not all observable, but what the sensors miss of them decays by itself, with the poles "
             f"{listed_poles(hidden, context)}. No observer can be faster than those."
         )
-    yield f"It amplifies sensor noise up to about {_noise_gain(observer):.3g} times."
+    if (gain := _noise_gain(observer)) == 0 and result.wanted:
+        yield "Warning: it uses no sensor. It only simulates the plant, and so cannot notice any disturbance."
+    else:
+        yield f"It amplifies sensor noise up to about {gain:.3g} times."
+    if gain > _HUGE_GAIN:
+        yield "Warning: with a gain this large, the least noise or error in the model can swamp the estimate."
+    if not noisy:
+        yield noise.PERFECT_SENSORS
 
 
 def _marks(result: ResultData, context: Context) -> Marks:
@@ -111,44 +122,9 @@ def _marks(result: ResultData, context: Context) -> Marks:
     )
 
 
-def _charts(result: ResultData, context: Context) -> Iterator[Chart]:
-    """Plant and observer together, without input, from a random state that the observer does not know."""
-    from scipy.linalg import expm
-
-    from structctl_worker.linalg.enclosures.spectrum import rounded
-
-    if not (found := observer_of(result)) or not result.wanted:
-        return
-    observer, plant = found[0], rounded(found[1])
-    rates = result.decay_rate or plant.rate_of(1), -plant.slowest_rate()  # an unstable plant soon hides the error
-    end, order = _TIME_CONSTANTS / max(rates), len(observer.N)
-    step = np.block([[plant.A, np.zeros((len(plant.A), order))], [observer.J @ plant.C, observer.N]])
-    if plant.discrete:
-        stride = math.ceil((end := max(end, order + 1, 10)) / _SAMPLES)
-        times, step = np.arange(0, end + stride, stride), np.linalg.matrix_power(step, stride)
-    else:
-        times, step = np.linspace(0, end, _SAMPLES + 1), expm(step * end / _SAMPLES)
-    run = [np.append(np.random.default_rng(0).normal(size=len(plant.A)) / plant.scale, np.zeros(order))]
-    for _ in times[1:]:
-        run.append(step @ run[-1])
-    x, w = np.split(np.array(run).T, [len(plant.A)])
-    true, estimated, series = plant.wanted @ x, observer.D @ w + observer.E @ plant.C @ x, []
-    rows = row_lists(wanted_rows(context.posed(result), "sensor").rows)
-    for color, at in enumerate(np.argsort(-abs(true - estimated).max(1), kind="stable")[:_MOST_DRAWN].tolist()):
-        name = str(context.system.states[rows[at][0]]) if len(rows[at]) == 1 else f"row {at} of F"
-        series += [Series(name, times, true[at], "line", color), Series("", times, estimated[at], "dashed", color)]
-    shown = f"; {_MOST_DRAWN} of {result.wanted:,}" * (result.wanted > _MOST_DRAWN)
-    yield Chart(
-        f"Targets and their estimates (dashed){shown}",
-        "step" if plant.discrete else "time",
-        "z, from a random start",
-        series,
-    )
-
-
 def _brief(figures: Summary | ResultData) -> Any:
     if figures.dimension is not None:
-        return f"order {figures.dimension}"
+        return f"order {figures.dimension}" + ("" if figures.rms_error is None else f", error {figures.rms_error:.3g}")
     return "exists, not built" if figures.holds else "undecided" if figures.holds is None else "no"
 
 
@@ -161,8 +137,12 @@ PRESENTER = Presenter(
     _marks,
     "observer",
     _brief,
-    (share_that_holds("share with an observer"), Outcome("observer's order per state", _order)),
+    (
+        share_that_holds("share with an observer"),
+        Outcome("observer's order per state", _order),
+        noise.error_outcome("the observer"),
+    ),
     ("served_by_observer",),
     lambda result: [served_flags(result)],
-    charts=_charts,
+    charts=run_charts,
 )

@@ -1,8 +1,10 @@
 """Presenting what each device is worth, what each cost buys, and why targets go unserved."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
+from structctl.presentation.analyses import noise
 from structctl.presentation.presenter import Chart, Context, Series
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
@@ -21,8 +23,18 @@ def _ranked(device: str, result: ResultData, context: Context) -> list[tuple[str
     return sorted(rows, key=lambda row: -row[1])
 
 
+def _errors_without(result: ResultData, context: Context) -> list[tuple[str, float | None]]:
+    """List each sensor's name with the error that is left without it, the largest first."""
+    states, labels = [state for _, state in verdict_of(result).contributions], context.system.states
+    names = [f"output {at}" if state < 0 else str(labels[state]) for at, state in enumerate(states)]
+    return sorted(zip(names, result.contribution_errors, strict=True), key=lambda row: -(row[1] or math.inf))
+
+
 def worth_words(device: str, result: ResultData, context: Context) -> Iterator[str]:
-    if result.contributions:
+    if result.contribution_errors:
+        errors = [f"{name}: {noise.error_text(error)}" for name, error in _errors_without(result, context)]
+        yield f"The error without each sensor alone: {context.some(errors)}."
+    elif result.contributions:
         ranked = _ranked(device, result, context)
         named = [f"{name}{' (given)' * (given and bool(result.placed))}: {lost:,}" for name, lost, given in ranked]
         likely = "" if result.contributions_certainty == "proved" else ", almost surely"
@@ -31,7 +43,9 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
             if context.most and len(named) > context.most
             else "."
         )
-    if result.curve:
+    if result.curve_errors:
+        yield from noise.curve_words(result, context)
+    elif result.curve:
         points = [
             f"{cost:.15g} serves {reached:,}" + f" ({certainty})" * (certainty != "proved")
             for (cost, reached), certainty in zip(result.curve, result.curve_certainty, strict=True)
@@ -55,7 +69,9 @@ def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) ->
 
 
 def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[Chart]:
-    if result.curve:
+    if result.curve_errors:
+        yield from noise.error_against_cost(result)
+    elif result.curve:
         costs, reached = zip(*result.curve, strict=True)
         series = [Series("", [int(cost) if cost % 1 == 0 else cost for cost in costs], reached, "steps")]
         for label, sure in (("optimal", True), ("more may be possible", False)):
@@ -68,7 +84,11 @@ def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[
                 x, y = zip(*own, strict=True)
                 series.append(Series(label, x, y, "points" if sure else "hollow"))
         yield Chart("What each cost buys", f"cost of the {device}s", f"served, of {result.wanted:,}", series)
-    if result.contributions:
+    if result.contribution_errors:
+        if finite := [(error, name) for name, error in _errors_without(result, context) if error][:_MOST_BARS]:
+            errors, names = zip(*finite, strict=True)
+            yield Chart("What each sensor is worth", "RMS error without it", "", [Series("", errors, names, "bars")])
+    elif result.contributions:
         ranked = _ranked(device, result, context)
         shown, series = ranked[:_MOST_BARS], []
         both = len({given for *_, given in shown}) > 1

@@ -16,6 +16,7 @@ from structctl.readers.tables.workbook import sheets_of
 from structctl_schema.errors import InputError, brief, some
 from structctl_schema.questions.checking import flag
 from structctl_schema.system.labels import Lookup, as_label
+from structctl_schema.system.noise import checked_noise
 from structctl_schema.system.parts import checked_cost
 from structctl_schema.system.system import System
 
@@ -58,7 +59,7 @@ class GivenList:
 
     def _costs(self, entries: list[Entry]) -> dict[str, float]:
         costs: dict[str, tuple[float, int | None]] = {}
-        for line, states, cost in entries:
+        for line, states, cost, _ in entries:
             number = cost if hasattr(self._values, "items") else 1 if cost is None else value_of(cost)
             number = cost if number is None else number
             for state in states:
@@ -72,6 +73,20 @@ class GivenList:
                         f"{brief(state)} has two costs, {earlier:g} on line {first} and {checked:g}", line=line
                     )
         return {state: cost for state, (cost, _) in costs.items()}
+
+    def noises(self, known: Lookup) -> dict[str, float]:
+        """Return the sensor noise of each known candidate that has one."""
+        noises: dict[str, float] = {}
+        for line, states, _, text in self._listed(known).entries:
+            for state in (state for state in states if text and state in known):
+                try:
+                    number = value_of(text or "")
+                    noise = checked_noise(text if number is None else number, "sensor_noise", f" of {brief(state)}")
+                    if noises.setdefault(state, noise) != noise:
+                        raise InputError(f"{brief(state)} has two noises, {noises[state]:g} and {noise:g}")
+                except InputError as error:
+                    raise InputError(f"{self._where(line)}: {error.cause}") from None
+        return noises
 
     def resolve(self, source: Source, system: System, known: Lookup) -> Any:
         try:
@@ -150,4 +165,6 @@ def with_given_lists(source: Source, system: System, lists: dict[str, GivenList]
     known = Lookup(system.states)
     parts = {part: given.resolve(source, system, known) for part, given in lists.items()}
     both = dict.fromkeys(("sensor_candidates", "actuator_candidates"), parts.pop("candidates", None))
+    if (sensors := lists.get("sensor_candidates") or lists.get("candidates")) and (noises := sensors.noises(known)):
+        parts["sensor_noise"] = noises
     return system.replace(**(both | parts))

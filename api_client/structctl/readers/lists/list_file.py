@@ -18,16 +18,18 @@ _NAMES = re.compile(
     r"x|v1|.*(target|input|output|sensor|actuator|candidate|preferred|exclude|state|node|gene|protein|name|label|symbol|bus).*|.*ids?"
 )
 _COSTS = re.compile(r".*(costs?|prices?|kosten|preis).*|weights?")
+_NOISES = re.compile(r"(sensor|measurement)?noise(variance|intensity)?")
 _DEVICES = re.compile(r"device|sensor|actuator|input|output")
 _MOST_TITLES = 5
 
 
 class Entry(NamedTuple):
-    """A line's states, and their cost if the list has any."""
+    """A line's states, and their cost and sensor noise if the list has any."""
 
     line: int | None
     states: list[Any]
     cost: Any = None
+    noise: str | None = None
 
 
 class Listed(NamedTuple):
@@ -82,10 +84,14 @@ def _header(rows: list[Row], known: Lookup) -> int | None:
     return found
 
 
+def _is_figure(name: str) -> bool:
+    return bool(_COSTS.fullmatch(plain(name)) or _NOISES.fullmatch(plain(name)))
+
+
 def _state_columns(names: list[str], columns: list[list[str]], known: Lookup, several: bool) -> list[int]:
     hits = [sum(cell in known for cell in cells) for cells in columns]
     if names:
-        fitting = [at for at, name in enumerate(names) if name and not _COSTS.fullmatch(plain(name))] or [0]
+        fitting = [at for at, name in enumerate(names) if name and not _is_figure(name)] or [0]
         wordy = [at for at in fitting if _NAMES.fullmatch(plain(names[at])) and hits[at]]
         best = max(wordy or fitting, key=lambda at: (hits[at], plain(names[at]) == "state"))
         alike = [
@@ -116,6 +122,7 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
     if names:
         notes.append(f"{brief(', '.join(names))} is taken as the header of the list")
     cost = next((k for k, name in enumerate(names) if _COSTS.fullmatch(plain(name))), None) if priced else None
+    noise = next((k for k, name in enumerate(names) if priced and _NOISES.fullmatch(plain(name))), None)
     if (
         priced
         and not names
@@ -130,13 +137,13 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
                 "several columns could hold the costs: add a header that calls one cost", line=body[0].line
             )
     used = [0] if cost == 1 and not names else _state_columns(names, columns, known, devices)
-    if cost is not None and any(len(row.cells) > len(names) > 0 for row in body):
+    if (cost, noise) != (None, None) and any(len(row.cells) > len(names) > 0 for row in body):
         line = next(row.line for row in body if len(row.cells) > len(names))
         raise InputError("the row has more cells than the header: put a cost with a decimal comma in quotes", line=line)
     group = next(
         (k for k, name in enumerate(names) if devices and k not in used and _DEVICES.fullmatch(plain(name))), None
     )
-    if rest := [k for k in range(width) if k not in (*used, cost, group) and any(columns[k])]:
+    if rest := [k for k in range(width) if k not in (*used, cost, noise, group) and any(columns[k])]:
         shown = ", ".join(brief(names[k]) if k < len(names) and names[k] else str(k + 1) for k in rest[:10])
         notes.append(
             f"further columns of the list are left out: {shown}"
@@ -149,8 +156,8 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
     entries: dict[object, Entry] = {}
     for k, row in enumerate(body):
         if states := [columns[c][k] for c in used if columns[c][k]]:
-            price = None if cost is None else columns[cost][k]
+            price, variance = (None if at is None else columns[at][k] for at in (cost, noise))
             entries.setdefault(
-                k if group is None else columns[group][k] or k, Entry(row.line, [], price)
+                k if group is None else columns[group][k] or k, Entry(row.line, [], price, variance or None)
             ).states.extend(states)
     return Listed(list(entries.values()), notes)

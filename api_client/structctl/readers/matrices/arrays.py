@@ -130,8 +130,10 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
         used.add(descriptor)
     whole = chosen == "A" and not source.options.variable and bool(variables.keys() & set("BCF"))
     used |= set("BCDF") if whole else set()
-    if whole and "D" in variables and len(pattern(variables["D"], "D").rows):
-        source.left_out(FEEDTHROUGH)
+    feedthrough = variables.get("D") if whole and {"B", "C"} <= variables.keys() else None
+    used -= {"D"} if feedthrough is None else set()
+    if feedthrough is not None and len(pattern(feedthrough, "D").rows):
+        source.note(FEEDTHROUGH)
     if others := [name for name, value in variables.items() if name not in used and math.prod(_shape(value)) > 1]:
         source.left_out(
             f"other matrices are left out: {some(others)}; B, C and F count only under just these names, beside A"
@@ -142,7 +144,9 @@ def from_variables(source: Source, variables: dict[str, Any]) -> System:
     if source.options.matrix == "adjacency":
         source.cannot_obey("--matrix adjacency", "beside B, C or F, A is a state matrix; --variable A reads it alone")
     source.record.direction = STATE_MATRIX
-    return System.from_matrices(matrix, *map(variables.get, "BCF"), name=source.stem, masses=masses, **time)
+    return System.from_matrices(
+        matrix, *map(variables.get, "BCF"), name=source.stem, masses=masses, D=feedthrough, **time
+    )
 
 
 def _array(file: IO[bytes]) -> Any:
