@@ -21,6 +21,8 @@ demo: install
 	$(BIN)/structctl show pathway
 	$(BIN)/structctl run examples/models/five-masses.mat --analysis observability
 	$(BIN)/structctl show five-masses
+	$(BIN)/structctl run examples/models/furnace.json --analysis dedicated_sensors --max-error 0.2
+	$(BIN)/structctl show furnace
 
 test: MARKS = not slow
 test-slow: MARKS = slow
@@ -54,7 +56,7 @@ soak: install
 # The first need every core. The others use one each, and run two at a time. A part follows its benchmark after a colon.
 BENCHMARKS ?= commands startup largest:systems throughput energy
 PAIRED ?= largest:states targets dedicated:failures dedicated:large matching dedicated:capped reading scale \
-  exact_ranks dedicated:greedy shapes roles
+  exact_ranks dedicated:greedy shapes roles noise
 MEASURE = sh -c 'OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$(echo $$0 | tr : " ") > .benchmarks/$$0.md'
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

@@ -51,6 +51,7 @@ def run_python(site, page):
                 "own-weights",
                 "observer",
                 "energy",
+                "noise",
             )
         ),
     ],
@@ -74,7 +75,9 @@ def test_the_sql_guide(site):
         assert re.findall(r"`(\w+)`", columns) == header.strip().split(",")
 
 
-@pytest.mark.parametrize("page", ["docs/analyses.md", "docs/weights.md", "docs/energy-and-observers.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/analyses.md", "docs/weights.md", "docs/energy-and-observers.md", "docs/noise.md"]
+)
 def test_the_examples_of_the_analyses(local, page):
     assert "assert" in "".join(blocks(page, "python"))
     run_python(local, page)
