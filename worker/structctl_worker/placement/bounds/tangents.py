@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,8 @@ class TangentSearch(Search[TangentOracle]):
         oracle, placed = self.oracle, self._free()
         for placed in lazy_greedy(oracle.marginals(self._free()), self.problem, self.goal.cap):
             self.offer(placed)
-        for better in swapped(oracle.guide, oracle.marginals, self.problem, placed, self.goal.cap or 0):
+        swaps = swapped(oracle.guide, oracle.marginals, self.problem, placed, self.goal.cap or 0)
+        for better in islice(swaps, None if oracle.states < _LARGE else (len(placed) + 1) // 2):
             self.offer(better)
 
     def _prune(self, placed: Ints) -> None:

@@ -30,6 +30,8 @@ _OPTIMISM = 1.05
 """On a large plant, a candidate is only solved for if this many times its estimate could beat the best so far."""
 _LARGE = 60
 """From so many states on, a solution takes longer than the estimates of all candidates together."""
+_COSTLY, _SHORTER_LIST = 100, 2
+"""From so many states on, only so many are solved for in a step. The swaps then mend what the estimates miss."""
 _RELAXATIONS = 25
 """The most steps towards the best fractional placement. Later ones hardly raise the bound."""
 _STALLED = 1e-3
@@ -228,9 +230,10 @@ class _Shortlist(Marginals):
         estimates = oracle.estimates(self.placed)
         ratios = estimates / np.maximum(oracle.problem.units[self.candidates].astype(float), 1e-9)
         large, rival, self._rival = oracle.states >= _LARGE, self._rival, -1
+        most = _SHORTLIST if oracle.states < _COSTLY else 1 if rival >= 0 else _SHORTER_LIST
         if rival >= 0:
             allowed &= (np.arange(len(ratios)) != rival) & ~(large & (ratios * _OPTIMISM < ratios[rival]))
-        shortlist = np.argsort(np.where(allowed, -ratios, np.inf), kind="stable")[: min(_SHORTLIST, allowed.sum())]
+        shortlist = np.argsort(np.where(allowed, -ratios, np.inf), kind="stable")[: min(most, allowed.sum())]
         ceilings = np.full(len(stale), -np.inf)
         ceilings[shortlist] = (
             estimates[shortlist] * _OPTIMISM if large and oracle.guide(self.placed) < 1e300 else np.inf
