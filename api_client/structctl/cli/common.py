@@ -110,6 +110,12 @@ def announce(batch: Any, receipt: Any) -> None:
     say(
         f"Batch {batch.name}: {counted(systems, 'system')} ({found}), {counted(receipt.jobs, 'job')}{reused}{rejected}."
     )
+    if receipt.namesakes:
+        say(
+            "note: the batch now has a second model under the name and file of "
+            f"{counted(receipt.namesakes, 'system')}, "
+            "since the file or the options have changed; system_id tells them apart, or use another --batch"
+        )
 
 
 def all_done(service: Service, batch: Any, unfinished_is_fine: bool = False) -> bool:

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
+from os.path import normpath
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.analyses.registry import ANALYSES, Size, dense_seconds
 from structctl_schema.analyses.request import Request, analyses_on_weights, decode_options
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
+from structctl_schema.database.identities import Arrival, identity_of, recognize
 from structctl_schema.database.work import grouped, new_chunk, reuse_answers
 from structctl_schema.model.noise import require_usable_noise
 from structctl_schema.system.edges import require_usable
 from structctl_schema.system.recipes import Recipe, Rewired
 from structctl_schema.system.structure import digest
 from structctl_schema.system.system import System, Tags, structure_of
+from structctl_schema.system.weights import UNIT
 
 _SURELY_SMALL = 1000
+_UNIT_PACKED = UNIT.packed()
 
 
 class Item(NamedTuple):
@@ -44,6 +48,10 @@ class Item(NamedTuple):
     """Stored only if an analysis uses them."""
     options: dict[str, str] | None = None
     """These replace the batch's, for a system whose noise implies ``--on-weights``."""
+    numbers: bytes | None = None
+    """A digest of the weights, whether or not they are stored. It is None where all are 1."""
+    older_weights: bytes | None = None
+    """A digest of the weights without what version 0.3 left out, if that is anything."""
 
     @classmethod
     def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
@@ -57,6 +65,12 @@ class Item(NamedTuple):
             for name in sorted(weighted):
                 require_usable_noise(structure, decode_options(name, request.options[name]))
             weights = structure.encode_weights(body)
+        numbers = older = None
+        if structure.weights is not UNIT and structure.weights.packed() != _UNIT_PACKED:
+            numbers = digest(weights or structure.encode_weights(body))[:16]
+            if weights and (structure.weights.dt or structure.weights.D):
+                plain = replace(structure, weights=replace(structure.weights, dt=None, D=None))
+                older = digest(plain.encode_weights(body))
         return cls(
             name=system.name,
             tags=system.tags,
@@ -72,6 +86,8 @@ class Item(NamedTuple):
             file=file,
             weights=weights,
             options=request.options if structure.weights.noise else None,
+            numbers=numbers,
+            older_weights=older,
         ).checked()
 
     @classmethod
@@ -113,9 +129,9 @@ class Item(NamedTuple):
         return digest("".join(self.label_pages).encode()) if self.label_pages else b""
 
     def fingerprint(self) -> bytes:
-        """Equal for the same system under the same name, labels and tags."""
-        described = msgspec.json.encode([self.name, self.tags], order="sorted")
-        return digest(self.content + self.labels_digest() + described)[:16]
+        """Equal for the same system and numbers from the same file, under the same name, labels and tags."""
+        described = msgspec.json.encode([self.name, self.tags, self.file and normpath(self.file)], order="sorted")
+        return digest(self.content + (self.numbers or b"") + self.labels_digest() + described)[:16]
 
 
 def _pages(system: System) -> list[str]:
@@ -138,6 +154,8 @@ class Receipt:
     reused: int = 0
     """Jobs that a stored result answered at once."""
     rejected: int = 0
+    namesakes: int = 0
+    """Systems whose name and file the batch already had, for another model."""
 
 
 def _reserve_ids(tx: Transaction, count: int) -> Any:
@@ -150,7 +168,8 @@ def _ids_by_digest(tx: Transaction, table: str, digests: Sequence[bytes]) -> dic
     return dict(tx.by_ids(f"select digest, id from {table} where digest in :ids", list(set(digests) - {b""})))
 
 
-def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple[dict[bytes, int], int]:
+def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple[dict[bytes, int], set[bytes]]:
+    """Return the id of each content, and the contents that were not stored before."""
     found = _ids_by_digest(tx, "structures", [key for item in items for key in (item.content, item.base) if key])
     rows = []
     for item in items:
@@ -159,7 +178,7 @@ def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple
             edges, base = int(item.edges) if item.body else None, item.base and found[item.base]
             rows.append((found[item.content], item.content, item.states, edges, item.body, item.recipe, base))
     tx.add_rows(tables.structures, rows)
-    return found, len(rows)
+    return found, {row[1] for row in rows}
 
 
 def _weights_of(item: Item) -> Item:
@@ -168,19 +187,11 @@ def _weights_of(item: Item) -> Item:
     return item._replace(content=digest(item.weights), body=item.weights, base=item.content)
 
 
-def _identity(batch_id: int, key: bytes) -> bytes:
-    return batch_id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:14]
-
-
-def _identities(tx: Transaction, batch_id: int, keys: Sequence[bytes], weights: Sequence[int | None]) -> list[bytes]:
-    """An entry without weights takes those of a repeat. One with other weights is another system."""
-    identities = [_identity(batch_id, key) for key in keys]
-    if any(weights):
-        stored = dict(tx.by_ids("select identity, weights_id from entries where identity in :ids", identities))
-        for at, weights_key in enumerate(weights):
-            if weights_key and stored.get(identities[at]) not in (None, weights_key):
-                identities[at] = _identity(batch_id, b"%b:%d" % (keys[at], weights_key))
-    return identities
+def _count_new(tx: Transaction, items: Sequence[Item], stored: set[bytes]) -> int:
+    """Count the systems whose pattern or numbers are new. ``stored`` are the patterns that were known before."""
+    wanted = list({item.numbers for item in items if item.numbers})
+    seen = stored | {row[0] for row in tx.by_ids("select distinct numbers from entries where numbers in :ids", wanted)}
+    return len({item.numbers or item.content for item in items} - seen)
 
 
 def _store_labels(tx: Transaction, items: Sequence[Item], ids: Any) -> list[int | None]:
@@ -217,26 +228,37 @@ def store_block(
     ids = _reserve_ids(tx, len(bases) + sum(4 + len(item.analyses) for item, _ in block))
     items = [item for item, _ in block]
     contents = {item.content for item in items} if bases else set()
-    new_bases = _store_structures(tx, [base for base in bases if base.content in contents], ids)[1] if bases else 0
+    originals = _store_structures(tx, [base for base in bases if base.content in contents], ids)[1] if bases else set()
     _store_structures(tx, bases, ids)
-    structure_ids, new = _store_structures(tx, items, ids)
-    new += new_bases  # an original that is analysed beside its rewirings
+    structure_ids, added = _store_structures(tx, items, ids)
+    added |= originals  # those that are analysed beside their rewirings
     weighted = {at: _weights_of(item) for at, item in enumerate(items) if item.weights}
     stored_weights = _store_structures(tx, [*weighted.values()], ids)[0] if weighted else {}
     weights_ids = [stored_weights[weighted[at].content] if at in weighted else None for at in range(len(items))]
-    identities = _identities(tx, batch.id, [key for _, key in block], weights_ids)
+    identities, label_sets = [identity_of(batch.id, key) for _, key in block], _store_labels(tx, items, ids)
     entry_ids = dict(tx.by_ids("select identity, id from entries where identity in :ids", identities))
+    namesakes = 0
+    if batch.jobs:  # the batch is being resumed or extended
+        arrivals = [
+            Arrival(identity, item, structure_ids[item.content], label_set, weights)
+            for identity, item, label_set, weights in zip(identities, items, label_sets, weights_ids, strict=True)
+        ]
+        namesakes = recognize(tx, batch.id, arrivals, entry_ids)
+    unmatched = [item for item, identity in zip(items, identities, strict=True) if identity not in entry_ids]
+    new = _count_new(tx, unmatched, structure_ids.keys() - added)
     had = set(tx.by_ids("select entry_id, analysis from jobs where entry_id in :ids", [*entry_ids.values()]))
-    receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids))
+    receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids), namesakes=namesakes)
 
     entries, tags, jobs, seconds = [], [], [], []
     batch_id, timed = batch.id, 0.05 if batch.kind == "bench" else 0  # a row's attributes are slow to look up
-    usual, gained, label_sets = analyses_on_weights(options), {}, _store_labels(tx, items, ids)
+    usual, gained = analyses_on_weights(options), {}
     for item, identity, label_set, weights in zip(items, identities, label_sets, weights_ids, strict=True):
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
             entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
-            entries.append((entry, batch_id, identity, item.name, structure, label_set, text, item.file, weights))
+            entries.append(
+                (entry, batch_id, identity, item.name, structure, label_set, text, item.file, weights, item.numbers)
+            )
             tags += _tag_rows(entry, item.tags)
         elif weights:
             gained[entry] = weights
@@ -257,7 +279,7 @@ def store_block(
     tx.add_rows(tables.jobs, [(*job, chunk, None, None) for job, chunk in zip(jobs, chunk_of_job, strict=True)])
     tx.run("update batch_records set jobs = jobs + :count where id = :id", count=len(jobs), id=batch.id)
     receipt.jobs = len(jobs)
-    if chunks and new < len(items) and not batch.recompute:
+    if chunks and len(added) < len(items) and not batch.recompute:
         chunk_ids = [chunk for chunk, _ in chunks]
         receipt.reused = reuse_answers(tx, chunk_ids, (job[2] for job in jobs), bool(batch.verify))
         tx.run(

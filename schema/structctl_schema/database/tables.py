@@ -122,6 +122,8 @@ entries = Table(
     Column("tags", Text),
     Column("file", Text),
     Column("weights_id", Id),  # a row of structures, if a job is on weights
+    Column("numbers", LargeBinary),  # a digest of the weights, stored or not
+    _where_given("ix_entries_numbers", "numbers"),
     _where_given("ix_entries_weights", "weights_id"),
     _where_given("ix_entries_label_set_id", "label_set_id"),
     Index("ix_entries_identity", "identity", unique=True),

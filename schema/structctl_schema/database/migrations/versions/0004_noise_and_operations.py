@@ -28,6 +28,8 @@ def upgrade() -> None:
     for kind, names in _FIELDS:
         for name in names:
             op.add_column("answers", sa.Column(name, kind))
+    op.add_column("entries", sa.Column("numbers", sa.LargeBinary()))
+    _THIRD._index_where_given("ix_entries_numbers", "entries", "numbers")
     _lock_out_older_workers()
     connection = op.get_bind()
     postgres = connection.dialect.name == "postgresql"
