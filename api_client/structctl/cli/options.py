@@ -28,9 +28,9 @@ def _flag(name: str, text: str) -> Any:
 def listing(
     targets: Annotated[str | None, _text("S,T", "The states that matter.")] = None,
     targets_file: Annotated[str | None, _text("FILE", "The same, one a line or in a column.")] = None,
-    inputs: Annotated[str | None, _text("S,T+U", "Actuators; + joins the states of one.")] = None,
+    inputs: Annotated[str | None, _text("S,T+U", "Actuators, or all; + joins the states of one.")] = None,
     inputs_file: Annotated[str | None, _text("FILE", "The same, an actuator a line.")] = None,
-    outputs: Annotated[str | None, _text("S,T+U", "Sensors; + joins the states of one.")] = None,
+    outputs: Annotated[str | None, _text("S,T+U", "Sensors, or all; + joins the states of one.")] = None,
     outputs_file: Annotated[str | None, _text("FILE", "The same, a sensor a line.")] = None,
     candidates: Annotated[str | None, _text("S,T", "The states that may carry a dedicated device.")] = None,
     candidates_file: Annotated[str | None, _text("FILE", "The same, perhaps with a column of costs.")] = None,
@@ -54,6 +54,8 @@ def reading(
     dynamics: Annotated[str | None, _text("laplacian|normalized", "How A follows from the weights.")] = None,
     decay: Annotated[float | None, _text("X", "Subtract X from the diagonal of A.")] = None,
     discrete: Annotated[bool, _flag("--discrete", "Time is discrete: x(t+1) = Ax + Bu.")] = False,
+    continuous: Annotated[bool, _flag("--continuous", "Time is continuous, whatever the file says.")] = False,
+    explicit: Annotated[bool, _flag("--explicit", "Solve an invertible E, or M, D and K, for x'.")] = False,
     keep_zeros: Annotated[bool, _flag("--keep-zeros", "An edge of weight 0 is an edge.")] = False,
     min_weight: Annotated[float | None, _text("X", "Drop edges whose weight is smaller in size.")] = None,
     input_format: Annotated[str | None, _text("NAME", "Where content and ending mislead.")] = None,
@@ -64,7 +66,9 @@ def reading(
     no_comments: Annotated[bool, _flag("--no-comments", "Lines that start with # or % are data.")] = False,
     lone_nodes: Annotated[bool, _flag("--lone-nodes", "A row with one name is a node without edges.")] = False,
     sheet: Annotated[str | None, _text("NAME", "Of a workbook.")] = None,
-    variable: Annotated[str | None, _text("NAME", "Of a .mat or .npz file.")] = None,
+    variable: Annotated[str | None, _text("NAME", "Of a .mat or .npz file; or as in A=a_mat,B=b1.")] = None,
+    labels_file: Annotated[str | None, _text("FILE", "Names of the states, one a line or in a column.")] = None,
+    tags_file: Annotated[str | None, _text("FILE", "A table with a row of tags for each system.")] = None,
 ) -> None: ...
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 from structctl.readers import modelling
 from structctl.readers.formats import READERS, detect
+from structctl.readers.lists.cohort import Cohort
 from structctl.readers.lists.given import given_lists, with_given_lists
 from structctl.readers.opening.files import UNREADABLE, sources, unreadable
 from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Notes, Record
+from structctl.readers.tables.matrix_files import MatrixFiles
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
 from structctl_schema.system.system import System
 
@@ -23,6 +25,7 @@ class Reading:
 
     def __init__(self, paths: list[str], options: ReadOptions, notes: Notes) -> None:
         self._options, self._notes, self._lists = options, notes, given_lists(options, notes.say)
+        self._cohort, self._matrix_files = Cohort(options), MatrixFiles(paths, options)
         self._found = self._read(paths)
 
     def __iter__(self) -> "Reading":
@@ -61,9 +64,10 @@ class Reading:
         try:
             source.record.format = format = detect(source)
             modelling.require_options_fit(source, format)
-            for found in READERS[format](source):
+            for found in (self._matrix_files.read if self._matrix_files.of(source) else READERS[format])(source):
                 try:
                     if isinstance(found, System):
+                        found = self._cohort.described(source, found)
                         found = modelling.finished(source, with_given_lists(source, found, self._lists))
                     yield found
                 except InputError as error:

@@ -4,13 +4,14 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.system.edges import BARE, from_edges, turned, valued_rows
+from structctl_schema.system.edges import BARE, differ_by_rounding, from_edges, turned, valued_rows
 from structctl_schema.system.labels import Labels, declared
 from structctl_schema.system.matrices import Pattern
 from structctl_schema.system.structure import Array, Mask, Structure, row_numbers, rows_from_pairs
@@ -69,6 +70,15 @@ def _has_symmetric_pattern(structure: Structure) -> bool:
     return all(map(np.array_equal, back, structure.successors))
 
 
+def both_ways(source: Source, structure: Structure) -> Structure:
+    """Make every edge drive both ways, with a note where that evens out weights that differ only by rounding."""
+    found, values = turned(structure, both_ways=True), structure.weights.edges
+    evened = found.weights.edges if found.edges == structure.edges else None
+    if values is not None and evened is not None and differ_by_rounding(values, evened).any():
+        source.note("weights that are symmetric but for rounding are made equal; else use --matrix state")
+    return found
+
+
 def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | None = None, named: str = "") -> System:
     """A matrix named A is a state matrix. Any other must be symmetric, or the user must say how it reads."""
     reading = source.options.matrix or ("state" if "A" in (named, source.stem) else None)
@@ -82,7 +92,10 @@ def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | No
             "entry (i, j) means that j drives i, or --matrix adjacency if it means that i drives j"
         )
     if symmetric and (values := structure_of(system).weights.edges) is not None and not source.options.undirected:
-        symmetric = np.array_equal(values, turned(structure_of(system)).weights.edges)  # type: ignore[arg-type]
+        back = cast(Floats, turned(structure_of(system)).weights.edges)
+        symmetric = np.array_equal(values, back)
+        if not (symmetric or reading) and np.all((values == back) | differ_by_rounding(values, back)):
+            system, symmetric = assemble(both_ways(source, structure_of(system)), system.states, system.name), True
         if not (symmetric or reading):
             cause = "they are not symmetric, so say which way the matrix reads: use --matrix state or adjacency"
             source.weights.flaw = source.weights.flaw or Flaw(cause)

@@ -65,7 +65,21 @@ _FOREIGN = {
     rb"%PDF|\x89PNG|\xff\xd8\xff|SQLite format|\x89HDF|BZh\d1AY|\xfd7zXZ": "not a format that structctl reads",
     rb"RD[XA][23]\n|[XA]\n\0\0\0[\2\3]": "R's own format, which is not read: save the table with write.csv",
 }
+_SAVE_IT = "which is not read, as its numbers may be rounded, scaled or cut short: save the matrix with"
 _REFUSED = {
+    r"\A\s*(>>.*\s+)?[\w.]+ =[ \t\r]*\n\s*(Columns? \d|[-\d(])": (
+        f"a matrix as MATLAB prints it, {_SAVE_IT} save or writematrix"
+    ),
+    r"\A\s*((\w+\.)?(array|matrix|tensor)\(\s*\[\s*\[|\[\[[-+.\deE\s]+\]\s*\n\s*\[)": (
+        f"a matrix as NumPy prints it, {_SAVE_IT} numpy.save or numpy.savetxt"
+    ),
+    r"\A\s*\[,1\]\s": f"a matrix as R prints it, {_SAVE_IT} write.csv",
+    r"(?sm)\A(?!.*\bbus\b).*?^[ \t]*[Aa]\w{0,3}[ \t]*=[ \t]*\[[-+.\d\s]": (
+        "a script, which is never run: run it in MATLAB or Octave, and save the matrices with save -v7"
+    ),
+    r"\A.*\n[ \d\r]+\n(?i:[RCPI][SUHZR][AE])\s+\d+\s+\d+\s+\d+": (
+        "a Harwell-Boeing file, which is not read: save it as Matrix Market, with SciPy's hb_read and mmwrite"
+    ),
     r"(?im)\A# Created by Octave|^# name: \w+\s+# type: ": (
         "Octave's text format, which is not read: use save -v7 in Octave"
     ),

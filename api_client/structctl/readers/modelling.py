@@ -3,11 +3,12 @@
 import numpy as np
 from msgspec.structs import replace
 
+from structctl.readers.draft import both_ways
 from structctl.readers.opening.source import Source
 from structctl_schema.errors import InputError, some
 from structctl_schema.questions.checking import flag
 from structctl_schema.system.edges import turned, with_dynamics, with_flaw, with_loops
-from structctl_schema.system.structure import Structure
+from structctl_schema.system.structure import Structure, row_numbers
 from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.system.weights import Flaw
 
@@ -24,14 +25,17 @@ def _modelled(source: Source, system: System) -> System:
     if options.unweighted:
         structure = with_dynamics(structure, unweighted=True)
     if options.undirected or options.reverse:
-        structure = turned(structure, both_ways=options.undirected)
-    if options.self_loops:
+        structure = both_ways(source, structure) if options.undirected else turned(structure)
+    if options.self_loops and np.sum(row_numbers(structure.successors) == structure.successors[1]) < structure.states:
         structure = with_loops(structure, np.arange(structure.states))
         structure = replace(
             structure, weights=with_flaw(structure.weights, "loops", None if structure.weights.decay else _LOOPS)
         )
     structure = with_dynamics(
-        structure, dynamics=options.dynamics, decay=options.decay, discrete=options.discrete or None
+        structure,
+        dynamics=options.dynamics,
+        decay=options.decay,
+        discrete=options.discrete or (False if options.continuous else None),
     )
     if repeats := structure.weights.repeats:
         source.note(

@@ -1,11 +1,14 @@
-"""Numbers as people write them. Mostly it matters only whether one is zero, and then 1,234 needs no decision."""
+"""Numbers as people write them. Their spelling is decided for a whole table, and never cell by cell."""
 
 import re
+from collections.abc import Iterable
 from unicodedata import normalize
 
 from structctl_schema.errors import InputError, brief
 
 _NUMBER = re.compile(r"[(]?[-+−–]?[$€£]? ?(?=[.,]?\d)([\d.,'’_ ]+?)(?:[eEdD][-+−]?\d+)?\s?[%$€£)-]?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""Its sign may be a decimal mark, or may group thousands."""
 _WORDS = {"true": True, "false": False}
 
 
@@ -20,15 +23,44 @@ def is_number(text: str) -> bool:
     return nonzero(text) is not None
 
 
-def value_of(text: str) -> float | None:
-    """None where the text is no number, or could be two: 1,234 is 1234 in some places and 1.234 in others."""
-    plain = re.sub(r"[$€£'’_ ]", "", normalize("NFKC", text)).replace("−", "-").replace("–", "-")
-    if not is_number(text) or re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", plain):
+def _bare(text: str) -> str:
+    return re.sub(r"[$€£'’_ ]", "", normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+
+
+def _shown_mark(text: str) -> str | None:
+    """Return the decimal mark that this number proves: 12,5 and 1.250.000 prove a comma, and 1.250 proves nothing."""
+    last = max(text.rfind(","), text.rfind("."))
+    if last < 0 or _EITHER.fullmatch(plain := _bare(text)) or not is_number(text):
         return None
-    if plain.rfind(",") > plain.rfind(".") and plain.count(",") == 1:
-        plain = plain.replace(".", "").replace(",", ".")
+    if plain.count(text[last]) == 1:
+        return text[last]
+    return ",."[text[last] == ","] if re.search(r"[.,]\d{3}$", plain) else None
+
+
+def decimal_marks(cells: Iterable[str]) -> str:
+    """Return the decimal marks that a table's numbers prove: none, a point, a comma, or both if they disagree."""
+    cells = set(cells)
+    return "".join(sorted(set(filter(None, map(_shown_mark, cells))))) if _may_differ(cells) else ""
+
+
+def _may_differ(cells: set[str]) -> bool:
+    text = "\n".join(cells)
+    return "," in text or bool(re.search(r"\.\d{3}\.", text))
+
+
+def value_of(text: str, marks: str = "") -> float | None:
+    """Return a number's value, given the decimal marks of its table. Return None if it is none, or could be two.
+
+    1,234 is 1234 in some places and 1.234 in others. So is 1.234, but only where other numbers have a decimal comma.
+    """
+    if not is_number(text):
+        return None
+    mark, plain = _shown_mark(text) or marks or ".", _bare(text)
+    if _EITHER.fullmatch(plain) and (len(marks) > 1 or ("," in plain and not marks)):
+        return None
+    plain = plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", "")
     try:
-        return float(re.sub("[dD]", "e", plain.replace(",", "")))
+        return float(re.sub("[dD]", "e", plain))
     except ValueError:
         return None
 

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -70,6 +71,10 @@ class ReadOptions:
     decay: float | None = None
     discrete: bool = False
     reverse_types: Sequence[str] | None = None
+    continuous: bool = False
+    explicit: bool = False
+    labels_file: File = None
+    tags_file: File = None
 
     def both_ways(self, kind: object) -> bool:
         return _among(kind, self.undirected_types)
@@ -95,6 +100,10 @@ class ReadOptions:
                 raise UsageError(f"give {flag(part)} or {flag(file)}, not both")
         if self.directed and self.undirected:
             raise UsageError("give --directed or --undirected, not both")
+        if self.discrete and self.continuous:
+            raise UsageError("give --discrete or --continuous, not both")
+        if "=" in (self.variable or "") and not re.fullmatch(r"(?i)(\s*[A-FMK]\s*=[^=,]+(,|$))+", self.variable or ""):
+            raise UsageError("--variable takes one name, or names for the matrices A to F, M and K, as in A=a_mat,B=b1")
         if self.min_weight is not None and not 0 <= self.min_weight < math.inf:
             raise UsageError("--min-weight must be a number, 0 or more: it is compared with each weight's size")
         if self.decay is not None and not (isinstance(self.decay, Real) and abs(self.decay) < 1e300):

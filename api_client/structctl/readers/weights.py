@@ -15,9 +15,10 @@ from structctl_schema.system.weights import Flaw
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
-def usable_value(text: str) -> float | None:
+def usable_value(text: str, marks: str = "") -> float | None:
     """Of a number that is known not to be 0. None where it could be two, or fits no double."""
-    value = float(text) if _PLAIN.fullmatch(text) else 1.0 if text.lower() == "true" else value_of(text)
+    value = float(text) if "," not in marks and _PLAIN.fullmatch(text) else value_of(text, marks)
+    value = 1.0 if text.lower() == "true" else value
     return value if value and math.isfinite(value) else None
 
 
@@ -30,22 +31,29 @@ class EdgeWeights:
         self._least, self._keep_zeros = options.min_weight, options.keep_zeros
         self.tally = Counter[str]()
         self.seen = False
+        self.marks = ""
+        """The decimal marks of the table that is being read."""
+        self.guessed = False
+        """Whether the column was only guessed to hold weights, so that none of its cells may cost an edge."""
         self.flaw: Flaw | None = None
         """The first of the system that is being read."""
 
     def judged(self, text: str) -> tuple[str | None, float | None]:
         """``kept``, ``zero`` or ``light``, or None for what is no number; and its value, if that can be used."""
-        if _PLAIN.fullmatch(text) and 0 < abs(plain := float(text)) < math.inf:
+        if "," not in self.marks and _PLAIN.fullmatch(text) and 0 < abs(plain := float(text)) < math.inf:
             self.seen = True
             return "light" if abs(plain) < (self._least or 0) else "kept", plain
+        if self.guessed and not nonzero(text):
+            return "kept", None
         if (present := nonzero(text)) is None:
             return None, None
         self.seen = True
         if not present:
             return "kept" if self._keep_zeros and not self._least else "zero", None
-        if self._least is not None and (value_of(text) is None or abs(value_of(text) or 0) < self._least):
-            return None if value_of(text) is None else "light", None
-        return "kept", usable_value(text)
+        value = value_of(text, self.marks)
+        if self._least is not None and (value is None or abs(value) < self._least):
+            return None if value is None else "light", None
+        return "kept", usable_value(text, self.marks)
 
     def weigh(self, weight: object, line: int | None, hint: str = "") -> float | None:
         """The value of an edge, or None if it is none. One without a weight is ``BARE``."""
@@ -68,7 +76,7 @@ class EdgeWeights:
     def doubt(self, text: str, line: int | None) -> None:
         """Of a weight that makes an edge, but has no value."""
         zero = Flaw("an edge of weight 0 is kept, but would do nothing: leave it out, or add --unweighted", line)
-        self.flaw = self.flaw or (unusable(text, line) if nonzero(text) else zero)
+        self.flaw = self.flaw or (unusable(text, line) if nonzero(text) is not False else zero)
 
     def notes(self) -> Iterator[Note]:
         """On what has been counted since the last call."""
@@ -82,3 +90,5 @@ class EdgeWeights:
             yield Note(f"left out as lighter than --min-weight: {tally['light']:,} of {total}", None, True)
         if tally["bare"] and self._least is not None and self.seen:
             yield Note(f"kept whatever --min-weight says, for lack of a weight: {tally['bare']:,} of {total}")
+        elif tally["bare"] and tally["kept"]:
+            yield Note(f"a missing weight is taken as 1, for {tally['bare']:,} of {total}; else use --unweighted")

@@ -15,6 +15,8 @@ from structctl_schema.system.weights import UNIT, Dynamics, Flaw, Floats, Weight
 
 BARE = math.nan
 """The value of an edge that has no weight. It weighs 1, however often it is repeated."""
+_LAST_BITS = 2.5e-7
+"""Two bits of single precision, in which many connectomes are computed."""
 _EXACT = Context(prec=MAX_PREC, traps=[])
 
 
@@ -43,12 +45,24 @@ def _merged(keys: Array, values: Floats) -> tuple[Array, Floats, int]:
     return keys[firsts], sums, int(np.count_nonzero(counts > 1))
 
 
+def differ_by_rounding(first: Floats, second: Floats) -> Mask:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray((first != second) & (abs(first - second) <= _LAST_BITS * abs(first)))
+
+
 def _mirrored(keys: Array, values: Floats) -> tuple[Array, Floats, int]:
-    """An edge and its reverse are the halves of one edge where their weights are equal, and otherwise two edges."""
+    """An edge and its reverse are the halves of one edge where their weights are equal, and otherwise two edges.
+
+    Of two weights that are equal but for rounding, the one with the shorter decimal counts.
+    """
     keys, values, repeats = _merged(keys, values)
     back = keys >> 32 | (keys & 2**32 - 1) << 32
     twin = np.minimum(keys.searchsorted(back), len(keys) - 1)
-    new = (keys[twin] != back) | (values[twin] != values)
+    paired = keys[twin] == back
+    for at in np.flatnonzero(paired & (keys < back) & differ_by_rounding(values, values[twin])).tolist():
+        pair = sorted([float(values[at]), float(values[twin[at]])])
+        values[[at, twin[at]]] = min(pair, key=lambda value: len(repr(value)))
+    new = ~paired | (values[twin] != values)
     keys, values, unequal = _merged(np.concatenate([keys, back[new]]), np.concatenate([values, values[new]]))
     return keys, values, repeats + unequal // 2
 
@@ -76,6 +90,9 @@ def real_numbers(numbers: Any, what: str) -> tuple[Floats, Flaw | None]:
         array = np.array([complex(number) if abs(number) < 2**1024 else math.inf for number in array.tolist()])
     with np.errstate(over="ignore"):
         values = array.real.astype(np.float64)
+    if array.real.dtype in (np.float16, np.float32):  # its shortest decimal: 0.1, and not 0.10000000149
+        distinct, places = np.unique(array.real, return_inverse=True)
+        values = distinct.astype(str).astype(np.float64)[places].reshape(array.shape)
     if array.dtype.kind == "c" and np.any(array.imag):
         return values, Flaw(f"{what} has the complex number {array[array.imag != 0][0]}, and weights must be real")
     if np.any(np.isinf(values) | (values == 0)):

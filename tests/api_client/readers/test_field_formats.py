@@ -125,7 +125,9 @@ def test_size_lines(load, notes):
 def test_every_matrix_beside_a_is_named(load, tmp_path, notes):
     np.savez(tmp_path / "x.npz", A=np.eye(2), B=[1, 0], K=np.ones((1, 2)), E=np.eye(2), Ts=0.1)
     assert load("x.npz").inputs == [[0]]
-    assert len(notes) == 2 and "E is left out" in notes[0] and "left out: K;" in notes[1]
+    assert "E is left out" in notes[0]
+    assert "sampling time Ts" in notes[1]
+    assert "left out: K;" in notes[2]
 
 
 def test_nodes_beside_edges(load, tmp_path):

@@ -59,6 +59,8 @@ def test_matrices(tmp_path):
         labels = {"bare": list(range(n)), "numbered": rng.sample(range(1, 99), n)}.get(form, labels)
         corner = [[rng.choice(["", "region"]), *labels], *([label, *row] for label, row in zip(labels, A, strict=True))]
         path = write(tmp_path, {"bare": A, "above": [labels, *A]}.get(form, corner), rng)
+        if n == 2 and symmetric and form == "bare":  # also two edges in a row, which is how it is read, with a note
+            continue
         found, system, option = read_back(path, {"matrix": "state"})
         expected = {(str(labels[j]), str(labels[i])): x for i, row in enumerate(A) for j, x in enumerate(row) if x}
         assert len(system.states) == n and found.keys() == expected.keys(), seed

@@ -12,7 +12,7 @@ import msgspec
 from structctl.readers.draft import STATE_MATRIX, Draft, from_bare_matrix, note_lookalikes
 from structctl.readers.graphs import cytoscape
 from structctl.readers.graphs.json_numbered import numbered_system
-from structctl.readers.matrices.arrays import heavy_pattern, masses_of
+from structctl.readers.matrices.models import heavy_pattern, masses_of
 from structctl.readers.opening.source import Source, line_at
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, suggestion
@@ -125,7 +125,8 @@ def _system(source: Source, form: Any, name: str) -> System:
         return _node_link(source, form, name)
     given = {key: value for key, value in form.items() if value is not None and key not in _REMARKS}
     if "E" in given and "A" in given:
-        given["masses"] = masses_of(source, given["A"], given.pop("E"))
+        given["masses"] = masses_of(source, given)
+        del given["E"]
     for key in sorted(given.keys() - _KEYS):
         raise InputError(f"unknown key {brief(key)}{suggestion(key, _KEYS)}", near=(key,))
     name = given.pop("name", name)

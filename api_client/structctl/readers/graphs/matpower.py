@@ -15,7 +15,7 @@ _GAP = r"(?:[ \t]|\.\.\.[^\n]*\n)*"
 _REPLACED = re.compile(rf"(?<![\w.])mpc{_GAP}(?:\.{_GAP}\([^=]*?)?=(?!=)")
 # Cases convert their units in code, by the names of columns that say nothing of the topology.
 _HARMLESS = re.compile(r"[^,]*,\s*\[?(?:[\s,]*(?!BR_STATUS|[FT]_BUS|BUS_I|BUS_TYPE)[A-Z][A-Z_]+)+[\s\]]*")
-_NEW_REACTANCES = re.compile(r"branch\s*\([^=\n]*BR_X[^=\n]*\)\s*=(?!=)")
+_NEW_REACTANCES = re.compile(r"branch\s*\([^=\n]*(BR_X|TAP)[^=\n]*\)\s*=(?!=)")
 
 
 def _matrix(text: str, name: str) -> Iterator[tuple[int, list[str]]]:

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 
 from structctl.readers.lists.list_file import Entry, Listed, listed, split
-from structctl.readers.numbers import value_of
+from structctl.readers.numbers import decimal_marks, value_of
 from structctl.readers.opening.files import UNREADABLE, OnNote, unreadable
 from structctl.readers.opening.source import Source
 from structctl.readers.options import LISTS, ReadOptions
@@ -18,7 +19,7 @@ from structctl_schema.questions.checking import flag
 from structctl_schema.system.labels import Lookup, as_label
 from structctl_schema.system.noise import checked_noise
 from structctl_schema.system.parts import checked_cost
-from structctl_schema.system.system import System
+from structctl_schema.system.system import System, assemble, structure_of
 
 _FEWEST_FOR_A_SHARE = 5
 """In a shorter list, a typing error or two is the likelier cause."""
@@ -59,8 +60,9 @@ class GivenList:
 
     def _costs(self, entries: list[Entry]) -> dict[str, float]:
         costs: dict[str, tuple[float, int | None]] = {}
+        marks = decimal_marks(entry.cost for entry in entries if isinstance(entry.cost, str))
         for line, states, cost, _ in entries:
-            number = cost if hasattr(self._values, "items") else 1 if cost is None else value_of(cost)
+            number = cost if hasattr(self._values, "items") else 1 if cost is None else value_of(cost, marks)
             number = cost if number is None else number
             for state in states:
                 try:
@@ -77,10 +79,12 @@ class GivenList:
     def noises(self, known: Lookup) -> dict[str, float]:
         """Return the sensor noise of each known candidate that has one."""
         noises: dict[str, float] = {}
-        for line, states, _, text in self._listed(known).entries:
+        entries = self._listed(known).entries
+        marks = decimal_marks(entry.noise or "" for entry in entries)
+        for line, states, _, text in entries:
             for state in (state for state in states if text and state in known):
                 try:
-                    number = value_of(text or "")
+                    number = value_of(text or "", marks)
                     noise = checked_noise(text if number is None else number, "sensor_noise", f" of {brief(state)}")
                     if noises.setdefault(state, noise) != noise:
                         raise InputError(f"{brief(state)} has two noises, {noises[state]:g} and {noise:g}")
@@ -89,6 +93,8 @@ class GivenList:
         return noises
 
     def resolve(self, source: Source, system: System, known: Lookup) -> Any:
+        if self._devices and self._values == ["all"] and "all" not in known:
+            return [[state] for state in system.states]
         try:
             entries, notes = self._listed(known)
             costs = self._costs(entries) if self._priced else {}
@@ -162,6 +168,20 @@ def with_given_lists(source: Source, system: System, lists: dict[str, GivenList]
     """They replace the system's own. Candidates for one side go before those for both."""
     if not lists:
         return system
+    try:
+        return _with_lists(source, system, lists)
+    except InputError:
+        if not source.names_its_numbers:
+            raise
+        with suppress(InputError):
+            numbered = assemble(structure_of(system), range(len(system.states)), system.name, system.tags)
+            numbered = _with_lists(source, numbered, lists)
+            source.note("the listed states go by their numbers, so the file's names for them are left out")
+            return numbered
+        raise
+
+
+def _with_lists(source: Source, system: System, lists: dict[str, GivenList]) -> System:
     known = Lookup(system.states)
     parts = {part: given.resolve(source, system, known) for part, given in lists.items()}
     both = dict.fromkeys(("sensor_candidates", "actuator_candidates"), parts.pop("candidates", None))

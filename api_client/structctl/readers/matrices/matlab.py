@@ -15,7 +15,9 @@ from typing import IO, Any
 import msgspec
 from msgspec.structs import replace
 
-from structctl.readers.matrices.arrays import from_variables, library_errors
+from structctl.readers.matrices.arrays import library_errors
+from structctl.readers.matrices.stacks import systems_of
+from structctl.readers.matrices.workspace import MatlabObject
 from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note
@@ -25,6 +27,7 @@ from structctl_schema.system.structure import Structure
 from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.system.weights import Flaw, Weights
 
+_OPTIONS = ("matrix", "variable", "undirected", "directed", "min_weight", "explicit", "discrete", "continuous")
 _ONE_AT_A_TIME = threading.Lock()
 _SECONDS, _BYTES_A_SECOND = 20, 100_000
 
@@ -70,28 +73,38 @@ def _ask(request: Any) -> Any:
     return reply
 
 
-def read_mat(source: Source) -> Iterator[System]:
-    options = {
-        key: getattr(source.options, key) for key in ("matrix", "variable", "undirected", "directed", "min_weight")
-    }
-    request = [source.stem, options, source.alone, source.data()]
+def read_mat(source: Source) -> Iterator[System | InputError]:
+    request = [source.stem, {key: getattr(source.options, key) for key in _OPTIONS}, source.alone, source.data()]
     with _ONE_AT_A_TIME:
         used = _helper.cache_info().currsize  # then an earlier file may have harmed it
         reply = _ask(request) or (used and _ask(request))
     if not reply:
         raise InputError("cannot be read as a MATLAB file: it is damaged")
-    body, cause, (source.record.direction, source.record.weights), notes = reply
+    found, facts, notes = reply
+    source.record.direction, source.record.weights, source.stacked, source.names_its_numbers = facts
     source.weights.seen = True
     for note in notes:
         source.add(Note(*note))
-    if body is None:
-        raise InputError(cause)
-    pattern, packed, flaws, repeats, labels = body
-    weights = replace(
-        Weights.unpacked(packed), flaws={part: Flaw(*flaw) for part, flaw in flaws.items()}, repeats=repeats
-    )
+    for body in found:
+        yield InputError(body) if isinstance(body, str) else _unpacked(*body)
+
+
+def _packed(source: Source, system: System) -> list[Any]:
+    structure, labels = structure_of(system), None if isinstance(system.states, range) else system.states
+    weights, flaw, source.weights.flaw = structure.weights, source.weights.flaw, None
+    flaws = weights.flaws | ({"edges": flaw} if flaw else {})
+    return [system.name, structure.encode(), weights.packed(), flaws, weights.repeats, labels]
+
+
+def _unpacked(name: str, pattern: bytes, packed: Any, flaws: Any, repeats: int, labels: Any) -> System:
+    flaws = {part: Flaw(*flaw) for part, flaw in flaws.items()}
+    weights = replace(Weights.unpacked(packed), flaws=flaws, repeats=repeats)
     structure = replace(Structure.decode(pattern), weights=weights)
-    yield assemble(structure, labels or range(structure.states), source.stem)
+    return assemble(structure, labels or range(structure.states), name)
+
+
+def _class_of(value: Any) -> str:
+    return str(value["s2"][0].decode()) if "s2" in (value.dtype.names or ()) else "object"
 
 
 def _loaded(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
@@ -106,7 +119,7 @@ def _loaded(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
                 limits.require_within(8 * size, limits.UNPACKED_BYTES, f"bytes unpacked in {name}")
         for name, value in matlab.loadmat(part).items():
             if isinstance(value, matlab.MatlabOpaque):
-                yield value["s0"][0].decode() if name == "None" else name, "object"
+                yield value["s0"][0].decode() if name == "None" else name, MatlabObject(_class_of(value))
             else:
                 yield name, value
 
@@ -116,19 +129,26 @@ def _classic_variables(data: bytes) -> dict[str, Any]:
     for name, value in _loaded(io.BytesIO(data)):
         fields = getattr(getattr(value, "dtype", None), "names", None)
         if fields and value.size == 1:  # a struct, such as sys or SuiteSparse's Problem
-            variables = dict(zip(fields, value.item(), strict=True)) | variables
+            variables[name] = dict(zip(fields, value.item(), strict=True))
         elif not name.startswith("__"):
             variables[name] = value
     return variables
+
+
+def _require_sound(value: Any) -> None:
+    """A sparse matrix whose indices are damaged would be read out of bounds."""
+    if hasattr(value, "check_format"):
+        value.check_format(full_check=True)
+    elif isinstance(value, dict) or getattr(value, "dtype", None) == "O":
+        for part in value.values() if isinstance(value, dict) else value.ravel():
+            _require_sound(part)
 
 
 def _variables(data: bytes) -> dict[str, Any]:
     from structctl.readers.matrices import matlab_hdf5
 
     variables = matlab_hdf5.variables(data) if data[512:516] == b"\x89HDF" else _classic_variables(data)
-    for value in variables.values():
-        if hasattr(value, "check_format"):
-            value.check_format(full_check=True)
+    _require_sound(variables)
     return variables
 
 
@@ -137,23 +157,14 @@ def serve() -> None:
     while request := _receive(sys.stdin.buffer):
         stem, options, alone, data = request
         signal.alarm(_SECONDS + len(data) // _BYTES_A_SECOND)  # which ends this process
-        source, body, cause = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), alone=alone), None, None
+        source, found = Source("", f"{stem}.mat", io.BytesIO(), ReadOptions(**options), alone=alone), list[Any]()
+        source.record.format = "mat"
         try:
             with library_errors("a MATLAB file"):
-                system = from_variables(source, _variables(data))
-                structure, labels = structure_of(system), None if isinstance(system.states, range) else system.states
-                weights = structure.weights
-                flaws = weights.flaws | ({"edges": source.weights.flaw} if source.weights.flaw else {})
-                body = [structure.encode(), weights.packed(), flaws, weights.repeats, labels]
+                for system in systems_of(source, _variables(data)):
+                    found.append(system.cause if isinstance(system, InputError) else _packed(source, system))
         except InputError as error:
-            cause = error.cause
+            found.append(error.cause)
         signal.alarm(0)
-        _send(
-            sys.stdout.buffer,
-            [
-                body,
-                cause,
-                (source.record.direction, source.record.weights),
-                [*source.record.notes, *source.weights.notes()],
-            ],
-        )
+        facts = source.record.direction, source.record.weights, source.stacked, source.names_its_numbers
+        _send(sys.stdout.buffer, [found, facts, [*source.record.notes, *source.weights.notes()]])

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 from scipy.sparse import csc_array
 
+from structctl.readers.matrices.workspace import MatlabObject
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 
@@ -34,10 +35,18 @@ def _array(dataset: Any) -> Any:
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def _value(node: Any) -> Any:
-    """Text, cells and objects are no matrices, and stand as their kind's name."""
+def _value(node: Any, within_cell: bool = False) -> Any:
+    """Return a matrix, a cell array of them or of text, or else an object that stays closed."""
+    whole = isinstance(node, h5py.Dataset) and not node.attrs.get("MATLAB_empty")
+    if _kind(node) == "char" and whole:
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(_array(node))])
+    if _kind(node) == "cell" and whole and not within_cell:
+        cells = np.empty(node.size, object)
+        for at, reference in enumerate(_array(node).ravel(order="F")):
+            cells[at] = _value(node.file[reference], within_cell=True)
+        return cells
     if _kind(node) not in _NUMERIC:
-        return _kind(node)
+        return _kind(node) if _kind(node) in ("char", "cell", "struct") else MatlabObject(_kind(node))
     if "MATLAB_sparse" in node.attrs:
         parts = {name: _array(part).ravel() for name, part in _members(node).items()}
         shape = int(node.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
@@ -50,12 +59,12 @@ def _value(node: Any) -> Any:
 
 
 def variables(data: bytes) -> dict[str, Any]:
-    """A struct's fields count as variables, unless a variable has the same name."""
+    """Return the variables by name, with a dictionary for each struct."""
     found: dict[str, Any] = {}
     with h5py.File(io.BytesIO(data)) as file:
         for name, node in _members(file).items():
             if _kind(node) == "struct" and isinstance(node, h5py.Group):
-                found = {field: _value(part) for field, part in _members(node).items()} | found
+                found[name] = {field: _value(part) for field, part in _members(node).items()}
             else:
                 found[name] = _value(node)
     return found

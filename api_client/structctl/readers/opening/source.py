@@ -43,6 +43,10 @@ class Source:
     alone: bool = False
     """Whether it is the only input, so that every option must be meant for it."""
     node_table: "Source | None" = None
+    names_its_numbers: bool = False
+    """Whether the states' names come from a workspace, whose states lists may still give by number."""
+    stacked: int = 0
+    """How many subjects it holds, if it is a stack."""
     record: Record = field(init=False)
     weights: EdgeWeights = field(init=False)
     types: set[str] = field(init=False, default_factory=set)

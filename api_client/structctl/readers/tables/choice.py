@@ -4,6 +4,8 @@ import re
 from enum import IntEnum
 from itertools import combinations
 
+import numpy as np
+
 from structctl.readers.numbers import is_number, nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.matrix_table import labels_of, matrix_rows
@@ -50,6 +52,9 @@ class _Table:
         if options.matrix or self.source.stem == "A":
             return Evidence.SURE
         pattern = [[bool(nonzero(cell)) for cell in cells] for cells in body]
+        upper, lower = (np.any(side(pattern, k)) for side, k in ((np.triu, 1), (np.tril, -1)))
+        if options.undirected and n > 2 and upper != lower:
+            return Evidence.SURE
         hollow = not any(cells[at] for at, cells in enumerate(pattern))
         mirrored = pattern == [*map(list, zip(*pattern, strict=True))] and hollow and n > 2
         symmetric = body == [*map(list, zip(*body, strict=True))] and n > _SMALL
@@ -69,6 +74,18 @@ class _Table:
             if simple and (unlike or (counted and (not self.above or self.width <= _SMALL)))
             else Evidence.FITS
         )
+
+    def is_a_network(self) -> bool:
+        """Say whether the rows are distinct edges without a zero, each of which touches one before it.
+
+        A symmetric matrix does so too, which only from three states on tells against an edge list.
+        """
+        pairs, body = [tuple(cells[:2]) for cells in self.body], self.body
+        distinct = len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) == len(pairs)
+        linked = all(set(pair) & {end for seen in pairs[:at] for end in seen} for at, pair in enumerate(pairs) if at)
+        linked &= len(body) == 2 or body != [*map(list, zip(*body, strict=True))]
+        padded = any(re.fullmatch(r"0\d+", end) for pair in pairs for end in pair)
+        return distinct and (linked or padded) and all(nonzero(cell) for cells in body for cell in cells[2:])
 
     def as_edges(self) -> Evidence:
         """Two columns of whole numbers fit.
@@ -90,6 +107,8 @@ def names_its_ends(rows: list[Row]) -> bool:
 def is_matrix(source: Source, rows: list[Row]) -> bool:
     table = _Table(source, rows)
     matrix, edges = table.as_matrix(), table.as_edges()
+    if matrix == edges == Evidence.FITS and table.is_a_network():
+        edges = Evidence.LIKELY
     if matrix and matrix == edges:
         cause = "this is an edge list or a matrix: use --input-format edges, or --matrix state or adjacency"
         raise InputError(cause, line=rows[0].line)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from structctl.readers.draft import from_pairs, note_direction, note_lookalikes, note_types
+from structctl.readers.numbers import decimal_marks
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.bulk import Grid
 from structctl.readers.tables.layout import BACKWARD, BOTH, FORWARD, Layout
@@ -106,6 +107,7 @@ def from_text(source: Source, text: str, line: int, delimiter: str, width: int, 
         return None
     if layout.weight is not None:
         weights = grid.distinct([layout.weight])
+        source.weights.marks = decimal_marks(weights[0] if weights else ())
         judged = [source.weights.judged(weight) for weight in weights[0]] if weights else []
         fates = [fate for fate, _ in judged]
         if weights is None or None in fates:
@@ -120,6 +122,12 @@ def from_text(source: Source, text: str, line: int, delimiter: str, width: int, 
     if layout.kind is not None and (kinds := grid.distinct([layout.kind])):
         source.types.update(kinds[0])
     return EdgeList(nodes, ends, values)
+
+
+def settle_spelling(source: Source, rows: Iterable[Row], layout: Layout) -> None:
+    """Decide how the weights are spelled, from all of them, before ``from_cells`` reads any."""
+    if (at := layout.weight) is not None:
+        source.weights.marks = decimal_marks(row.cells[at] for row in rows if len(row.cells) > at)
 
 
 def from_cells(source: Source, rows: Iterable[Row], layout: Layout, width: int, spaced: bool) -> EdgeList:

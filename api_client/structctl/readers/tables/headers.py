@@ -13,6 +13,12 @@ HEAD = re.compile(
     rf"|driven|sink|ziel|nach|destino|hasta|cible){_NOUN}*|(?:{_NOUN}|interactor)+(?:2|b|j)|t(?:bus|node)"
 )
 WEIGHT = re.compile(r"(?:edge)?(?:weights?|w|value|strength|gain|coefficient|gewicht|poids|peso)")
+NO_AMOUNT = re.compile(
+    r".*(?:id|year|date|stamp|code|type|kind|layer|group|class|version|pvalue|length|distance)s?|time|unnamed\d*|x|v1"
+)
+"""Columns of numbers that are no weights."""
+ROW, COLUMN = re.compile(r"rows?(?:index|idx)?|[ir]"), re.compile(r"col(?:umn)?s?(?:index|idx)?|[jc]")
+"""The columns of a matrix that is listed entry by entry."""
 MUTUAL = re.compile(rf"(?:{_NOUN}|interactor)+[01a]|f(?:rom)?bus\w*")
 """A first end that is only numbered, as in lists of interactions without a direction."""
 DIRECTION = re.compile(r"(?:is|edge)?(?:(?:un|bi)?directed|(?:bi)?direction(?:al|ality)?|dir|type)")

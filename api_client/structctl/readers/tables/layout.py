@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, field
 from itertools import combinations, product
 
-from structctl.readers.numbers import is_number
+from structctl.readers.numbers import is_number, nonzero, value_of
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import evidence, headers
 from structctl.readers.tables.databases import MITAB, Database, database_of, is_bare_mitab
 from structctl.readers.tables.headers import matching, plain
 from structctl.readers.tables.preamble import column, find_header, has_row_names
 from structctl.readers.tables.rows import Row, filled, usual_width
-from structctl_schema.errors import InputError, brief, suggestion
+from structctl_schema.errors import InputError, brief, some, suggestion
 
 _RELATIONS = {*"pp pd pr rc cr gl pm mp activates inhibits interacts -> --> → -| --|".split()}  # noqa: SIM905
 FORWARD, BOTH, BACKWARD = 1, 0, -1
@@ -51,6 +51,8 @@ class Layout:
     """The column that is true where an interaction was sought and not found."""
     dashes: bool = False
     """Whether a dash stands for a missing value."""
+    remarked: list[int] = field(default_factory=list)
+    """The unused columns that have had a note of their own."""
 
     def used(self) -> dict[str, int]:
         roles = {
@@ -92,6 +94,8 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
         if not (names and headers.names_ends(names)):
             evidence.require_names(data, layout.tail, layout.head)
     _find_direction(source, layout, names or [], data)
+    if names and not (chosen or known or source.options.unweighted) and layout.weight is None:
+        _guess_weight(source, layout, names, data)
     settled = chosen or known or layout.direction is not None or source.options.directed or source.options.undirected
     if names and not settled and headers.names_ends(names) and headers.MUTUAL.fullmatch(plain(names[layout.tail])):
         tail, head = brief(names[layout.tail]), brief(names[layout.head])
@@ -103,11 +107,32 @@ def find_layout(source: Source, rows: list[Row], remark: list[str] | None) -> La
     if layout.weight is not None:
         title = "".join((names or [])[layout.weight : layout.weight + 1])
         source.record.weights = f"column {layout.weight + 1}" + f", {title}" * bool(title)
-    if not (names or chosen or known) and (
-        rest := [str(at + 1) for at in range(usual_width(data)) if at not in layout.used().values()]
-    ):
-        source.left_out(f"further columns are left out: {', '.join(rest)}; to choose others, use --columns")
+    if not chosen:
+        _name_the_rest(source, layout, names, usual_width(data))
     return layout
+
+
+def _name_the_rest(source: Source, layout: Layout, names: list[str] | None, width: int) -> None:
+    """Every column is either used or named in a note. One without a name in a header only numbers the rows."""
+    titles = dict(enumerate(map(brief, names))) if names else {at: at + 1 for at in range(width)}
+    settled = {*layout.used().values(), *layout.remarked}
+    if rest := [title for at, title in titles.items() if at not in settled and (not names or names[at])]:
+        source.left_out(f"further columns are left out: {some(rest)}; to choose others, use --columns")
+
+
+def _guess_weight(source: Source, layout: Layout, names: list[str], data: list[Row]) -> None:
+    """Take the only further column of nonzero amounts as the weight, whatever it is called."""
+    free = [at for at, name in enumerate(names) if name and at not in layout.used().values()]
+    amounts = [
+        at
+        for at in free
+        if not (headers.NO_AMOUNT.fullmatch(plain(names[at])) or headers.ROW_ID.fullmatch(plain(names[at])))
+        and (cells := column(data, at))
+        and all(value_of(cell, ".") is not None for cell in cells)
+    ]
+    if len(amounts) == 1 and all(map(nonzero, column(data, amounts[0]))):
+        layout.weight, source.weights.guessed = amounts[0], True
+        source.note(f"the column {brief(names[amounts[0]])} is taken as the weight; else use --columns")
 
 
 def _position(name: str, header: list[str], line: int) -> int:
@@ -181,6 +206,7 @@ def _by_names(source: Source, layout: Layout, names: list[str], data: list[Row])
     for at, name in enumerate(names):
         zeros = layout.weight is None and name and at > max(tail, head) and {"0", "0.0", "0,0"} & set(column(data, at))
         if zeros and not headers.DIRECTION.fullmatch(plain(name)):
+            layout.remarked.append(at)
             source.note(f"a 0 under {brief(name)} is still an edge; if that is the weight, use --columns")
 
 

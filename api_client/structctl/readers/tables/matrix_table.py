@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from structctl.readers.numbers import is_number, nonzero
+from structctl.readers.numbers import decimal_marks, is_number, nonzero
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.headers import is_numbering
 from structctl.readers.tables.rows import MARKS, UNUSABLE, Row, filled, is_entry, usual_width
@@ -116,6 +116,29 @@ def labels_of(rows: list[Row]) -> tuple[list[str] | None, list[str] | None]:
     return top[corner:], first if named else None
 
 
+def entries_of(source: Source, body: list[Row], width: int, weighed: bool, ragged: bool) -> Pattern:
+    """Read the cells of a matrix without its labels. ``--min-weight`` applies only if it is ``weighed``."""
+    source.weights.marks = marks = decimal_marks(cell for row in body for cell in row.cells)
+    found, values, flaw = [], [], None
+    for at, (line, cells) in enumerate(body):
+        if filled(cells) > width or (len(cells) < width and not ragged):
+            raise InputError(f"the row has {len(cells)} entries where the matrix has {width} columns", line=line)
+        for column, cell in enumerate(cells):
+            present = MARKS[cell] if cell in MARKS else nonzero(cell)
+            if present is None:
+                raise InputError(f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line)
+            if present and not (
+                weighed
+                and source.options.min_weight is not None
+                and not source.weights.weigh(cell if is_number(cell) else None, line)
+            ):
+                found.append((at, column))
+                values.append(value := 1.0 if cell in MARKS else usable_value(cell, marks))
+                flaw = flaw or (None if value else unusable(cell, line))
+    places = np.array(found, np.int32).reshape(-1, 2)
+    return Pattern((len(body), width), places[:, 0], places[:, 1], np.array(values, float), flaw)
+
+
 def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pattern, list[str] | None]:
     """The pattern, and the labels of its longer side. Labelled columns are put in the rows' order."""
     given, rows = rows, matrix_rows(rows)
@@ -130,28 +153,12 @@ def matrix_of(source: Source, rows: list[Row], weighed: bool = True) -> tuple[Pa
     width = len(above) if above else max(filled(row.cells) for row in body)
     if not above and all(len(row.cells) == len(body) for row in body):
         width = len(body)  # its last column may be empty
-    found, values, flaw = [], [], None
-    for at, (line, cells) in enumerate(body):
-        if filled(cells) > width or (len(cells) < width and not above):
-            raise InputError(f"the row has {len(cells)} entries where the matrix has {width} columns", line=line)
-        for column, cell in enumerate(cells):
-            present = MARKS[cell] if cell in MARKS else nonzero(cell)
-            if present is None:
-                raise InputError(f"the entry {brief(cell.lstrip(UNUSABLE))} is not a finite number", line=line)
-            if present and not (
-                weighed
-                and source.options.min_weight is not None
-                and not source.weights.weigh(cell if is_number(cell) else None, line)
-            ):
-                found.append((at, column))
-                values.append(value := 1.0 if cell in MARKS else usable_value(cell))
-                flaw = flaw or (None if value else unusable(cell, line))
-    places = np.array(found, np.int32).reshape(-1, 2)
+    found = entries_of(source, body, width, weighed, ragged=bool(above))
     if above and before and len(above) == len(before):
         if set(above) != set(before):
             cause = f"the column {brief(min(set(above) ^ set(before)))} and the rows do not have the same labels"
             raise InputError(cause, line=rows[0].line)
         position = {label: at for at, label in enumerate(before)}
-        places[:, 1] = np.array([position[label] for label in above])[places[:, 1]]
+        found = found._replace(columns=np.array([position[label] for label in above])[found.columns])
     labels = before or above if len(body) == width else before if len(body) > width else above
-    return Pattern((len(body), width), places[:, 0], places[:, 1], np.array(values, float), flaw), labels
+    return found, labels

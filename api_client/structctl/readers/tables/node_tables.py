@@ -2,6 +2,7 @@
 
 import re
 
+from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.databases import REGULON_DB, database_of
 from structctl.readers.tables.headers import NODE_ID, NODE_LABEL, matching, plain
@@ -37,6 +38,25 @@ def declared_nodes(rows: list[Row], named: set[str]) -> dict[str, str | None]:
             raise InputError(f"line {line} of the node table repeats a node or names none: {brief(cells[key])}")
         nodes[cells[key]] = cells[label] if headed and label is not None else None
     return nodes
+
+
+def listed_labels(source: Source, rows: list[Row], count: int) -> list[str]:
+    """Return the names of so many states in their order, from a bare list or from a table with or without a header."""
+    if len(rows) == 1 and len(rows[0].cells) == count:
+        return rows[0].cells
+    if len(rows) - count not in (0, 1):
+        raise InputError(f"the list of labels has {len(rows):,} rows, but there are {count:,} states")
+    top, body = rows[0].cells if len(rows) > count else [], rows[-count:]
+    if top and matching(NODE_LABEL, top) is None:
+        source.note(f"{brief(', '.join(top))} is taken as the header of the labels")
+    columns = [column(body, at) for at in range(max(len(row.cells) for row in body))]
+    fitting = [at for at, cells in enumerate(columns) if len(set(cells)) == count]
+    if not fitting:
+        raise InputError("no column of the labels has a different name in each row")
+    best = max(fitting, key=lambda at: (at == matching(NODE_LABEL, top), not all(map(is_number, columns[at]))))
+    if len(columns) > 1:
+        source.note(f"the states take their names from column {best + 1} of the labels, and its others are left out")
+    return columns[best]
 
 
 def needs_rewriting(header: list[str]) -> bool:

@@ -6,19 +6,31 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from structctl.readers.draft import from_bare_matrix
+from structctl.readers.matrices.models import heavy_pattern
 from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables import edge_list
 from structctl.readers.tables.choice import is_matrix, names_its_ends
 from structctl.readers.tables.databases import database_of
+from structctl.readers.tables.dense import dense_matrix
 from structctl.readers.tables.edge_list import EdgeList
-from structctl.readers.tables.headers import names_ends
+from structctl.readers.tables.headers import ROW, matching, names_ends
 from structctl.readers.tables.layout import Layout, find_layout
 from structctl.readers.tables.matrix_table import matrix_of, with_corner_settled
-from structctl.readers.tables.node_tables import needs_rewriting, rows_of, with_ends_apart
+from structctl.readers.tables.node_tables import listed_labels, needs_rewriting, rows_of, with_ends_apart
 from structctl.readers.tables.preamble import Sizes, find_sizes, names_columns, without_remarks
-from structctl.readers.tables.rows import SPACES, Row, filled, guess_delimiter, is_comment, split_rows, usual_width
+from structctl.readers.tables.rows import (
+    SPACES,
+    Row,
+    filled,
+    guess_delimiter,
+    is_comment,
+    is_entry,
+    split_rows,
+    usual_width,
+)
 from structctl.readers.tables.totals import without_totals
+from structctl.readers.tables.triplets import triplets_of
 from structctl_schema.errors import InputError
 from structctl_schema.system.system import System
 
@@ -78,6 +90,12 @@ def read_table(source: Source) -> Iterator[System]:
     text, delimiter, skipped = source.text(), source.options.delimiter, 0
     if hint := re.match(r'\s*"?sep=([^"\n])"?[;,\t]*\n', text):  # Excel's
         delimiter, skipped = delimiter or hint[1], hint[0].count("\n")
+    options = source.options
+    open_to_guess = options.input_format != "edges" and options.header is None and not options.columns
+    if open_to_guess and not source.node_table and (dense := dense_matrix(text, delimiter)):
+        source.record.format = "matrix"
+        yield from_bare_matrix(source, heavy_pattern(source, dense[0], "the matrix"), dense[1])
+        return
     top = text.split("\n", SAMPLE_LINES)
     lines = _numbered(top[:SAMPLE_LINES], skipped)
     plain = [entry for entry in lines if not (source.options.comments and is_comment(entry[1]))]
@@ -106,6 +124,7 @@ def read_table(source: Source) -> Iterator[System]:
         sample = list(split_rows(plain, delimiter))
         if (
             1 < usual_width(sample) < 50
+            and matching(ROW, sample[0].cells) is None
             and any(row.cells[0] for row in sample)
             and not any(needs_rewriting(row.cells) for row in sample[:12])
         ):
@@ -113,7 +132,8 @@ def read_table(source: Source) -> Iterator[System]:
             body = text.split("\n", sample[layout.first].line - 1)[-1]
             found = edge_list.from_text(source, body, sample[layout.first].line, delimiter, usual_width(sample), layout)
             if not found and len(body) > _TOO_LONG_TO_HOLD and not re.search(r"(?m)^[ \t]*[#%]+[^\s#%]", body):
-                rest = split_rows(_streamed(source, body, sample[layout.first].line), delimiter)
+                ahead, rest = (split_rows(_streamed(source, body, sample[layout.first].line), delimiter) for _ in "12")
+                edge_list.settle_spelling(source, ahead, layout)
                 found = edge_list.from_cells(source, rest, layout, usual_width(sample), delimiter == SPACES)
             if found:
                 yield _finished(source, found, layout, sample, heading)
@@ -169,6 +189,19 @@ def _must_be_edges(source: Source, rows: list[Row], heading: Heading) -> bool:
     return names_its_ends(rows)
 
 
+def _beside_its_labels(source: Source, rows: list[Row], nodes: list[Row]) -> System | None:
+    """A table beside a table of nodes is a matrix if it is square, and wider than an edge list."""
+    n = usual_width(rows)
+    if n < 5 or len(rows) - n not in (0, 1) or source.options.columns or _must_be_edges(source, rows, Heading()):
+        return None
+    if not all(is_entry(cell) for row in rows[1:] for cell in row.cells[1:]) or not n - 1 <= len(nodes) <= n + 1:
+        return None
+    matrix, labels = matrix_of(source, rows)
+    if labels:
+        source.left_out("the table of nodes is left out, since the matrix has labels of its own")
+    return from_bare_matrix(source, matrix, labels or listed_labels(source, nodes, matrix.shape[0]))
+
+
 def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spaced: bool = False) -> System:  # noqa: B008
     if not rows:
         raise InputError("the file has no edges, only comments or empty rows", line=1)
@@ -181,6 +214,10 @@ def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spa
     trimmed = [Row(line, cells[margin:]) for line, cells in rows] if margin else rows
     if source.options.input_format == "matrix":
         return from_bare_matrix(source, *matrix_of(source, rows))
+    if (triplets := triplets_of(source, trimmed)) is not None:
+        return from_bare_matrix(source, triplets)
+    if heading.nodes and (labelled := _beside_its_labels(source, trimmed, heading.nodes)):
+        return labelled
     if not _must_be_edges(source, trimmed[:SAMPLE_LINES], heading):
         for candidate in (trimmed, rows)[: 1 + bool(margin)]:  # an empty first column may be one of zeros
             if is_matrix(source, candidate):
@@ -191,6 +228,7 @@ def from_rows(source: Source, rows: list[Row], heading: Heading = Heading(), spa
     if not source.options.columns:
         rows, sample = trimmed, trimmed[:SAMPLE_LINES]
     layout = find_layout(source, sample, heading.names)
+    edge_list.settle_spelling(source, rows[layout.first :], layout)
     found = edge_list.from_cells(source, rows[layout.first :], layout, usual_width(sample[layout.first :]), spaced)
     return _finished(source, found, layout, sample, heading)
 

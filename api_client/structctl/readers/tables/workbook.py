@@ -5,17 +5,14 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from structctl.readers.matrices.arrays import from_variables, library_errors
+from structctl.readers.matrices.arrays import library_errors
 from structctl.readers.opening.source import Source, tidied
-from structctl.readers.tables.matrix_table import matrix_of
-from structctl.readers.tables.preamble import without_remarks
 from structctl.readers.tables.rows import UNUSABLE, Row
+from structctl.readers.tables.state_space import MATRIX_NAMES, from_tables
 from structctl.readers.tables.table import Heading, from_rows
-from structctl.readers.tables.totals import without_totals
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.system.labels import declared
-from structctl_schema.system.system import System, assemble, structure_of
+from structctl_schema.system.system import System
 
 
 def _text(value: Any, formula: Any) -> str:
@@ -55,20 +52,11 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
 def read_workbook(source: Source) -> Iterator[System]:
     sheets, chosen = sheets_of(source), source.options.sheet
     nodes = next((name for name in sheets if name.lower() in ("nodes", "vertices", "node list")), None)
-    if chosen is None and "A" in sheets:
-        matrices = {
-            name: matrix_of(source, without_totals(source, without_remarks(source, sheets[name])), name == "A")
-            for name in "ABCDEF"
-            if name in sheets
-        }
-        if others := [brief(name) for name in sheets if name not in matrices]:
+    lettered = {name.upper(): name for name in sorted(sheets, reverse=True) if name.upper() in set(MATRIX_NAMES)}
+    if chosen is None and "A" in lettered and ("A" in sheets or len(lettered) > 1):
+        if others := [brief(name) for name in sheets if name not in lettered.values()]:
             source.left_out(f"other sheets are left out: {some(others)}; choose one with --sheet")
-        system = from_variables(source, {name: matrix for name, (matrix, _) in matrices.items()})
-        labels = matrices["A"][1]
-        for name, (_, own) in matrices.items():
-            if name not in "DE" and own and own != labels:
-                raise InputError(f"the sheet {name} does not list the states as the sheet A does")
-        yield system if labels is None else assemble(structure_of(system), declared(labels), system.name)
+        yield from_tables(source, {letter: sheets[name] for letter, name in lettered.items()})
         return
     if chosen is None:
         tables = [name for name, rows in sheets.items() if any(sum(map(bool, row.cells)) > 1 for row in rows)]
@@ -78,7 +66,8 @@ def read_workbook(source: Source) -> Iterator[System]:
             raise InputError(cause)
         chosen = tables[0]
         if len(sheets.keys() - {nodes}) > 1:
-            source.left_out(f"only the sheet {brief(chosen)} is read; choose another with --sheet")
+            rest = some([brief(name) for name in sheets if name not in (chosen, nodes)])
+            source.left_out(f"only the sheet {brief(chosen)} is read, and not {rest}; choose another with --sheet")
     if chosen not in sheets:
         raise InputError(f"there is no sheet {brief(chosen)} with anything on it{suggestion(chosen, sheets)}")
     yield from_rows(
