@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from structctl.api.result import Result
-from structctl.exports.frames import result_frame
+from structctl.exports.frames import pandas, result_frame
+from structctl.exports.tags import tag_columns, tag_values
 from structctl.queueing.service import Service
 from structctl.results import stored
 from structctl.results.verification import Verification, verify
@@ -48,8 +49,13 @@ class Batch:
         return list(self)
 
     def to_pandas(self) -> Any:
-        """The results as a DataFrame, with nullable columns."""
-        return result_frame(self)
+        """The results as a DataFrame, with nullable columns, and then a column for each tag."""
+        frame = result_frame(self)
+        if columns := tag_columns(self._database, self._row.id, set(frame.columns)):
+            stored = {row.id: row.tags for page in records.entry_pages(self._database, self._row.id) for row in page}
+            values = tag_values(columns, map(stored.get, frame["system_id"]))
+            frame = frame.join(pandas().DataFrame(dict(zip(columns.values(), values, strict=True))).convert_dtypes())
+        return frame
 
     def systems(self) -> Iterator[System]:
         """The stored inputs."""

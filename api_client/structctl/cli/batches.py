@@ -21,15 +21,19 @@ _MOST_LISTED = 50
 
 def print_results(service: Service, batch: Any, format: Format) -> None:
     from structctl.exports import rows
+    from structctl.exports.tags import tag_columns
     from structctl.presentation import summary
     from structctl.results.data import COLUMNS
     from structctl.results.parallel import map_pages
     from structctl_schema.database.records import entry_pages
 
     if format != Format.table:
-        sys.stdout.write(csv_lines([COLUMNS]) if format == Format.csv else "")
+        tags = tag_columns(service.database, batch.id, COLUMNS) if format == Format.csv else {}
+        sys.stdout.write(csv_lines([(*COLUMNS, *tags.values())]) if format == Format.csv else "")
         pages = entry_pages(service.database, batch.id)
-        sys.stdout.writelines(map_pages(service.database, partial(rows.page_text, batch.name, format.value), pages))
+        sys.stdout.writelines(
+            map_pages(service.database, partial(rows.page_text, batch.name, format.value, tags), pages)
+        )
         return
     with service.database.reading() as tx:
         systems = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from structctl.exports import rows
+from structctl.exports.tags import tag_columns
 from structctl.exports.workbook import Workbook
 from structctl.presentation.states import state_columns, state_table
 from structctl.results.data import COLUMNS, verdict_of
@@ -24,8 +25,8 @@ from structctl_schema.system.labels import texts_of
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
 WORKBOOK, GRAPHS, OBSERVERS = "results.xlsx", "graphml", "observers"
 WORTH = {
-    "contributions": ("device", "given", "state", "lost", "certainty"),
-    "cost_curves": ("cost", "reached", "certainty"),
+    "contributions": ("device", "given", "state", "lost", "certainty", "rms_error"),
+    "cost_curves": ("cost", "reached", "certainty", "rms_error"),
 }
 _ASKED_BY = {"contributions": "contributions", "cost_curves": "curve"}
 _SYSTEM = ("batch", "name", "system_id")
@@ -39,10 +40,11 @@ class Plan(NamedTuple):
     xlsx: bool
     worth: list[str]
     """Those of ``WORTH`` that the batch has asked for."""
+    tags: dict[str, str]
 
     def headers(self) -> dict[str, tuple[str, ...]]:
         placements, states = (*_SYSTEM, "analysis", "device", "state"), (*_SYSTEM, "state", *self.state_columns)
-        return {"results": COLUMNS, "placements": placements, "states": states} | {
+        return {"results": (*COLUMNS, *self.tags.values()), "placements": placements, "states": states} | {
             name: (*_SYSTEM, "analysis", *WORTH[name]) for name in self.worth
         }
 
@@ -51,13 +53,19 @@ def _worth(table: str, own: Answered) -> Iterator[tuple[Any, ...]]:
     """As in the views of these names, after the system."""
     for result in own.results:
         if table == "cost_curves" and result.curve:
-            for point, certainty in zip(result.curve, result.curve_certainty, strict=True):
-                yield result.analysis, *point, certainty
+            for at, point in enumerate(result.curve):
+                yield (
+                    result.analysis,
+                    *point,
+                    result.curve_certainty[at],
+                    result.curve_errors and result.curve_errors[at],
+                )
         elif table == "contributions" and result.contributions:
             given = len(result.contributions) - (result.placed or 0)
             for at, (lost, state) in enumerate(verdict_of(result).contributions):
                 label = own.system.states[state] if state >= 0 else None
-                yield result.analysis, at, at < given, label, lost, result.contributions_certainty
+                error = result.contribution_errors and result.contribution_errors[at]
+                yield result.analysis, at, at < given, label, lost, result.contributions_certainty, error
 
 
 def _placements(batch: str, own: Answered) -> Iterator[tuple[Any, ...]]:
@@ -101,7 +109,7 @@ def _write_observer(own: Answered, folder: Path) -> None:
 
 def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict[str, list[Any]]]:
     """What it adds to each of ``FILES``, and to each sheet. Its graphs are written here."""
-    found, results = answered(database, plan.batch, page), rows.result_rows(database, plan.batch, page)
+    found, results = answered(database, plan.batch, page), rows.result_rows(database, plan.batch, page, plan.tags)
     placements, lines = (
         [row for own in found for row in _placements(plan.batch, own)],
         msgspec.json.Encoder().encode_lines,
@@ -159,7 +167,9 @@ def export(
             raise UsageError(f"{folder / file} exists; choose another --output, or use --force")
     for name in ("", *subfolders):
         (folder / name).mkdir(parents=True, exist_ok=True)
-    plan = Plan(batch.name, folder, state_columns(analyses), graphml, xlsx, worth)
+    plan = Plan(
+        batch.name, folder, state_columns(analyses), graphml, xlsx, worth, tag_columns(database, batch.id, COLUMNS)
+    )
     with ExitStack() as stack:
         files = {name: stack.enter_context((folder / name).open("wb")) for name in names}
         for name, header in plan.headers().items():

@@ -1,11 +1,12 @@
 """The rows of ``results``, a page at a time, and as text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
 
+from structctl.exports.tags import tag_values
 from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_cells, joined
@@ -32,20 +33,22 @@ class Rows(NamedTuple):
     """Under ``COLUMNS``."""
     listed: list[dict[str, Any]]
     """For each row, what else it has in ``jsonl``."""
+    tags: Sequence[Sequence[Any]] = ()
+    """The further columns of a table."""
 
     def cells(self) -> Iterator[tuple[Any, ...]]:
-        return zip(*self.columns, strict=True)
+        return zip(*self.columns, *self.tags, strict=True)
 
     def text(self, format: str) -> str:
         """Without a header."""
         if format == "csv":
-            return joined(map(csv_cells, self.columns))
-        rows = zip(self.cells(), self.listed, strict=True)
+            return joined(map(csv_cells, [*self.columns, *self.tags]))
+        rows = zip(zip(*self.columns, strict=True), self.listed, strict=True)
         objects = (dict(zip(COLUMNS, row, strict=True), **sets) if sets else _Row(*row) for row, sets in rows)
         return msgspec.json.Encoder().encode_lines(objects).decode()
 
 
-def result_rows(database: Database, batch: str, page: Page) -> Rows:
+def result_rows(database: Database, batch: str, page: Page, tags: Collection[str] = ()) -> Rows:
     """This leaves the verdicts' long lists alone."""
     with database.reading() as tx:
         labels, rows = labels_of(tx, page), tx.by_ids(_SQL, [entry.id for entry in page])
@@ -64,8 +67,12 @@ def result_rows(database: Database, batch: str, page: Page) -> Rows:
                 listed[at] |= labelled.values(msgspec.json.decode(texts[at]), labels[entry_ids[at]])
             except (ValueError, IndexError, TypeError, AttributeError):
                 raise damaged(entries[at], columns["analysis"][at]) from None
-    return Rows([columns.get(name) or [own.pop(name, None) for own in listed] for name in COLUMNS], listed)
+    return Rows(
+        [columns.get(name) or [own.pop(name, None) for own in listed] for name in COLUMNS],
+        listed,
+        tag_values(tags, (entry.tags for entry in entries)),
+    )
 
 
-def page_text(batch: str, format: str, database: Database, page: Page) -> str:
-    return result_rows(database, batch, page).text(format)
+def page_text(batch: str, format: str, tags: Collection[str], database: Database, page: Page) -> str:
+    return result_rows(database, batch, page, tags).text(format)
