@@ -83,7 +83,7 @@ class _Table:
         pairs, body = [tuple(cells[:2]) for cells in self.body], self.body
         distinct = len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) == len(pairs)
         linked = all(set(pair) & {end for seen in pairs[:at] for end in seen} for at, pair in enumerate(pairs) if at)
-        linked &= len(body) == 2 or body != [*map(list, zip(*body, strict=True))]
+        linked &= (len(body) == 2 and not (self.above or self.before)) or body != [*map(list, zip(*body, strict=True))]
         padded = any(re.fullmatch(r"0\d+", end) for pair in pairs for end in pair)
         return distinct and (linked or padded) and all(nonzero(cell) for cells in body for cell in cells[2:])
 
