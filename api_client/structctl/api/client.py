@@ -53,7 +53,7 @@ class Client:
         return Batch(self._service, row, receipt)
 
     def batch(self, name: str | None = None) -> Batch:
-        """A stored batch; without a name, the newest."""
+        """A stored batch; without a name, one's own newest, or else the newest of all."""
         with self._service.database.reading() as tx:
             return Batch(self._service, find_batch(tx, name))
 

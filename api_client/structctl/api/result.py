@@ -30,7 +30,7 @@ from structctl_schema.witnesses.base import require
 if TYPE_CHECKING:
     from structctl_worker.linalg.floating.steering import Trajectory
 
-_NOT_SHOWN = ("placement", "file", "system_id", "verified")
+_NOT_SHOWN = ("placement", "file", "system_id", "verified", "options")
 
 
 class Result(ResultData):

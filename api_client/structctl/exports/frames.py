@@ -29,7 +29,7 @@ def pandas() -> Any:
 
 
 def result_frame(results: Iterable[ResultData]) -> Any:
-    columns = list(dict.fromkeys([*_RELEASED_ORDER, *Fields.__annotations__]))
+    columns = list(dict.fromkeys([*_RELEASED_ORDER, *Fields.__annotations__, "options"]))
     frame = pandas().DataFrame([[getattr(result, name) for name in columns] for result in results], columns=columns)
     if (counts := frame["role_counts"].dropna()).size:
         frame = frame.join(pandas().DataFrame(list(counts), counts.index).reindex(frame.index).astype("Int64"))

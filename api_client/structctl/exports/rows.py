@@ -1,6 +1,7 @@
 """The rows of ``results``, a page at a time, and as text."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
@@ -12,20 +13,29 @@ from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_cells, joined
 from structctl_schema.analyses.fields import FIELDS, SCALARS
 from structctl_schema.database.connection import Database
+from structctl_schema.database.records import DYNAMICS
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
 _SCALARS = [name for name in COLUMNS if name in SCALARS]
 _LISTS = {name: own for name, figure in FIELDS.items() if (own := figure.labelled) and own.in_rows}
 _OF_THE_SYSTEM = ("name", "file", "states", "edges")
-_OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified")
+_OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified", "options", "dynamics")
 _NAMES = (*_OF_THE_JOB, *_SCALARS)
 _TRUTHS = ["verified", *(name for name in _SCALARS if FIELDS[name].kind is bool)]
+_OPTIONS = COLUMNS.index("options")
 _TRUTH = {0: False, 1: True}
 _SQL = f"""select j.analysis, case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
-                  a.method, a.seconds, j.error, a.verified, {", ".join(f"a.{name}" for name in (*_SCALARS, *_LISTS))},
+                  a.method, a.seconds, j.error, a.verified, j.options, {DYNAMICS},
+                  {", ".join(f"a.{name}" for name in (*_SCALARS, *_LISTS))},
                   j.entry_id, j.id
            from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
            where j.entry_id in :ids"""
+
+
+@lru_cache(maxsize=256)
+def _joined(options: str, dynamics: str | None) -> str:
+    """Return both JSON objects as one."""
+    return msgspec.json.encode(msgspec.json.decode(options) | msgspec.json.decode(dynamics or "{}")).decode()
 
 
 class Rows(NamedTuple):
@@ -43,7 +53,10 @@ class Rows(NamedTuple):
         """Without a header."""
         if format == "csv":
             return joined(map(csv_cells, [*self.columns, *self.tags]))
-        rows = zip(zip(*self.columns, strict=True), self.listed, strict=True)
+        columns = list(self.columns)
+        if columns:
+            columns[_OPTIONS] = list(map(msgspec.Raw, columns[_OPTIONS]))
+        rows = zip(zip(*columns, strict=True), self.listed, strict=True)
         objects = (dict(zip(COLUMNS, row, strict=True), **sets) if sets else _Row(*row) for row, sets in rows)
         return msgspec.json.Encoder().encode_lines(objects).decode()
 
@@ -59,6 +72,7 @@ def result_rows(database: Database, batch: str, page: Page, tags: Collection[str
     columns: dict[str, Sequence[Any]] = dict(zip(_NAMES, stored, strict=False))
     columns |= {name: list(map(attrgetter(name), entries)) for name in _OF_THE_SYSTEM}
     columns |= {name: list(map(_TRUTH.get, columns[name])) for name in _TRUTHS}
+    columns["options"] = list(map(_joined, columns["options"], columns["dynamics"]))
     columns |= {"batch": [batch] * len(rows), "system_id": entry_ids}
     listed: list[dict[str, Any]] = [{} for _ in rows]
     for labelled, texts in zip(_LISTS.values(), stored[len(_NAMES) :], strict=True):

@@ -8,7 +8,11 @@ from structctl.results.data import ResultData, options_of
 from structctl.results.related import NOTHING_RELATED, Related
 from structctl_schema.database.readings import StoredReading
 from structctl_schema.errors import counted
+from structctl_schema.questions.checking import flag
 from structctl_schema.system.system import System, structure_of
+from structctl_schema.system.weights import UNIT
+
+_USUAL = UNIT.modelling()
 
 
 def sizes(system: System) -> str:
@@ -48,6 +52,20 @@ def how_read(reading: StoredReading) -> Iterator[str]:
         yield from (f"{heading}: {note}" for note in (notes or "").splitlines())
 
 
+def _asked(result: ResultData) -> Iterator[str]:
+    """Name the options that the answer is for, as the command line spells them."""
+    options = {name: value for name, value in result.options.items() if value != _USUAL.get(name, ())}
+    given = [
+        flag(name) + ("" if value is True else f" {value:g}" if isinstance(value, float) else f" {value}")
+        for name, value in options.items()
+        if name != "dt"
+    ]
+    if given:
+        yield f"Asked with {' '.join(given)}" + (
+            f", at a sampling time of {options['dt']:g}." if "dt" in options else "."
+        )
+
+
 def sentences(result: ResultData, context: Context) -> list[str]:
     """The first is the answer, with its certainty and the weights that it is for."""
     if result.status != "done":
@@ -56,7 +74,7 @@ def sentences(result: ResultData, context: Context) -> list[str]:
     chance = ", wrong with a chance under 2^-40" if result.certainty == "probable" else ""
     chance += ", checked in floating point" * (result.certainty == "numerical")
     scope = "on the given weights" if options_of(result).uses_weights() else "for almost all weights"
-    return [f"{first} [{result.certainty}{chance}] {scope}", *rest]
+    return [f"{first} [{result.certainty}{chance}] {scope}", *rest, *_asked(result)]
 
 
 def explain(

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import msgspec
+
 from structctl.results.fields import Fields
 from structctl_schema.analyses.fields import FIELDS, attributes_of
 from structctl_schema.errors import UsageError
@@ -23,6 +25,7 @@ COLUMNS = (
     *("dimension", "energy", "energy_bound", "reached_bound"),
     *("energy_certainty", "detectable", "stabilizable"),
     *("rms_error", "rms_error_bound", "open_loop_error", "least_error"),
+    "options",
 )
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(
@@ -52,6 +55,7 @@ class _Job(Fields):
     _verdict: Verdict | None = field(default=None, compare=False)
     _labels: Labels = field(default=(), compare=False)
     _options: Options = field(default=Options(), compare=False)
+    _dynamics: str | None = field(default=None, compare=False)
     _evidence: Callable[[], tuple[System, Witness]] | None = field(default=None, compare=False)
 
 
@@ -59,6 +63,11 @@ class ResultData(_Job):
     """A job, and an attribute for every field of every analysis. Those of other analyses are None."""
 
     __slots__ = ()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults and, on weights, how A followed from those."""
+        return {**msgspec.to_builtins(self._options), **msgspec.json.decode(self._dynamics or "{}")}
 
     @property
     def witness(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from structctl_schema.database import records
+from structctl_schema.database.batches import current_user
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.records import Entry
 from structctl_schema.errors import UsageError, brief, counted, suggestion
@@ -30,7 +31,9 @@ def _is_path_of(text: str, file: str) -> bool:
 
 def _in_newest_batch(tx: Transaction, condition: str, batch: Any, **values: Any) -> Selection | None:
     within = condition + (" and batch_id = :batch" if batch else "")
-    newest = tx.value(f"select max(batch_id) from entries where {within}", **values, batch=batch and batch.id)
+    sql = f"""select id from batch_records where id in (select batch_id from entries where {within})
+              order by case when owner = :user then 0 else 1 end, id desc limit 1"""
+    newest = tx.value(sql, **values, batch=batch and batch.id, user=current_user() or "")
     if newest is None:
         return None
     entries = records.entries(tx, f"{condition} and batch_id = :batch", 2**31 - 1, **values, batch=newest)
@@ -38,7 +41,7 @@ def _in_newest_batch(tx: Transaction, condition: str, batch: Any, **values: Any)
 
 
 def select(tx: Transaction, text: str, batch: Any = None) -> Selection:
-    """In ``batch``, or else in the newest that has a match. A name goes first, so ``id:7`` is always an id."""
+    """In ``batch``, or else in the newest with a match, one's own first. A name goes before an id."""
     found = _in_newest_batch(tx, "name = :name", batch, name=storable(text, "the name"))
     if not found and (number := re.fullmatch(r"(?:id:)?([0-9]{1,18})", text)):
         found = _in_newest_batch(tx, "id = :id", batch, id=int(number[1]))

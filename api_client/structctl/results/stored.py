@@ -81,6 +81,7 @@ def _result(kind: type[AnyResult], batch: str, entry: Entry, job: StoredJob, lab
         system_id=entry.id,
         verified=bool(job.verified) or None,
         _options=decode_options(job.analysis, job.options),
+        _dynamics=job.dynamics,
     )
     try:
         return result if job.answer_id is None else fill_in(result, job.verdict(), labels)

@@ -1,5 +1,6 @@
 """One analysis in this process."""
 
+import json
 import time
 import warnings
 from contextlib import nullcontext
@@ -62,6 +63,7 @@ def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str
         method=method,
         seconds=time.perf_counter() - start,
         _options=chosen,
+        _dynamics=json.dumps(structure.weights.modelling()) if chosen.uses_weights() else None,
         _evidence=lambda: (given, witness),
     )
     return fill_in(result, verdict, given.states)

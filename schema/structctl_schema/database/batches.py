@@ -1,7 +1,10 @@
 """A batch as a whole: opening, finding, cancelling, retrying and deleting it."""
 
+import getpass
+import os
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -34,6 +37,18 @@ class Settings:
             raise UsageError("time and memory limits must be positive and finite")
 
 
+def current_user() -> str | None:
+    """Return the name under which this process submits, which is unknown for a user id without a login."""
+    with suppress(KeyError, OSError):
+        return as_text(os.environ.get("STRUCTCTL_USER") or getpass.getuser())
+    return None
+
+
+def other_owner(batch: Any) -> str | None:
+    """Return whose batch this is, if it is somebody else's."""
+    return batch.owner if batch.owner not in (None, current_user()) else None
+
+
 def fresh_name(prefix: str = "batch") -> str:
     return f"{prefix}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
 
@@ -44,12 +59,15 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
         raise UsageError(f"a batch's name must have 1 to {limits.NAME_LENGTH} characters")
     batch = tx.row(
         """insert into batch_records
-               (name, kind, options, priority, time_limit, memory_limit, recompute, verify, jobs, submitted, created)
-           values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, :verify, 0, false, :now)
+               (name, kind, options, priority, time_limit, memory_limit, recompute, verify, jobs, submitted, created,
+                owner)
+           values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, :verify, 0, false, :now,
+                   :owner)
            on conflict (name) do update set submitted = false, priority = :priority, time_limit = :time_limit,
                memory_limit = :memory_limit, verify = coalesce(batch_records.verify, false) or :verify
            returning *""",
         name=name,
+        owner=current_user(),
         now=tx.now(),
         **asdict(settings),
     )
@@ -72,9 +90,10 @@ def record_rejections(tx: Transaction, batch_id: int, errors: list[InputError], 
 
 
 def find_batch(tx: Transaction, name: str | None) -> Any:
-    """Without a name, the newest."""
+    """Return the named batch. Without a name it is one's own newest or, for want of one, the newest of all."""
     if name is None:
-        batch = tx.row("select * from batch_records order by id desc limit 1")
+        sql = "select * from batch_records order by case when owner = :user then 0 else 1 end, id desc limit 1"
+        batch = tx.row(sql, user=current_user() or "")
     else:
         batch = tx.row("select * from batch_records where name = :name", name=storable(name, "the batch's name"))
     if batch is None:
@@ -109,7 +128,7 @@ def retry(tx: Transaction, batch_id: int, time_limit: float | None, memory_limit
         seconds=time_limit,
         memory=memory_limit,
     )
-    unfinished = "status in ('failed', 'cancelled')"
+    unfinished = tables.STOPPED
     groups = tx.rows(
         f"""select c.id, c.large, count(*) as size from chunks c join jobs on chunk_id = c.id
             where c.batch_id = :batch and {unfinished} group by c.id, c.large order by c.id""",

@@ -23,7 +23,7 @@ from structctl_schema.system.edges import require_usable
 from structctl_schema.system.recipes import Recipe, Rewired
 from structctl_schema.system.structure import digest
 from structctl_schema.system.system import System, Tags, structure_of
-from structctl_schema.system.weights import UNIT
+from structctl_schema.system.weights import UNIT, Weights
 
 _SURELY_SMALL = 1000
 _UNIT_PACKED = UNIT.packed()
@@ -52,6 +52,8 @@ class Item(NamedTuple):
     """A digest of the weights, whether or not they are stored. It is None where all are 1."""
     older_weights: bytes | None = None
     """A digest of the weights without what version 0.3 left out, if that is anything."""
+    dynamics: str | None = None
+    """How A follows from the weights, as JSON, if an analysis uses them."""
 
     @classmethod
     def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
@@ -88,6 +90,7 @@ class Item(NamedTuple):
             options=request.options if structure.weights.noise else None,
             numbers=numbers,
             older_weights=older,
+            dynamics=_json(structure.weights.modelling()) if weights else None,
         ).checked()
 
     @classmethod
@@ -97,6 +100,7 @@ class Item(NamedTuple):
         states, edges = model.size()
         request = request.with_noise if model.noise() else request
         wanted = {*request.analyses(model.parts()), *(base.analyses if base else ())}
+        made = Weights(dynamics=model.dynamics or "weights", decay=model.decay or 0.0, discrete=bool(model.discrete))
         steered = model.outputs or model.targets or round((model.target_share or 0) * states)
         return cls(
             name=name,
@@ -111,6 +115,7 @@ class Item(NamedTuple):
             steered=steered or (base.steered if base else states),
             analyses=request.named or [name for name in ANALYSES if name in wanted],
             options=request.options if model.noise() else None,
+            dynamics=_json(made.modelling()) if request.on_weights & wanted else None,
         ).checked(edges)
 
     def checked(self, edges: float | None = None) -> Item:
@@ -132,6 +137,10 @@ class Item(NamedTuple):
         """Equal for the same system and numbers from the same file, under the same name, labels and tags."""
         described = msgspec.json.encode([self.name, self.tags, self.file and normpath(self.file)], order="sorted")
         return digest(self.content + (self.numbers or b"") + self.labels_digest() + described)[:16]
+
+
+def _json(value: Any) -> str:
+    return msgspec.json.encode(value).decode()
 
 
 def _pages(system: System) -> list[str]:
@@ -176,7 +185,8 @@ def _store_structures(tx: Transaction, items: Sequence[Item], ids: Any) -> tuple
         if item.content not in found:
             found[item.content] = next(ids)
             edges, base = int(item.edges) if item.body else None, item.base and found[item.base]
-            rows.append((found[item.content], item.content, item.states, edges, item.body, item.recipe, base))
+            dynamics = item.dynamics if item.recipe or item.base else None
+            rows.append((found[item.content], item.content, item.states, edges, item.body, item.recipe, base, dynamics))
     tx.add_rows(tables.structures, rows)
     return found, {row[1] for row in rows}
 

@@ -32,6 +32,10 @@ def live_workers(tx: Transaction) -> list[Any]:
     return list(tx.rows("select * from worker_records where alive_until > :now order by id", now=tx.now()))
 
 
+def live_schedulers(tx: Transaction) -> list[Any]:
+    return list(tx.rows("select * from scheduler_records where alive_until > :now order by id", now=tx.now()))
+
+
 def open_jobs(tx: Transaction, batch_id: int) -> tuple[int, int]:
     """How many jobs are not finished, and how many there are. Cheap enough to poll."""
     row = tx.row(

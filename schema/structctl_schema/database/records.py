@@ -24,6 +24,10 @@ class StoredStructure(NamedTuple):
     base: bytes | None
 
 
+DYNAMICS = "(select dynamics from structures q where q.id = j.structure_id)"
+"""How A follows from the weights of the job ``j``, if it is on weights."""
+
+
 class Entry(NamedTuple):
     """A system in a batch."""
 
@@ -54,6 +58,7 @@ class StoredJob(NamedTuple):
     seconds: float | None
     verified: bool | None
     witness: bytes | None
+    dynamics: str | None
     columns: Sequence[Any]
 
     def verdict(self) -> Verdict:
@@ -118,10 +123,11 @@ def stored_jobs(tx: Transaction, entry_ids: Sequence[int], witnesses: bool = Fal
         f"""select j.entry_id, j.analysis, j.options,
                    case when j.status = 'queued' and c.state = 'running' then 'running' else j.status end,
                    j.error, a.id, a.method, a.seconds, a.verified, {"a.witness" if witnesses else "null"},
+                   {DYNAMICS},
                    {", ".join(f"a.{field}" for field in FIELDS)}, j.id
             from jobs j left join chunks c on c.id = j.chunk_id left join answers a on a.id = j.answer_id
             where j.entry_id in :ids""",
         entry_ids,
     )
     rows.sort(key=itemgetter(0, -1))  # the database would copy every witness to sort them
-    return [StoredJob._make((*row[:10], row[10:-1])) for row in rows]
+    return [StoredJob._make((*row[:11], row[11:-1])) for row in rows]

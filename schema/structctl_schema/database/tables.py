@@ -26,6 +26,8 @@ from structctl_schema.analyses.fields import FIELDS
 metadata = MetaData()
 Id = BigInteger().with_variant(Integer(), "sqlite")
 LABELS_PER_PAGE = 128
+STOPPED = "status in ('failed', 'cancelled')"
+"""The few jobs that an index holds by status. A query must repeat this condition to use it."""
 _KINDS: dict[type, Any] = {bool: Boolean, int: Integer, float: Double, str: Text}
 
 
@@ -68,6 +70,7 @@ batches = _counted(
     _needed("submitted", Boolean),
     _needed("created", Double),
     Column("verify", Boolean),
+    Column("owner", Text),
 )
 readings = Table(
     "reading_records",
@@ -100,6 +103,7 @@ structures = Table(
     Column("body", LargeBinary),
     Column("recipe", Text),
     Column("base_id", Id),  # what a recipe rewires, or the pattern of a body of weights
+    Column("dynamics", Text),  # JSON: how A follows from the weights, for a body of weights or a recipe
     _where_given("ix_structures_base_id", "base_id"),
 )
 label_sets = Table("label_sets", metadata, _key(), _needed("digest", LargeBinary, unique=True))
@@ -162,7 +166,9 @@ chunks = _counted(
     Column("started", Double),
     Column("leased_until", Double),
     Column("finished", Double),
+    Column("created", Double),
     Index("ix_chunks_state", "state", "batch_id"),
+    Index("ix_chunks_started", "batch_id", "started"),
 )
 jobs = Table(
     "jobs",
@@ -177,6 +183,7 @@ jobs = Table(
     Column("answer_id", Id),
     Column("error", Text),
     Index("ix_jobs_entry", "entry_id", "analysis", unique=True),
+    Index("ix_jobs_stopped", "status", sqlite_where=text(STOPPED), postgresql_where=text(STOPPED)),
 )
 setbacks = Table("setbacks", metadata, _key("job_id"), _key("chunk_id"), _needed("error", Text))
 answers = Table(
@@ -229,6 +236,9 @@ schedules = _counted(
     _needed("time_zone", Text),
     _needed("suite", LargeBinary),  # with its systems, so that a scheduler needs no file
     _needed("created", Double),
+    Column("deadline", Double),  # seconds that a run may take
+    Column("keep", Integer),  # runs whose batches stay
+    Column("removed", Double),  # the row stays for the history of its runs
 )
 firings = Table(
     "firings",
@@ -238,4 +248,18 @@ firings = Table(
     _needed("batch", Text),
     _needed("fired", Double),
     Column("ended", Double),
+    Column("overdue", Double),  # when its alarm was raised
+)
+schedulers = _counted(
+    "scheduler_records", _needed("host", Text), _needed("pid", Integer), _needed("alive_until", Double)
+)
+notices = _counted(
+    "notices",  # messages that are still to be sent
+    _needed("kind", Text),  # failure, success or heartbeat
+    _needed("title", Text),
+    _needed("body", Text),
+    _needed("created", Double),
+    _needed("due", Double),
+    _needed("attempts", Integer),
+    _needed("delivered", Text),  # a JSON list of the receivers that have it, by their places in STRUCTCTL_NOTIFY
 )

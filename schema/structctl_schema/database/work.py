@@ -25,7 +25,8 @@ def grouped(seconds: Iterable[float]) -> Iterator[tuple[int, bool]]:
 
 
 def new_chunk(tx: Transaction, batch_id: int, size: int, large: bool, strikes: int = 0, due: float = 0) -> int:
-    return tx.add(tables.chunks, batch_id=batch_id, state="queued", size=size, large=large, strikes=strikes, due=due)
+    facts = {"size": size, "large": large, "strikes": strikes, "due": due, "created": tx.now()}
+    return tx.add(tables.chunks, batch_id=batch_id, state="queued", **facts)
 
 
 def reuse_answers(tx: Transaction, chunk_ids: list[int], structure_ids: Iterable[int], verified: bool) -> int:

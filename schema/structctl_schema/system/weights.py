@@ -72,6 +72,11 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
         found = [name for name, values in parts.items() if values is not None and np.any((values != 0) & (values != 1))]
         return found + ["F"] * bool(self.targets and self.targets.values is not None)
 
+    def modelling(self) -> dict[str, Any]:
+        """Say how A follows from the weights, by the names of the options."""
+        made = {"dynamics": self.dynamics, "decay": self.decay, "discrete": self.discrete}
+        return made | ({"dt": self.dt} if self.dt else {})
+
     def packed(self) -> list[Any]:
         rows, values = self.targets or ((), None)
         arrays = self.edges, self.inputs, self.outputs, values, self.masses

@@ -1,9 +1,12 @@
 """Enclosures, hidden poles and noise, and what a group needs to share a cluster."""
 
 import uuid
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 from alembic import op
 
@@ -22,6 +25,23 @@ _FIELDS = (
 _IN_RESULTS = (
     "a.energy_certainty, a.detectable, a.stabilizable, a.rms_error, a.rms_error_bound, a.open_loop_error, a.least_error"
 )
+_OPTIONS = """coalesce((select case when j.options = '{}' then q.dynamics
+                               else substr(j.options, 1, length(j.options) - 1) || ',' || substr(q.dynamics, 2) end
+                        from structures q where q.id = j.structure_id), j.options) as options"""
+_OF_OPERATIONS = (
+    ("batch_records", "owner", sa.Text),
+    ("structures", "dynamics", sa.Text),
+    ("chunks", "created", sa.Double),
+    ("schedule_records", "deadline", sa.Double),
+    ("schedule_records", "keep", sa.Integer),
+    ("schedule_records", "removed", sa.Double),
+    ("firings", "overdue", sa.Double),
+)
+_NEW_TABLES: dict[str, dict[str, Any]] = {
+    "scheduler_records": {"host": sa.Text, "pid": sa.Integer, "alive_until": sa.Double},
+    "notices": dict.fromkeys(("kind", "title", "body"), sa.Text)
+    | {"created": sa.Double, "due": sa.Double, "attempts": sa.Integer, "delivered": sa.Text},
+}
 
 
 def upgrade() -> None:
@@ -30,6 +50,8 @@ def upgrade() -> None:
             op.add_column("answers", sa.Column(name, kind))
     op.add_column("entries", sa.Column("numbers", sa.LargeBinary()))
     _THIRD._index_where_given("ix_entries_numbers", "entries", "numbers")
+    _add_operations()
+    _record_dynamics()
     _lock_out_older_workers()
     connection = op.get_bind()
     postgres = connection.dialect.name == "postgresql"
@@ -41,11 +63,46 @@ def upgrade() -> None:
         connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
 
 
+def _add_operations() -> None:
+    for table, name, kind in _OF_OPERATIONS:
+        op.add_column(table, sa.Column(name, kind))
+    op.create_index("ix_chunks_started", "chunks", ["batch_id", "started"])
+    stopped = sa.text("status in ('failed', 'cancelled')")
+    op.create_index("ix_jobs_stopped", "jobs", ["status"], sqlite_where=stopped, postgresql_where=stopped)
+    for table, kinds in _NEW_TABLES.items():
+        columns = [sa.Column(name, kind, nullable=False) for name, kind in kinds.items()]
+        op.create_table(table, sa.Column("id", _SECOND.ID, primary_key=True), *columns, sqlite_autoincrement=True)
+
+
+def _record_dynamics() -> None:
+    """Copy how A follows from the weights out of each stored body of weights and each recipe, a page at a time."""
+    connection, after, keys = op.get_bind(), -1, ("dynamics", "decay", "discrete")
+    wanted = " or ".join(["(base_id is not null and body is not null)", *(f"recipe like '%{key}%'" for key in keys)])
+    page = sa.text(f"select id, body, recipe from structures where id > :after and ({wanted}) order by id limit 50")
+    while rows := connection.execute(page, {"after": after}).all():
+        for after, body, recipe in rows:
+            with suppress(msgspec.DecodeError, LookupError, TypeError, ValueError):  # `verify` names a damaged one
+                given = msgspec.json.decode(recipe)["point"] if recipe else None
+                given = given or dict(zip(keys, msgspec.msgpack.decode(body[1:])[1][2:5], strict=True))
+                usual = zip(keys, ("weights", 0.0, False), strict=True)
+                text = msgspec.json.encode({key: given.get(key) or value for key, value in usual}).decode()
+                update = sa.text("update structures set dynamics = :text where id = :id")
+                connection.execute(update, {"text": text, "id": after})
+
+
 def _lock_out_older_workers() -> None:
     """One that was frozen meanwhile gets no message, and can claim nothing."""
     op.execute("alter table chunks rename column held_until to leased_until")
     op.execute(sa.text("update service set queue = :queue").bindparams(queue=f"structctl.{uuid.uuid4().hex}"))
     op.execute("update chunks set published = null where state = 'queued'")
+
+
+def _with_owner(postgres: bool) -> str:
+    """Return the view ``batches`` of revision 0001, with each batch's owner."""
+    names = "0001_views.sql", f"0001_views_{'postgresql' if postgres else 'sqlite'}.sql"
+    statements = "".join(Path(__file__).with_name(name).read_text() for name in names)
+    query = statements.partition("create view batches as")[2].partition(";")[0]
+    return f"select v.*, r.owner from ({query}) v join batch_records r on r.name = v.batch"
 
 
 def _views(sql: Any) -> dict[str, str]:
@@ -73,7 +130,8 @@ def _views(sql: Any) -> dict[str, str]:
             select {system}, g.key as target, case when {state} >= 0 then {sql.label(state)} end as state,
                    {first} as rms_error
             {answers} {_THIRD._tuples(sql, "a.target_errors")} {_SECOND._page(state)}""",
-        "results": _THIRD._widened(before["results"], _IN_RESULTS),
+        "results": _THIRD._widened(before["results"], f"{_IN_RESULTS}, {_OPTIONS}"),
+        "batches": _with_owner(isinstance(sql, _SECOND._Postgres)),
         "hidden_poles": f"""
             select {system}, g.key as pole, {first} as real_part, {second} as imaginary_part
             {answers} {_THIRD._tuples(sql, "a.hidden_poles")}""",
