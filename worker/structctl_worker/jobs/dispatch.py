@@ -5,9 +5,11 @@ from typing import Any
 from structctl_schema.database.connection import Database
 from structctl_worker.jobs.broker import Broker
 from structctl_worker.jobs.settings import TRANSACTION_SECONDS
+from structctl_worker.jobs.turns import LAST_TURN
 
 _GRACE_SECONDS = 2.0
 _AT_ONCE = 2000
+_IN_TURN = LAST_TURN.format(batch="chunks.batch_id") + ","
 
 
 def dispatch(database: Database, broker: Broker, batch_ids: list[int] | None = None, large_room: int = 0) -> None:
@@ -47,7 +49,7 @@ def dispatch(database: Database, broker: Broker, batch_ids: list[int] | None = N
             chosen += tx.rows(
                 f"""select id, (select priority from batch_records b where b.id = batch_id) as priority
                     from chunks where {scope} and published is null and due <= :now and large = :large
-                    order by priority desc, id limit :most {tx.skip_locked}""",
+                    order by priority desc, {_IN_TURN * large} id limit :most {tx.skip_locked}""",
                 **within,
                 now=now,
                 large=large,

@@ -20,6 +20,8 @@ class PoolSettings(msgspec.Struct, frozen=True):
     concurrency: int
     lease: float
     log_level: int
+    shared: bool = False
+    """Whether the pool serves every batch, and not only those of one command."""
 
     def bequeath(self) -> None:
         """For the pool's processes, which inherit no memory where they are spawned and not forked."""

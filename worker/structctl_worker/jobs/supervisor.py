@@ -45,7 +45,9 @@ class Supervisor:
         self.worker_id = database.write(lambda tx: register_worker(tx, concurrency, self._lease))
         level = logging.ERROR + 1 if processes.private else logging.INFO
         where = database.address, broker.url, broker.queue, str(processes.folder)
-        self._settings = msgspec.json.encode(PoolSettings(*where, self.worker_id, concurrency, self._lease, level))
+        self._settings = msgspec.json.encode(
+            PoolSettings(*where, self.worker_id, concurrency, self._lease, level, not processes.private)
+        )
         self._casualties: list[Casualty] = []
         self._lost: set[int] = set()
         self._deaths: list[float] = []

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -15,7 +16,7 @@ from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.records import stored_structures
 from structctl_schema.errors import StructctlError, UnavailableError
 from structctl_schema.passwords import one_line
-from structctl_worker.jobs import leases, rescue
+from structctl_worker.jobs import leases, rescue, turns
 from structctl_worker.jobs.broker import TASK
 from structctl_worker.jobs.compute import compute
 from structctl_worker.jobs.settings import TRANSACTION_SECONDS, PoolSettings
@@ -58,9 +59,16 @@ class Runner:
                 log.warning("waiting for the database", extra={"fields": {"error": str(error)}})
                 time.sleep(0.5)
 
+    def _in_turn(self, named: int) -> int:
+        with suppress(StructctlError):
+            if (chunk_id := self.transact(lambda tx: turns.chunk_in_turn(tx, named), writing=False)) != named:
+                self.transact(lambda tx: turns.give_up_turn(tx, named))
+            return chunk_id
+        return named
+
     def run(self, chunk_id: int) -> None:
         settings, start = self.settings, time.monotonic()
-        worker = settings.worker_id
+        worker, chunk_id = settings.worker_id, self._in_turn(chunk_id) if settings.shared else chunk_id
         self.slot.show(Activity(chunk_id))
         try:
             claim = self.transact(lambda tx: leases.claim(tx, chunk_id, worker, settings.concurrency, settings.lease))
