@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,17 +26,48 @@ class Format(StrEnum):
     csv = "csv"
 
 
-BatchName = Annotated[str | None, typer.Argument(metavar="[BATCH]", help="The newest by default.")]
+BatchName = Annotated[str | None, typer.Argument(metavar="[BATCH]", help="Your newest by default.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the data.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")]
 Priority = Annotated[int, typer.Option(min=0, max=9, help="A batch with a higher one runs first.")]
 Verify = Annotated[bool, typer.Option("--verify", help="Workers check each answer before they store it.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before changing somebody else's batch.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each job; at first 3600.")]
 MemoryLimit = Annotated[str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")]
 
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def note(text: str) -> None:
+    say(f"note: {text}")
+
+
+def as_seconds(age: str, option: str) -> float:
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhdw])", age.lower())
+    if not found:
+        raise UsageError(f"{option} must be like 30d, 12h, 45m or 10s, not {brief(age)}")
+    return float(found[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}[found[2]]
+
+
+def ask_about_others(batches: Iterable[Any], action: str, yes: bool) -> None:
+    """Say whose batches these are, if they are not one's own, and on a terminal ask before going on."""
+    from structctl_schema.database.batches import other_owner
+
+    others = [batch for batch in batches if batch and other_owner(batch)]
+    for batch in others:
+        note(f"the batch {batch.name} belongs to {batch.owner}")
+    if others and not yes and sys.stdin.isatty() and sys.stderr.isatty():
+        typer.confirm(f"{action} all the same?", abort=True, err=True)
+
+
+def ask_before_extending(service: Service, name: str, yes: bool) -> None:
+    from structctl_schema.system.labels import as_text
+
+    with service.database.reading() as tx:
+        batch = tx.row("select * from batch_records where name = :name", name=as_text(name))
+    ask_about_others([batch], "Extend it", yes)
 
 
 def as_bytes(size: str | None) -> int | None:

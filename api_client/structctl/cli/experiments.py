@@ -31,6 +31,7 @@ def sweep(
     time_limit: common.TimeLimit = None,
     memory_limit: common.MemoryLimit = None,
     verify: common.Verify = False,
+    yes: common.Yes = False,
     workers: common.Workers = None,
     format: common.FormatOption = Format.table,
 ) -> None:
@@ -40,7 +41,7 @@ def sweep(
     from structctl_schema.analyses.request import options_key
     from structctl_schema.database.batches import Settings
 
-    study = load_study(path)
+    study = load_study(path, common.note)
     if dry_run:
         points, replicates = len(study.points), study.replicates
         print(f"{points} points × {replicates} replicates = {points * replicates} instances, {study.jobs()} jobs")
@@ -49,6 +50,7 @@ def sweep(
     seconds = Settings.time_limit if time_limit is None else time_limit
     settings = Settings("sweep", options_key(options), priority, seconds, common.as_bytes(memory_limit), verify=verify)
     with common.open_service(workers, eager=not no_wait) as service:
+        common.ask_before_extending(service, batch or study.name, yes)
         with common.resumable("repeat the command"):
             bases = [study.base] if study.base else []
             row, receipt = service.submit(batch or study.name, settings, items, options, bases, not no_wait)
@@ -75,12 +77,12 @@ def bench(
 ) -> None:
     """Run a suite afresh, verify it, and compare it with earlier runs. Exit 1 on a change or a slowdown."""
     from structctl.experiments.bench import judge_run, start_run
-    from structctl.experiments.comparison import FAILING
+    from structctl.experiments.comparison import FAILING, MISSING
     from structctl.experiments.suite import load_suite
     from structctl.presentation.summary import CASE_COLUMNS, case_rows
     from structctl_schema.database.batches import fresh_name
 
-    suite = load_suite(path)
+    suite = load_suite(path, common.note)
     with common.open_service(workers, eager=True) as service:
         batch = start_run(service, suite, fresh_name(suite.name))
         common.wait_for(service, batch)
@@ -91,7 +93,7 @@ def bench(
         if report:
             write_report(service, batch, report)
     for row in rows:
-        if row.outcome in FAILING:
+        if row.outcome in (*FAILING, MISSING):
             say(f"{row.outcome}: {row.name}, {row.analysis}: {row.detail}")
     say(f"Run {batch.name} {'passed' if passed else 'failed'}.")
     if not passed:
@@ -108,14 +110,23 @@ def add(
     cron: Annotated[str, typer.Option(help="Such as '0 2 * * *'.")],
     path: SuiteFile = None,
     time_zone: Annotated[str, typer.Option("--time-zone", "--timezone", help="Such as Europe/Berlin.")] = "UTC",
+    deadline: Annotated[
+        str | None, typer.Option(metavar="AGE", help="A longer run raises the alarm; as in 2h.")
+    ] = None,
+    keep: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="Delete the batches of all but so many runs.")
+    ] = None,
 ) -> None:
     """Store a schedule, with a copy of its suite and the suite's networks."""
     from structctl.experiments import schedules
     from structctl.experiments.suite import load_suite
 
-    suite = load_suite(path)
+    suite, seconds = (
+        load_suite(path, common.note),
+        None if deadline is None else common.as_seconds(deadline, "--deadline"),
+    )
     with common.open_service() as service:
-        first = service.database.write(lambda tx: schedules.add(tx, name, suite, cron, time_zone))
+        first = service.database.write(lambda tx: schedules.add(tx, name, suite, cron, time_zone, seconds, keep))
     say(f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}.")
 
 
@@ -123,13 +134,17 @@ def add(
 def list_schedules(format: common.FormatOption = Format.table) -> None:
     """Show each schedule with its next slot and its last run."""
     from structctl.experiments import schedules
+    from structctl_schema.database.progress import live_schedulers, live_workers
 
     with common.open_service() as service, service.database.reading() as tx:
-        found, now = schedules.listing(tx), tx.now()
+        found, now = [(row, schedules.outcome_of(tx, row)) for row in schedules.listing(tx)], tx.now()
+        if found and not live_schedulers(tx):
+            say("No scheduler is running, so nothing fires: start `structctl scheduler`.")
+        if any(outcome in ("waiting", "overdue") for _, outcome in found) and not live_workers(tx):
+            say("No worker is running, so a run waits, and later slots wait for it.")
     rows = []
-    for row in found:
+    for row, outcome in found:
         slot = schedules.due_slot(row, now) or schedules.next_slot(row.cron, row.time_zone, now)
-        outcome = row.batch and ("running" if row.passed is None else "passed" if row.passed else "failed")
         rows.append([row.name, row.cron, row.time_zone, _local(slot, row.time_zone), row.batch, outcome])
     WRITERS[format](["name", "cron", "time_zone", "next", "last_run", "outcome"], rows, sys.stdout)
 

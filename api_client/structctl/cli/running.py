@@ -58,11 +58,21 @@ def worker(
         log.info("worker stopped")
 
 
-def scheduler(workers: common.Workers = None) -> None:
+def scheduler(
+    workers: common.Workers = None,
+    check: Annotated[bool, typer.Option("--check", help="Only test that a scheduler is alive.")] = False,
+) -> None:
     """Fire the stored schedules, and judge their runs. Several schedulers may run at once."""
-    from structctl.experiments.beat import run_scheduler
+    from structctl_schema.database.progress import live_schedulers
 
     with common.open_service(workers) as service, suppress(KeyboardInterrupt):
+        if check:
+            with service.database.reading() as tx:
+                if not live_schedulers(tx):
+                    raise StructctlError("no scheduler is alive")
+            return
+        from structctl.experiments.beat import run_scheduler
+
         _log_as_json(service)
         run_scheduler(service)
 

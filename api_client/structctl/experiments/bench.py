@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from structctl.experiments.comparison import FAILING, Judgement, compare, spread
+from structctl.experiments.comparison import FAILING, MISSING, Judgement, compare, spread
 from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
 from structctl.results.verification import verify
@@ -114,6 +114,19 @@ def _measure(jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]) -
     return columns, compare(answers[0], first.machine, median(ratios), spread(ratios), earlier)
 
 
+def _vanished(tx: Transaction, run: Any, present: set[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Return a row for each case that the suite's last run measured, and this one lacks."""
+    before = tx.rows(
+        """select name, analysis, content from bench_measurements where outcome <> :missing and run_id = (
+               select max(id) from bench_records where suite = :suite and id < :run and passed is not null)""",
+        missing=MISSING,
+        suite=run.suite,
+        run=run.id,
+    )
+    detail = "the last run had this case, and the suite no longer does"
+    return [(run.id, *case, *(None,) * 9, MISSING, detail) for case in before if tuple(case[:2]) not in present]
+
+
 def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
     """Verify a finished run, store its measurements, and say whether it passed. Only the first call judges.
 
@@ -131,6 +144,7 @@ def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
             columns, judged = _measure(jobs, refuted.get(key), trusted.get((*key, content), []))
             outcome = "accepted" if accept and judged.outcome in ("changed", "slower") else judged.outcome
             rows.append((run.id, *key, content, *columns, judged.slowdown, outcome, judged.detail))
+        rows += _vanished(tx, run, {row[1:3] for row in rows})
         tx.add_rows(tables.bench_cases, rows)
         passed = not any(row[-2] in FAILING for row in rows)
         sql = "update bench_records set passed = :passed, accepted = :accepted where id = :id"

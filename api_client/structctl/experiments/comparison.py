@@ -6,6 +6,8 @@ from statistics import median
 from typing import Any, NamedTuple
 
 FAILING = ("failed", "refuted", "changed", "slower")
+MISSING = "missing"
+"""The outcome of a case that the suite's last run had, and this one lacks."""
 _LEAST_SLOWDOWN = 1.5
 _NOISES = 3
 _BASELINE_RUNS = 10

@@ -2,23 +2,29 @@
 
 import logging
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 from cronsim import CronSim, CronSimError
 
+from structctl.experiments import alarms
 from structctl.experiments.bench import judge_run, start_run
 from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
-from structctl_schema.database.connection import Transaction
-from structctl_schema.database.progress import open_jobs
+from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.database.progress import live_schedulers, live_workers, open_jobs
+from structctl_schema.database.pruning import delete_if_ended
 from structctl_schema.errors import StructctlError, UsageError, brief, suggestion
 from structctl_schema.system.labels import storable
 
 log = logging.getLogger(__name__)
 
 _TAKE_OVER_SECONDS = 30
+"""A run that is not submitted after so long has lost its scheduler."""
+_LEAST_DEADLINE = 3600
+"""Without it, a frequent schedule would raise the alarm whenever a worker is busy."""
 
 
 def next_slot(cron: str, time_zone: str, after: float) -> int | None:
@@ -34,8 +40,16 @@ def next_slot(cron: str, time_zone: str, after: float) -> int | None:
     return None
 
 
-def add(tx: Transaction, name: str, suite: Suite, cron: str, time_zone: str) -> int:
-    """Returns the first slot."""
+def add(
+    tx: Transaction,
+    name: str,
+    suite: Suite,
+    cron: str,
+    time_zone: str,
+    deadline: float | None = None,
+    keep: int | None = None,
+) -> int:
+    """Store a schedule, and return its first slot. One that was removed goes on with its history."""
     zones = available_timezones()
     if time_zone not in zones:
         raise UsageError(f"unknown time zone {brief(time_zone)}{suggestion(time_zone, zones)}")
@@ -49,8 +63,12 @@ def add(tx: Transaction, name: str, suite: Suite, cron: str, time_zone: str) -> 
     if first is None:
         raise UsageError(f"{brief(cron)} never comes")
     added = tx.run(
-        """insert into schedule_records (name, cron, time_zone, suite, created)
-           values (:name, :cron, :zone, :suite, :now) on conflict do nothing""",
+        """insert into schedule_records (name, cron, time_zone, suite, created, deadline, keep)
+           values (:name, :cron, :zone, :suite, :now, :deadline, :keep)
+           on conflict (name) do update set cron = :cron, time_zone = :zone, suite = :suite, created = :now,
+               deadline = :deadline, keep = :keep, removed = null where schedule_records.removed is not null""",
+        deadline=deadline,
+        keep=keep,
         name=name,
         cron=cron,
         zone=time_zone,
@@ -63,33 +81,55 @@ def add(tx: Transaction, name: str, suite: Suite, cron: str, time_zone: str) -> 
 
 
 def remove(tx: Transaction, name: str) -> None:
-    """Its runs stay in the benchmark history."""
-    schedule = tx.value("update schedule_records set cron = cron where name = :name returning id", name=name)
+    """Stop a schedule and drop its suite. Its runs stay in the history, and one that goes on is never judged."""
+    sql = (
+        "update schedule_records set removed = :now, suite = :none where name = :name and removed is null returning id"
+    )
+    schedule = tx.value(sql, name=name, now=tx.now(), none=b"")
     if schedule is None:
         raise UsageError(f"there is no schedule {brief(name)}{suggestion(name, [row.name for row in listing(tx)])}")
-    tx.run("delete from firings where schedule_id = :id", id=schedule)
-    tx.run("delete from schedule_records where id = :id", id=schedule)
+    tx.run("update firings set ended = :now where schedule_id = :id and ended is null", id=schedule, now=tx.now())
 
 
 def listing(tx: Transaction) -> list[Any]:
     """Each schedule, with its last firing."""
     return list(
         tx.rows(
-            """select s.id, s.name, s.cron, s.time_zone, s.created, f.slot, f.batch, f.fired, f.ended, r.passed
+            """select s.id, s.name, s.cron, s.time_zone, s.created, s.deadline, s.keep,
+                      f.slot, f.batch, f.fired, f.ended, f.overdue, r.passed
                from schedule_records s
                left join firings f on f.schedule_id = s.id
                     and f.slot = (select max(slot) from firings where schedule_id = s.id)
-               left join bench_records r on r.batch = f.batch order by s.name"""
+               left join bench_records r on r.batch = f.batch where s.removed is null order by s.name"""
         )
     )
 
 
 def due_slot(schedule: Any, now: float) -> int | None:
     """The latest slot that has come and not been fired. However many were missed, there is one run."""
-    due, slot = None, schedule.slot or schedule.created
+    due, slot = None, max(schedule.slot or 0, schedule.created)
     while (slot := next_slot(schedule.cron, schedule.time_zone, slot)) is not None and slot <= now:
         due = slot
     return due
+
+
+def is_overdue(schedule: Any, now: float) -> bool:
+    """Say whether the last run goes on past its deadline, which by default is the next slot or an hour, if later."""
+    if schedule.slot is None or schedule.ended:
+        return False
+    if schedule.deadline is not None:
+        return bool(now > schedule.fired + schedule.deadline)
+    following = next_slot(schedule.cron, schedule.time_zone, schedule.fired) or 0
+    return bool(now > max(following, schedule.fired + _LEAST_DEADLINE))
+
+
+def outcome_of(tx: Transaction, schedule: Any) -> str | None:
+    """Return ``passed``, ``failed``, ``overdue``, ``waiting``, ``running`` or ``abandoned`` for the last run."""
+    if schedule.slot is None or schedule.passed is not None:
+        return schedule.batch and ("passed" if schedule.passed else "failed")
+    if schedule.ended or is_overdue(schedule, tx.now()):
+        return "abandoned" if schedule.ended else "overdue"
+    return "running" if live_workers(tx) and live_schedulers(tx) else "waiting"
 
 
 def claim_slot(tx: Transaction, schedule_id: int, now: float) -> str | None:
@@ -105,12 +145,31 @@ def claim_slot(tx: Transaction, schedule_id: int, now: float) -> str | None:
     return name
 
 
+def _suite(tx: Transaction, schedule_id: int) -> Suite | None:
+    stored = tx.value("select suite from schedule_records where id = :id", id=schedule_id)
+    return msgspec.msgpack.decode(stored, type=Suite) if stored else None
+
+
 def _start(service: Service, schedule_id: int, name: str) -> None:
     with service.database.reading() as tx:
-        stored = tx.value("select suite from schedule_records where id = :id", id=schedule_id)
-    if stored is not None:
-        start_run(service, msgspec.msgpack.decode(stored, type=Suite), name)
+        suite = _suite(tx, schedule_id)
+    if suite is not None:
+        start_run(service, suite, name)
         log.info("run started", extra={"fields": {"batch": name}})
+
+
+def _log(report: alarms.Report | None) -> None:
+    if report:
+        log.log(report[0], report[1], extra={"fields": report[2]})
+
+
+def _drop_old_runs(database: Database, schedule: Any) -> None:
+    with database.reading() as tx:
+        sql = """select b.id from firings f left join batch_records b on b.name = f.batch
+                 where f.schedule_id = :id order by f.slot desc"""
+        old, now = tx.column(sql, id=schedule.id)[schedule.keep :], tx.now()
+    for batch_id in filter(None, old):
+        database.write(partial(delete_if_ended, batch_id=batch_id, before=now))
 
 
 def _advance(service: Service, schedule: Any, now: float) -> None:
@@ -121,18 +180,19 @@ def _advance(service: Service, schedule: Any, now: float) -> None:
         return
     with database.reading() as tx:
         batch = tx.row("select * from batch_records where name = :name", name=schedule.batch)
-        left = batch and open_jobs(tx, batch.id)[0]
-    if not (batch and batch.submitted):
-        if now - schedule.fired > _TAKE_OVER_SECONDS:  # its scheduler died while submitting
-            _start(service, schedule.id, schedule.batch)
-    elif left:
-        service.start(batch.id)
-    else:
+        finished = batch and batch.submitted and not open_jobs(tx, batch.id)[0]
+        late = not (finished or schedule.overdue) and is_overdue(schedule, now) and _suite(tx, schedule.id)
+    if late:
+        _log(database.write(partial(alarms.overdue, schedule=schedule, suite=late.name)))
+    if finished:
         passed = judge_run(database, batch)
-        sql = "update firings set ended = :now where schedule_id = :id and slot = :slot and ended is null"
-        if database.write(lambda tx: tx.run(sql, now=tx.now(), id=schedule.id, slot=schedule.slot).rowcount):
-            fields = {"batch": batch.name, "passed": passed}
-            log.log(logging.INFO if passed else logging.ERROR, "run judged", extra={"fields": fields})
+        _log(database.write(lambda tx: alarms.ended(tx, schedule, batch, passed)))
+        if schedule.keep:
+            _drop_old_runs(database, schedule)
+    elif batch and batch.submitted:
+        service.start(batch.id)
+    elif now - schedule.fired > _TAKE_OVER_SECONDS:
+        _start(service, schedule.id, schedule.batch)
 
 
 def tick(service: Service) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -84,13 +84,13 @@ def systems_named_in(file: TomlFile, table: Mapping[str, Any], key: str) -> list
     file.require_known(options, ReadOptions.__dataclass_fields__)
     options |= {name: str(file.path.parent / str(value)) for name, value in options.items() if name.endswith("_file")}
     try:
-        return list(read([file.path.parent / path for path in paths], **options))
+        return list(read([file.path.parent / path for path in paths], on_note=file.on_note, **options))
     except (UsageError, TypeError) as error:
         raise file.error(str(error), key) from None
 
 
-def load_study(path: Path) -> Study:
-    file = TomlFile(path)
+def load_study(path: Path, on_note: Callable[[str], None] | None = None) -> Study:
+    file = TomlFile(path, on_note)
     return study_in(file, file.table)
 
 

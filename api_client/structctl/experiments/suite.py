@@ -1,6 +1,7 @@
 """A benchmark suite: a fixed list of cases, complete in itself once it is loaded."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,8 +35,8 @@ class Suite(msgspec.Struct):
     bases: list[Item]
 
 
-def load_suite(path: Path | None) -> Suite:
-    file = TomlFile(path or Path(__file__).with_name("builtin.toml"))
+def load_suite(path: Path | None, on_note: Callable[[str], None] | None = None) -> Suite:
+    file = TomlFile(path or Path(__file__).with_name("builtin.toml"), on_note)
     form = file.convert(file.table, _Form)
     cases: list[Item] = []
     bases: list[Item] = []
@@ -54,7 +55,9 @@ def load_suite(path: Path | None) -> Suite:
     for table in form.sweeps:
         if "study" in table:
             file.require_known(table, ["study"])
-        study = load_study(file.path.parent / str(table["study"])) if "study" in table else study_in(file, table)
+        study = (
+            load_study(file.path.parent / str(table["study"]), on_note) if "study" in table else study_in(file, table)
+        )
         if any(text not in ("{}", options[name]) for name, text in study.request.options.items()):
             raise file.error("a suite has one [options] table: repeat the study's options there", "sweeps")
         if len(cases) + study.replicates * len(study.points) > _MOST_CASES:

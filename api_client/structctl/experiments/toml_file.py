@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +17,9 @@ T = TypeVar("T", bound=msgspec.Struct)
 
 
 class TomlFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, on_note: Callable[[str], None] | None = None) -> None:
+        self.on_note = on_note
+        """Gets the notes on the networks that this file names."""
         self.path = path
         try:
             with path.open("rb") as file:
