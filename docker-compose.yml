@@ -3,7 +3,7 @@
 x-structctl: &structctl
   build: .
   init: true
-  environment:
+  environment: &servers
     STRUCTCTL_DB: postgresql://structctl:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres:5432/structctl
     STRUCTCTL_BROKER: redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD}@redis:6379/0
 
@@ -64,13 +64,30 @@ services:
   scheduler:
     <<: *structctl
     command: ["scheduler"]
+    environment:
+      <<: *servers
+      STRUCTCTL_NOTIFY: ${STRUCTCTL_NOTIFY:-}
+      STRUCTCTL_HEARTBEAT: ${STRUCTCTL_HEARTBEAT:-}
+      STRUCTCTL_USER: scheduler
     restart: unless-stopped
     depends_on: *ready
     volumes: ["kernels:/var/cache/structctl"]
     healthcheck:
-      test: ["CMD", "structctl", "schedule", "list"]
+      test: ["CMD", "structctl", "scheduler", "--check"]
       interval: 60s
       timeout: 20s
+
+  metrics:
+    <<: *structctl
+    command: ["metrics", "--address", "0.0.0.0", "--port", "9464"]
+    restart: unless-stopped
+    depends_on: *ready
+    ports: ["127.0.0.1:${METRICS_PORT:-9464}:9464"]
+
+  prune:  # only on request: docker compose run --rm prune
+    <<: *structctl
+    command: ["prune", "--older-than", "${PRUNE_AGE:-90d}", "--yes"]
+    profiles: ["upkeep"]
 
 volumes:
   database:

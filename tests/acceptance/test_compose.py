@@ -29,6 +29,7 @@ def test_ports_are_on_loopback_and_nothing_runs_as_root():
     assert [port for service in services().values() for port in service.get("ports", ())] == [
         "127.0.0.1:5432:5432",
         "127.0.0.1:6379:6379",
+        "127.0.0.1:9464:9464",
     ]
     dockerfile = (ROOT / "Dockerfile").read_text()
     assert re.findall(r"(?m)^USER (\w+)", dockerfile) == ["structctl"] and 'ENTRYPOINT ["structctl"]' in dockerfile
@@ -64,6 +65,8 @@ def test_the_cluster_runs_a_batch(tmp_path):
         assert healthy("postgres") and healthy("redis")
         site.run(*compose["migrate"]["command"])
         assert not healthy("worker")
+        assert not healthy("scheduler")
+        site.run(*compose["prune"]["command"])
         started = [site.start(*compose[name]["command"]) for name in ("worker", "worker", "scheduler")]
         assert len(site.rows("run", ROOT / "examples/networks")) == 39
         until(

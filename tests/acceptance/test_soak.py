@@ -70,7 +70,12 @@ def test_soak(tmp_path, broker, kind):
                 connection.execute("begin exclusive")
                 time.sleep(3)
 
-        faults = [kill_child, kill_worker, freeze_worker, silence_a_link, broker.client.flushall, broker.restart]
+        def prune():
+            """Delete a batch that shares its systems and answers with the one that runs, which must stay."""
+            client.submit(systems[:300], "spare").cancel()
+            assert site.run("prune", "--older-than", "0s", "--match", "spare").stdout == "spare\n"
+
+        faults = [prune, kill_child, kill_worker, freeze_worker, silence_a_link, broker.client.flushall, broker.restart]
         faults.append(server.restart if server else lock_database)
         for step in range(FAULTS):
             until(lambda: all("worker started" in worker.log.read_text() for worker in workers))

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from structctl.cli import batches, experiments, output, running, submitting
+from structctl.cli import batches, experiments, output, running, submitting, upkeep
 from structctl.cli.common import say
 from structctl.cli.repeats import Command
 from structctl_schema import __version__
@@ -27,6 +27,7 @@ for command in (
     ),
     *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
     *(batches.delete, experiments.sweep, experiments.bench, running.worker, running.scheduler, running.migrate),
+    *(upkeep.prune, upkeep.metrics),
 ):
     app.command(cls=Command)(command)
 app.add_typer(experiments.schedule, name="schedule")

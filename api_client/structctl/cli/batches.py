@@ -125,11 +125,12 @@ def verify(name: BatchName = None) -> None:
         raise typer.Exit(1)
 
 
-def cancel(name: BatchName = None) -> None:
+def cancel(name: BatchName = None, yes: common.Yes = False) -> None:
     """Stop a batch's queued and running jobs."""
     from structctl.api.batch import Batch
 
     with open_batch(name) as (service, batch):
+        common.ask_about_others([batch], "Cancel it", yes)
         say(f"Batch {batch.name}: jobs cancelled: {Batch(service, batch).cancel():,}.")
 
 
@@ -143,9 +144,10 @@ def retry(name: BatchName = None, time_limit: common.TimeLimit = None, memory_li
         common.leave_queued(service, batch)
 
 
-def delete(name: Annotated[str, typer.Argument(metavar="BATCH")]) -> None:
+def delete(name: Annotated[str, typer.Argument(metavar="BATCH")], yes: common.Yes = False) -> None:
     """Delete a batch, and the systems and results that no other batch uses."""
     from structctl.api.batch import Batch
 
     with open_batch(name) as (service, batch):
+        common.ask_about_others([batch], "Delete it", yes)
         say(f"Batch {batch.name} is deleted; stored systems freed: {Batch(service, batch).delete():,}.")

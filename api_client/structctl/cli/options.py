@@ -107,6 +107,7 @@ def queueing(
     memory_limit: common.MemoryLimit = None,
     recompute: Annotated[bool, _flag("--recompute", "Use no stored result.")] = False,
     verify: common.Verify = False,
+    yes: common.Yes = False,
 ) -> None: ...
 
 

@@ -44,8 +44,9 @@ def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format
             recompute=given["recompute"],
             verify=given["verify"],
         )
-        reading = read(paths, on_note=lambda text: say(f"note: {text}"), **options.read_options(given))
+        reading = read(paths, on_note=common.note, **options.read_options(given))
         name = given["batch"] or fresh_name()
+        common.ask_before_extending(service, name, given["yes"])
         with common.resumable(f"repeat the command with --batch {shlex.quote(name)}"):
             batch, receipt = service.submit(
                 name, settings, entries_of(reading, request, say), request.options, start=bool(format)
