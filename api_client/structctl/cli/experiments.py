@@ -52,7 +52,7 @@ def sweep(
     with common.open_service(workers, eager=not no_wait) as service:
         common.ask_before_extending(service, batch or study.name, yes)
         with common.resumable("repeat the command"):
-            bases = [study.base] if study.base else []
+            bases = list(filter(None, [study.base, study.stored_base]))
             row, receipt = service.submit(batch or study.name, settings, items, options, bases, not no_wait)
         common.announce(row, receipt)
         if no_wait:

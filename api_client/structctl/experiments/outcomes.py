@@ -26,6 +26,7 @@ class Sample:
     squares: float = 0.0
     bounded: int = 0
     """Placements among them that are only upper bounds, or verdicts left out as undecided."""
+    on_weights: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
     values: list[float] = field(default_factory=list)
     """The first ones, for a histogram and a comparison with the original."""
@@ -63,6 +64,11 @@ class Estimate:
     low: float
     high: float
 
+    @property
+    def title(self) -> str:
+        """The outcome for people, which says if it is about the given weights."""
+        return self.outcome + ", on weights" * (self.sample.on_weights and "on weights" not in self.outcome)
+
 
 _AGAINST_THE_ORIGINAL = ("original", "spread", "lowest_95", "highest_95", "z", "p")
 
@@ -94,7 +100,9 @@ def outcome_table(found: list[Estimate], for_people: bool = False) -> tuple[list
             e.sample.left_out.total(),
             why,
         ]
-        rows.append([*e.point.values(), e.outcome, *figures, *(comparison(e) if compared else ())])
+        rows.append(
+            [*e.point.values(), e.title if for_people else e.outcome, *figures, *(comparison(e) if compared else ())]
+        )
     return [*columns, "bounded", "left_out", "why", *_AGAINST_THE_ORIGINAL * compared], rows
 
 
@@ -116,6 +124,7 @@ def estimates(database: Database, batch: Any) -> list[Estimate]:
                     original |= {} if isinstance(value, str) else {outcome.name: value}
                     continue
                 sample = samples[tuple(tags.items())][outcome.name]
+                sample.on_weights = figures.on_weights
                 sample.bounded += figures.certainty == "bounded"
                 if isinstance(value, str):
                     sample.left_out[value] += 1

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,9 @@ from structctl.readers.options import ReadOptions
 from structctl_schema.analyses.request import Request
 from structctl_schema.database.intake import Item
 from structctl_schema.errors import InputError, UsageError, brief, suggestion
+from structctl_schema.system.edges import is_undirected
 from structctl_schema.system.recipes import MODELS, Recipe
+from structctl_schema.system.structure import Structure, digest
 from structctl_schema.system.system import System, structure_of
 from structctl_schema.system.weights import UNIT
 
@@ -47,6 +50,8 @@ class Study:
     base: Item | None
     compared: bool
     """Whether the original is analysed too."""
+    stored_base: Item | None = None
+    """The network as the recipes name it, which holds its weights too if an analysis uses them."""
 
     def _item(self, point: Any, replicate: int) -> Item:
         """Its name, tags and seed depend on this point alone, so that a grid can grow."""
@@ -59,7 +64,12 @@ class Study:
         tags = {"model": model, "seed": self.seed, "replicate": replicate, **values}
         for key in hidden:
             del tags[key]
-        return Item.of_recipe(Recipe(point, self.seed, replicate), name, tags, self.request, self.base)
+        item = Item.of_recipe(Recipe(point, self.seed, replicate), name, tags, self.request, self.base)
+        if self.base and self.base.dynamics and item.dynamics:
+            made = msgspec.json.decode(self.base.dynamics)
+            made |= {key: values[key] for key in made.keys() & values.keys()}
+            item = item._replace(dynamics=msgspec.json.encode(made).decode())
+        return item
 
     def original(self) -> list[Item]:
         """The network that is rewired, to hold against its rewirings."""
@@ -94,6 +104,22 @@ def load_study(path: Path, on_note: Callable[[str], None] | None = None) -> Stud
     return study_in(file, file.table)
 
 
+def _with_direction(file: TomlFile, parameters: dict[str, Any], structure: Structure) -> dict[str, Any]:
+    """An undirected network gets undirected rewirings, unless the study says otherwise."""
+    symmetric = is_undirected(structure)
+    if not symmetric and parameters.get("undirected", False) is not False:
+        raise file.error(
+            "the network has edges that drive one way only, so it has no undirected rewirings", "undirected"
+        )
+    if parameters.get("undirected") is False:
+        return {key: value for key, value in parameters.items() if key != "undirected"}
+    if symmetric and "undirected" not in parameters:
+        note = "the network is undirected, and so are its rewirings; else set undirected = false under [parameters]"
+        (file.on_note or warnings.warn)(f"{file.path}: {note}")
+        return parameters | {"undirected": True}
+    return parameters
+
+
 def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
     form = file.convert(table, _Form)
     if form.model not in MODELS:
@@ -103,7 +129,7 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
         request = Request.of(form.analyses, form.options)
     except UsageError as error:
         raise file.error(str(error), "options" if "option" in str(error) else "analyses") from None
-    kind, base, fixed = MODELS[form.model], None, {}
+    kind, base, stored, fixed = MODELS[form.model], None, None, {}
     if (form.model == "rewired") != (form.network is not None):
         raise file.error("the model rewired, and no other, takes a [network] table with a file", "model")
     if form.network is not None:
@@ -112,15 +138,15 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
             raise file.error(f"the file must hold one system, not {len(systems)}", "file")
         base = Item.of_system(systems[0], request)
         weighted = request.on_weights.intersection(base.analyses)
-        if weighted and structure_of(systems[0]).weights.packed() != UNIT.packed():
-            cause = (
-                "rewirings do not keep a network's weights: on weights, read it with unweighted = true, and give "
-                "weights, dynamics, decay and discrete under [parameters]"
-            )
-            raise file.error(cause, "file")
+        structure = structure_of(systems[0])
+        stored = base
+        if weighted and structure.weights.packed() != UNIT.packed():
+            body = structure.encode_whole()
+            stored = base._replace(content=digest(body), body=body, weights=None)
         if weighted and form.original and form.parameters.keys() & _OF_WEIGHTS:
-            raise file.error("the original has unit weights, so it cannot be compared with other ones", "original")
-        fixed = dict(zip(_FROM_THE_FILE, (base.content.hex(), base.states, base.edges), strict=True))
+            raise file.error("the original keeps its own weights, so it cannot be compared with drawn ones", "original")
+        fixed = dict(zip(_FROM_THE_FILE, (stored.content.hex(), base.states, base.edges), strict=True))
+        form.parameters = _with_direction(file, form.parameters, structure)
     file.require_known(form.parameters, set(kind.__struct_fields__) - fixed.keys())
     axes = {key: values if isinstance(values, list) else [values] for key, values in form.parameters.items()}
     if not 0 < math.prod(map(len, axes.values())) <= _MOST_POINTS:
@@ -128,7 +154,9 @@ def study_in(file: TomlFile, table: Mapping[str, Any]) -> Study:
     grid = (fixed | dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     points = {msgspec.json.encode(point): point for point in (file.convert(values, kind) for values in grid)}
     compared = form.original if form.original is not None else bool(base and "roles" in base.analyses)
-    study = Study(form.name or file.path.stem, form.seed, form.replicates, [*points.values()], request, base, compared)
+    study = Study(
+        form.name or file.path.stem, form.seed, form.replicates, [*points.values()], request, base, compared, stored
+    )
     try:
         study.jobs()
     except InputError as error:  # its answers would be too large to store

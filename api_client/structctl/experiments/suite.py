@@ -63,7 +63,7 @@ def load_suite(path: Path | None, on_note: Callable[[str], None] | None = None) 
         if len(cases) + study.replicates * len(study.points) > _MOST_CASES:
             raise file.error(f"a suite can have at most {_MOST_CASES:,} cases", "sweeps")
         cases += replace(study, request=replace(study.request, given=study.request.given | request.given)).items()
-        bases += filter(None, [study.base])
+        bases += filter(None, [study.base, study.stored_base])
     if not cases:
         raise file.error("the suite has no case: add [[files]] or [[sweeps]]")
     seen = Counter[str]()

@@ -11,10 +11,10 @@ import numpy as np
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
-from structctl_schema.system.edges import BARE, differ_by_rounding, from_edges, turned, valued_rows
+from structctl_schema.system.edges import BARE, differ_by_rounding, from_edges, is_undirected, turned, valued_rows
 from structctl_schema.system.labels import Labels, declared
 from structctl_schema.system.matrices import Pattern
-from structctl_schema.system.structure import Array, Mask, Structure, row_numbers, rows_from_pairs
+from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.system.weights import Flaw, Floats
 
@@ -65,11 +65,6 @@ def note_types(source: Source, always: bool = False) -> None:
         )
 
 
-def _has_symmetric_pattern(structure: Structure) -> bool:
-    back = rows_from_pairs(structure.states, structure.successors[1], row_numbers(structure.successors))
-    return all(map(np.array_equal, back, structure.successors))
-
-
 def both_ways(source: Source, structure: Structure) -> Structure:
     """Make every edge drive both ways, with a note where that evens out weights that differ only by rounding."""
     found, values = turned(structure, both_ways=True), structure.weights.edges
@@ -85,7 +80,7 @@ def from_bare_matrix(source: Source, matrix: Pattern, labels: Sequence[str] | No
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix is {matrix.shape[0]}×{matrix.shape[1]}, but must be square")
     system = System.from_matrices(matrix.transposed() if reading == "adjacency" else matrix, states=labels)
-    symmetric = _has_symmetric_pattern(structure_of(system))
+    symmetric = is_undirected(structure_of(system))
     if not (reading or symmetric or source.options.undirected):
         raise InputError(
             "the matrix is not symmetric and does not say which way it reads: use --matrix state if "

@@ -127,6 +127,12 @@ def turned(structure: Structure, both_ways: bool = False) -> Structure:
     return _with_edges(structure, valued_rows(structure.states, heads, tails, structure.weights.edges, both))
 
 
+def is_undirected(structure: Structure) -> bool:
+    """Say whether every edge has its reverse, whatever their weights."""
+    back = rows_from_pairs(structure.states, structure.successors[1], row_numbers(structure.successors))
+    return all(map(np.array_equal, back, structure.successors))
+
+
 def with_loops(structure: Structure, states: Array) -> Structure:
     """Return the structure with a loop on each of these states. The new loops have the value 0."""
     tails, heads, values = row_numbers(structure.successors), structure.successors[1], structure.weights.edges

@@ -76,6 +76,7 @@ class ErdosRenyi(Model, kw_only=True, tag="erdos-renyi"):
     log_factor: Rate | None = None
     """c, for a probability of c·ln(n)/n."""
     self_loops: bool = False
+    undirected: bool | None = None
 
     def choices(self) -> int:
         """The states that one state may drive."""
@@ -95,11 +96,27 @@ class ErdosRenyi(Model, kw_only=True, tag="erdos-renyi"):
 
 
 class ScaleFree(Model, kw_only=True, tag="scale-free"):
+    """A continuous approximation of ``Static``, which overrates the hubs and drops repeated edges."""
+
     states: Size
     mean_degree: Rate
     exponent: Annotated[float, msgspec.Meta(gt=2, le=100)] = 3.0
 
     def size(self) -> tuple[int, float]:
+        return self.states, self.states * self.mean_degree
+
+
+class Static(Model, kw_only=True, tag="static"):
+    """The static model of Goh, Kahng and Kim (2001), whose degrees follow a power law with this exponent."""
+
+    states: Size
+    mean_degree: Rate
+    exponent: Annotated[float, msgspec.Meta(gt=2, le=100)] = 3.0
+    undirected: bool | None = None
+
+    def size(self) -> tuple[int, float]:
+        if self.mean_degree > (self.states - 1) / 2:
+            raise ValueError("mean_degree can be at most half of the other states, since repeats are drawn again")
         return self.states, self.states * self.mean_degree
 
 
@@ -144,12 +161,14 @@ class Rewired(Model, kw_only=True, tag="rewired"):
     edges: int
     swaps: Annotated[float, msgspec.Meta(ge=0, le=1000)] = 10.0
     """Swaps tried for each edge."""
+    undirected: bool | None = None
+    """Whether an edge and its reverse are swapped as one."""
 
     def size(self) -> tuple[int, float]:
         return self.states, self.edges
 
 
-AnyModel: TypeAlias = ErdosRenyi | ScaleFree | SmallWorld | Dag | Tree | Grid | Rewired
+AnyModel: TypeAlias = ErdosRenyi | ScaleFree | Static | SmallWorld | Dag | Tree | Grid | Rewired
 MODELS = {str(kind.__struct_config__.tag): kind for kind in AnyModel.__args__}
 
 

@@ -26,6 +26,7 @@ _UNSIGNED = {width: np.dtype(f"<u{width}") for width in (1, 2, 4)}
 _FORMAT = 1
 _FORMAT_WITH_CHOICES = 2
 _FORMAT_OF_WEIGHTS = 3
+_FORMAT_OF_BOTH = 4
 CHOICES = ("sensor_candidates", "actuator_candidates", "excluded", "preferred")
 """The parts that say where dedicated devices may go."""
 
@@ -137,6 +138,11 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
         """Format 3: the weights, and the content hash of their stored ``pattern``."""
         return bytes([_FORMAT_OF_WEIGHTS]) + msgspec.msgpack.encode([digest(pattern), self.weights.packed()])
 
+    def encode_whole(self) -> bytes:
+        """Format 4: the pattern and its weights in one, for a network whose rewirings carry its weights."""
+        pattern = self.encode()
+        return bytes([_FORMAT_OF_BOTH]) + msgspec.msgpack.encode([self.encode_weights(pattern), pattern])
+
     def _pattern(self) -> bytes:
         """Format 1: a header, then row lengths and items in the narrowest type that holds n."""
         arrays: list[Ints] = []
@@ -154,6 +160,8 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     @classmethod
     def decode(cls, body: bytes, pattern: bytes | None = None) -> Structure:
         """Stored weights need their stored ``pattern``."""
+        if body[:1] == bytes([_FORMAT_OF_BOTH]):
+            return cls.decode(*msgspec.msgpack.decode(body[1:], type=tuple[bytes, bytes]))
         if body[0] == _FORMAT_OF_WEIGHTS:
             content, packed = msgspec.msgpack.decode(body[1:])
             if pattern is None or content != digest(pattern):

@@ -9,15 +9,24 @@ from msgspec.structs import replace
 from structctl_schema.system import recipes
 from structctl_schema.system.edges import with_dynamics
 from structctl_schema.system.labels import Lookup
-from structctl_schema.system.noise import with_noise
-from structctl_schema.system.structure import Candidates, Ints, Rows, Structure, rows_from_lists, rows_from_pairs
-from structctl_schema.system.weights import Weights
+from structctl_schema.system.noise import with_noise, without_devices
+from structctl_schema.system.structure import (
+    Candidates,
+    Ints,
+    Rows,
+    Structure,
+    row_numbers,
+    rows_from_lists,
+    rows_from_pairs,
+)
+from structctl_schema.system.weights import UNIT
 from structctl_worker.generators import models
 from structctl_worker.generators.dice import Dice
 
 _EDGES: dict[type[recipes.Model], Callable[[Any, Dice], models.Pairs]] = {
     recipes.ErdosRenyi: models.erdos_renyi,
     recipes.ScaleFree: models.scale_free,
+    recipes.Static: models.static,
     recipes.SmallWorld: models.small_world,
     recipes.Dag: models.dag,
     recipes.Tree: models.tree,
@@ -44,7 +53,20 @@ def generate(recipe: recipes.Recipe, base: Structure | None = None) -> Structure
     targets = base.targets if count is None else np.array(dice.sample(n, count), np.int32)
     inputs, outputs = devices(model.inputs, base.inputs), devices(model.outputs, base.outputs)
     structure = replace(base, successors=successors, inputs=inputs, outputs=outputs, targets=targets)
+    if base.weights is not UNIT:
+        structure = _with_carried_weights(structure, model, edges)
     return _with_weights(_with_choices(structure, model, dice), model, dice)
+
+
+def _with_carried_weights(structure: Structure, model: recipes.Model, edges: models.Pairs) -> Structure:
+    """Let each weight of a rewired network travel with its edge. Parts that are drawn anew weigh 1."""
+    drawn = {"inputs": model.inputs, "outputs": model.outputs, "targets": model.targets or model.target_share}
+    changes: dict[str, Any] = {part: None for part, count in drawn.items() if count is not None}
+    for part in changes.keys() - {"targets"}:
+        structure = without_devices(structure, part)
+    if (values := structure.weights.edges) is not None:
+        changes["edges"] = values[np.lexsort(edges[::-1])]
+    return replace(structure, weights=replace(structure.weights, **changes))
 
 
 def _with_weights(structure: Structure, model: recipes.Model, dice: Dice) -> Structure:
@@ -55,7 +77,10 @@ def _with_weights(structure: Structure, model: recipes.Model, dice: Dice) -> Str
             from scipy.special import ndtri
 
             values = np.round(ndtri(values - 5e-7), 6)
-        structure = replace(structure, weights=Weights(values))
+        if getattr(model, "undirected", None):
+            tails, heads = row_numbers(structure.successors), structure.successors[1]
+            values = np.where(tails <= heads, values, values[np.lexsort((tails, heads))])
+        structure = replace(structure, weights=replace(structure.weights, edges=values))
     structure = with_dynamics(structure, dynamics=model.dynamics, decay=model.decay, discrete=model.discrete)
     return with_noise(structure, Lookup(range(structure.states)), noise) if (noise := model.noise()) else structure
 
