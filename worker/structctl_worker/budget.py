@@ -28,6 +28,25 @@ def sharing_patience(work: float) -> Iterator[Patience]:
         _shared.reset(token)
 
 
+class Meter:
+    """Adds up the work of several searches, each of which has a budget of its own."""
+
+    spent = 0.0
+
+
+_meter = ContextVar[Meter | None]("meter", default=None)
+
+
+@contextmanager
+def metering() -> Iterator[Meter]:
+    """Count the work of all budgets that are made in the block."""
+    token = _meter.set(meter := Meter())
+    try:
+        yield meter
+    finally:
+        _meter.reset(token)
+
+
 class Undecided(Exception):
     """The budget has run out or, by a rare coincidence of random values, a search has led nowhere."""
 
@@ -41,7 +60,7 @@ class Budget:
 
     def __init__(self, multiplications: float) -> None:
         self.limit(multiplications)
-        self._patience = _shared.get() or Patience(math.inf)
+        self._patience, self._meter = _shared.get() or Patience(math.inf), _meter.get() or Meter()
 
     @property
     def patience(self) -> float:
@@ -63,6 +82,7 @@ class Budget:
     def spend(self, sparse: float = 0, dense: float = 0) -> None:
         work = sparse + dense / _DENSE_FOR_ONE
         self.left, self._patience.left = self.left - work, self._patience.left - work
+        self._meter.spent += work
         if self._patience.left < 0:
             raise Slow
         if self.left < 0:

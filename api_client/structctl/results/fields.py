@@ -62,3 +62,4 @@ class Fields:
     curve_errors: list[float | MaybeNone] | MaybeNone = None
     contribution_errors: list[float | MaybeNone] | MaybeNone = None
     curve_placements: list[list[list[Any]]] | MaybeNone = None
+    alone: dict[Any, int] | MaybeNone = None

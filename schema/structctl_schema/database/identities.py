@@ -66,11 +66,11 @@ def recognize(tx: Transaction, batch_id: int, arrivals: Sequence[Arrival], entry
     Return how many other arrivals have the name and the file of an entry that holds another model.
     """
     unknown = [arrival for arrival in arrivals if arrival.identity not in entry_ids]
-    sql = f"select {', '.join(_Stored._fields)} from entries where batch_id + 0 = {batch_id:d} and name in :ids"
+    sql = f"select {', '.join(_Stored._fields)} from entries where batch_id + 0 = :batch and name in :names"
     by_name, taken, namesakes = defaultdict[str, list[_Stored]](list), set(entry_ids.values()), 0
-    for row in tx.by_ids(sql, list({arrival.item.name for arrival in unknown})):
-        stored = _Stored(*row)
-        by_name[stored.name].append(stored)
+    names = list({arrival.item.name for arrival in unknown})
+    for row in tx.rows(sql, batch=batch_id, names=names) if names else ():
+        by_name[row.name].append(_Stored(*row))
     for arrival in unknown:
         others = [entry for entry in by_name[arrival.item.name] if _is_same_file(entry.file, arrival.item.file)]
         others = [entry for entry in others if entry.id not in taken]

@@ -15,7 +15,7 @@ REVISIONS = ("0001", "0002", "0003", "0004")
 _NEW_VIEWS = {
     "0002": ("served_targets", "alternatives", "state_roles", "edge_roles", "readings"),
     "0003": ("state_influence", "contributions", "cost_curves", "unserved_reasons"),
-    "0004": ("hidden_poles", "target_errors", "curve_placements"),
+    "0004": ("hidden_poles", "target_errors", "curve_placements", "served_alone"),
 }
 """A migration replaces views by name, so these must not be the user's."""
 _LOCK_WAIT, _PAUSE, _PATIENCE = 1, 2, 60

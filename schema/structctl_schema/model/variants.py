@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,15 @@ class Variants:
         numbers = np.arange(len(devices.rows[0]) - 1)
         return (self._with_devices(devices.where(numbers != lost)) for lost in range(-1, len(numbers)))
 
+    def listed_candidates(self) -> Ints:
+        """Return the candidates of a placement, or none where the system lists none and so allows every state."""
+        listed = getattr(self.structure, f"{self.device}_candidates") is not None and hasattr(self.options, "curve")
+        return self.structure.candidates(self.device).states[: None if listed else 0]
+
+    def each_alone(self) -> Iterator[Structure]:
+        """Yield the structure with its given devices and one more, on each listed candidate in turn."""
+        return (self._with_devices(self._devices(state)) for state in self.listed_candidates()[:, None])
+
     def on_all_candidates(self, *steered: Mask) -> Structure:
         """Return the structure with a device on every candidate, and with the outputs of each mask in turn to steer."""
         structure = self._with_devices(self._devices(self.structure.candidates(self.device)[0]))
@@ -97,6 +106,16 @@ class Variants:
                 found[name.replace("served", reason)] = items
             left = left & ~rows
         return found
+
+
+def contribution_fields(served: list[Any], states: list[int]) -> dict[str, Any]:
+    """State each device's loss, from what is served with all devices and then without each, as far as that is known."""
+    losses = [served[0].reached - variant.reached for variant in served[1:]]
+    certainty = "proved" if all(variant.proved for variant in served) else "probable"
+    return {
+        "contributions": list(zip_longest(losses, states)),
+        "contributions_certainty": certainty if len(losses) == len(states) else "bounded",
+    }
 
 
 def curve_fields(verdicts: list[Any], by_error: bool) -> dict[str, Any]:

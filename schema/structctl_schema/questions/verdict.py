@@ -84,7 +84,7 @@ Curve: TypeAlias = Annotated[
 ]
 """Each cost at which more is served, how much that is, and how certain."""
 Contributions: TypeAlias = Annotated[
-    list[tuple[int, int]] | None,
+    list[tuple[int | None, int]] | None,
     Labelled({"contributions": list}, lambda items, _: {"contributions": [lost for lost, _ in items]}, in_rows=True),
 ]
 """For each device, the given ones first: how many targets are lost without it, and its state if it has just one, or −1.
@@ -111,6 +111,15 @@ CurvePlacements: TypeAlias = Annotated[
     ),
 ]
 """The states that carry a device at each point of a curve."""
+
+
+Alone: TypeAlias = Annotated[
+    list[tuple[int, int]] | None,
+    Labelled(
+        {"alone": dict}, lambda pairs, labels: {"alone": {labels[at]: count for count, at in pairs}}, in_rows=True
+    ),
+]
+"""For each listed candidate: how many targets are served if only it is added, and its state."""
 
 
 class DevicesVerdict(Verdict, kw_only=True):

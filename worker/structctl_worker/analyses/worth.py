@@ -1,6 +1,7 @@
 """What each device is worth, what less money buys, and why targets go unserved: variants of one question."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,14 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.analyses.answer import Answer
-from structctl_schema.errors import StructctlError
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, curve_fields
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, contribution_fields, curve_fields
 from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedActuatorOptions, DedicatedOptions
 from structctl_schema.questions.verdict import OBSERVABLE
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.placements.worth import Evidence, Explained, Point, Possible
-from structctl_worker.budget import Budget, Undecided
+from structctl_worker.budget import Budget, Undecided, metering
 from structctl_worker.graph.csr import where
 from structctl_worker.linalg.exact.rank_test import rank_test
 from structctl_worker.placement.oracles.graph_actuators import GraphActuators
@@ -24,6 +24,10 @@ from structctl_worker.structural.observation import observe
 from structctl_worker.structural.steering import steer
 
 Solver = Callable[[Network, Any], Answer]
+_LEAST_ALLOWANCE = 2e9
+"""Whatever the budget, a curve or the contributions may take this much work, which is a second or two."""
+_WORK_A_VARIANT, _WORK_A_POINT = 5e6, 5e7
+"""Python's part of one test and of one placement, in multiplications."""
 
 
 class _Served(NamedTuple):
@@ -38,6 +42,7 @@ class _Rater:
     def __init__(self, network: Network, options: Any) -> None:
         self._network, self.variants = network, Variants(options.posed(network.structure), options)
         self._work = max(getattr(options, "budget", 0), DEFAULT_BUDGET)
+        self._allowance = max(getattr(options, "budget", DEFAULT_BUDGET), _LEAST_ALLOWANCE)
 
     def _first_steered(self, structure: Structure) -> Mask:
         oracle = GraphActuators(Network(structure), DedicatedActuatorOptions(steps=self.variants.steps))
@@ -61,18 +66,24 @@ class _Rater:
             raise Undecided
         return _Served(steered.reachable_outputs, steered.dimension_certainty == "proved", evidence)
 
+    def _within_budget(self, structures: Iterator[Structure]) -> list[_Served]:
+        """Return what each structure serves, until the budget runs out."""
+        found: list[_Served] = []
+        with metering() as meter, suppress(Undecided):
+            for structure in structures:
+                if meter.spent + _WORK_A_VARIANT * len(found) > self._allowance:
+                    break
+                found.append(self.served(structure))
+        return found
+
     def contributions(self, placed: Ints, witness: Explained) -> dict[str, Any]:
-        try:
-            whole, *rest = map(self.served, self.variants.each_failure(placed))
-        except Undecided:
-            raise StructctlError("the budget does not cover the contributions: raise --budget") from None
-        witness.failures, states = [variant.evidence for variant in (whole, *rest)], self.variants.sole_states(placed)
-        return {
-            "contributions": [
-                (whole.reached - variant.reached, state) for variant, state in zip(rest, states, strict=True)
-            ],
-            "contributions_certainty": "proved" if all(variant.proved for variant in (whole, *rest)) else "probable",
-        }
+        variants, served = self.variants, self._within_budget(self.variants.each_failure(placed))
+        witness.failures = [variant.evidence for variant in served]
+        fields = contribution_fields(served, variants.sole_states(placed))
+        if alone := self._within_budget(variants.each_alone()):
+            witness.alone, candidates = [variant.evidence for variant in alone], variants.listed_candidates().tolist()
+            fields["alone"] = list(zip((variant.reached for variant in alone), candidates, strict=False))
+        return fields
 
     def possible(self, served: Mask) -> Possible:
         """Find what all candidates serve. For actuators, that is the served outputs and as many as can join them."""
@@ -97,10 +108,13 @@ def _states(verdict: Any) -> Ints:
 def _curve(solver: Solver, network: Network, options: DedicatedOptions, top: Any, witness: Explained) -> Any:
     """From the top down: the best for less than one point costs is the point before it."""
     verdicts, witness.curve, witness.with_placements = [top], [], True
-    while verdicts[-1].cost > 0:
-        point: Any = solver(network, options.below(verdicts[-1].cost, top.placed))
-        verdicts.append(point.verdict)
-        witness.curve.append(Point(_states(point.verdict), point.witness))
+    with metering() as meter:
+        while verdicts[-1].cost > 0:
+            witness.cut_short = meter.spent + _WORK_A_POINT * len(verdicts) > max(options.budget, _LEAST_ALLOWANCE)
+            cost = math.ulp(0) if witness.cut_short else verdicts[-1].cost
+            point: Any = solver(network, options.below(cost, top.placed))
+            verdicts.append(replace(point.verdict, certainty="bounded") if witness.cut_short else point.verdict)
+            witness.curve.append(Point(_states(point.verdict), point.witness))
     return curve_fields(verdicts, options.by_error(options.posed(network.structure)))
 
 

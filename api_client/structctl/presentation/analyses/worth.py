@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from structctl.presentation.analyses import noise
@@ -9,6 +10,8 @@ from structctl.presentation.presenter import Chart, Context, Series
 from structctl.results.data import ResultData, verdict_of
 from structctl_schema.errors import counted
 
+_MOST_STEPS = 3
+"""``show --all`` and the view ``curve_placements`` have the devices at the further points of a curve."""
 _MOST_BARS = 15
 """More cannot be read at the height of a chart."""
 
@@ -18,7 +21,9 @@ def _ranked(device: str, result: ResultData, context: Context) -> list[tuple[str
     own, labels = verdict_of(result).contributions, context.system.states
     given, noun = len(own) - (result.placed or 0), "output" if device == "sensor" else "input"
     rows = [
-        (f"{noun} {at}" if state < 0 else str(labels[state]), lost, at < given) for at, (lost, state) in enumerate(own)
+        (f"{noun} {at}" if state < 0 else str(labels[state]), lost, at < given)
+        for at, (lost, state) in enumerate(own)
+        if lost is not None
     ]
     return sorted(rows, key=lambda row: -row[1])
 
@@ -34,8 +39,7 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
     if result.contribution_errors:
         errors = [f"{name}: {noise.error_text(error)}" for name, error in _errors_without(result, context)]
         yield f"The error without each sensor alone: {context.some(errors)}."
-    elif result.contributions:
-        ranked = _ranked(device, result, context)
+    elif result.contributions and (ranked := _ranked(device, result, context)):
         named = [f"{name}{' (given)' * (given and bool(result.placed))}: {lost:,}" for name, lost, given in ranked]
         likely = "" if result.contributions_certainty == "proved" else ", almost surely"
         yield f"Targets lost without each {device} alone{likely}: {', '.join(named[: context.most])}" + (
@@ -43,6 +47,13 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
             if context.most and len(named) > context.most
             else "."
         )
+    if result.contributions_certainty == "bounded":
+        unknown = sum(lost is None for lost, _ in verdict_of(result).contributions)
+        yield f"The budget ran out before {counted(unknown, 'contribution')}: raise --budget."
+    if result.alone and (most := max(result.alone.values())):
+        best = [state for state, count in result.alone.items() if count == most]
+        whom = f"any of {len(best):,} candidates serves" if len(best) > 1 else "the best candidate serves"
+        yield f"Added alone, {whom} {most:,}: {context.states(best)}."
     if result.curve_errors:
         yield from noise.curve_words(result, context)
     elif result.curve:
@@ -56,15 +67,15 @@ def worth_words(device: str, result: ResultData, context: Context) -> Iterator[s
             else ""
         )
         yield f"By cost, proved unless marked: {', '.join(points[: context.most])}{more}."
-        cheaper = result.witness["cheaper_placements"]
-        if len(result.curve) == len(cheaper) + 1 > 2:
-            yield f"The first step, to {result.curve[1][1]:,}, takes only {context.some(cheaper[-2])}."
+        steps = zip(result.curve[:-1], result.curve_placements or (), strict=False)
+        for (cost, reached), placement in islice((step for step in steps if step[1]), context.most and _MOST_STEPS):
+            yield f"One way to serve {reached:,} for {cost:.15g} is {context.places(placement)}; others may do as well."
 
 
 def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) -> Iterator[str]:
     """``names`` are those of the unserved."""
     for reason, items in (result.unserved_reasons or {}).items():
-        which = f": {context.some([names[item] for item in items])}" * (len(items) < len(names))
+        which = f": {context.states([names[item] for item in items])}" * (len(items) < len(names))
         yield f"Why, for {f'{len(items):,}' if which else 'each'}: {reason}{which}."
 
 
@@ -88,12 +99,16 @@ def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[
         if finite := [(error, name) for name, error in _errors_without(result, context) if error][:_MOST_BARS]:
             errors, names = zip(*finite, strict=True)
             yield Chart("What each sensor is worth", "RMS error without it", "", [Series("", errors, names, "bars")])
-    elif result.contributions:
-        ranked = _ranked(device, result, context)
+    elif result.alone and len(set(result.contributions)) < 2:
+        best = sorted(result.alone.items(), key=lambda pair: -pair[1])[:_MOST_BARS]
+        among = f": the first {len(best)} of {len(result.alone):,}" * (len(result.alone) > len(best))
+        bars = Series("", [count for _, count in best], [str(state) for state, _ in best], "bars")
+        yield Chart(f"Each candidate alone{among}", f"served, of {result.wanted:,}", "", [bars])
+    elif result.contributions and (ranked := _ranked(device, result, context)):
         shown, series = ranked[:_MOST_BARS], []
         both = len({given for *_, given in shown}) > 1
         for given, label, color in ((False, "placed", 0), (True, "given", 4)):
-            if bars := [row for row in shown if row[2] == given]:
-                series.append(Series(label * both, [row[1] for row in bars], [row[0] for row in bars], "bars", color))
+            if rows := [row for row in shown if row[2] == given]:
+                series.append(Series(label * both, [row[1] for row in rows], [row[0] for row in rows], "bars", color))
         among = f": the first {len(shown)} of {len(ranked):,}" * (len(ranked) > len(shown))
         yield Chart(f"What each {device} is worth{among}", "targets lost without it", "", series)

@@ -9,6 +9,7 @@ from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, Options
 from structctl_schema.questions.verdict import (
     OBSERVABLE,
+    Alone,
     Certainty,
     ContributionErrors,
     Contributions,
@@ -62,6 +63,7 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     """No placement of at most this cost, or within the cap, has a smaller error."""
     curve_errors: CurveErrors = None
     contribution_errors: ContributionErrors = None
+    alone: Alone = None
 
 
 class _Ceiling(NamedTuple):

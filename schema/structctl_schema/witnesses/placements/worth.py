@@ -1,12 +1,14 @@
 """An answer, with what each device is worth, what less money buys, and why targets go unserved."""
 
+import math
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, curve_fields
+from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, contribution_fields, curve_fields
 from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_schema.questions.verdict import OBSERVABLE, Verdict
 from structctl_schema.system.labels import Labels
@@ -98,27 +100,35 @@ class Explained(Witness, tag="explained"):
     possible: Possible | None = None
     with_placements: bool = False
     """Whether the curve states its placements, which those before revision 0004 do not."""
+    alone: list[Evidence] | None = None
+    """Shows what is served with each listed candidate alone, as far as the budget went."""
+    cut_short: bool = False
+    """Whether the budget ran out on the curve, whose last point is then the one at a cost of 0."""
 
     def _contributions(self, variants: Variants, placement: Placement) -> dict[str, Any]:
         placed = np.array(placement or [], np.int32).reshape(-1)
         states, failures = variants.sole_states(placed), self.failures or []
-        require(len(failures) == len(states) + 1, "each device needs its contribution")
-        whole, *rest = map(_served, [variants] * len(failures), variants.each_failure(placed), failures)
-        return {
-            "contributions": [
-                (whole.reached - variant.reached, state) for variant, state in zip(rest, states, strict=True)
-            ],
-            "contributions_certainty": "proved" if all(variant.proved for variant in (whole, *rest)) else "probable",
-        }
+        require(len(failures) <= len(states) + 1, "there are more contributions than devices")
+        served = list(map(partial(_served, variants), variants.each_failure(placed), failures))
+        fields = contribution_fields(served, states)
+        if self.alone is not None:
+            candidates = variants.listed_candidates().tolist()
+            require(0 < len(self.alone) <= len(candidates), "there are not so many candidates")
+            counts = [found.reached for found in map(partial(_served, variants), variants.each_alone(), self.alone)]
+            fields["alone"] = list(zip(counts, candidates, strict=False))
+        return fields
 
     def _curve(self, structure: Structure, options: Any, top: DedicatedVerdict) -> dict[str, Any]:
         verdicts = [top]
         for point in self.curve or ():
             require(verdicts[-1].cost > 0, "the curve goes on below a cost of 0")
-            below = options.below(verdicts[-1].cost, top.placed or 0)
+            jumps = self.cut_short and len(verdicts) == len(self.curve or ())
+            below = options.below(math.ulp(0) if jumps else verdicts[-1].cost, top.placed or 0)
             require(type(point.witness) is type(self.answer), "a point of the curve is for another question")
             verdicts.append(point.witness.proves(structure, point.states[:, None].tolist(), below))
         require(verdicts[-1].cost == 0, "the curve does not start at a cost of 0")
+        if self.cut_short:
+            verdicts[-1] = replace(verdicts[-1], certainty="bounded")
         fields = curve_fields(verdicts, options.by_error(structure))
         return fields if self.with_placements else {"curve": fields["curve"]}
 

@@ -20,7 +20,7 @@ _FIELDS = (
     (sa.Boolean, ("detectable", "stabilizable")),
     (sa.Double, ("rms_error", "rms_error_bound", "open_loop_error", "least_error")),
     (sa.Text, ("energy_certainty", "hidden_poles")),
-    (sa.Text, ("target_errors", "curve_errors", "contribution_errors", "curve_placements")),
+    (sa.Text, ("target_errors", "curve_errors", "contribution_errors", "curve_placements", "alone")),
 )
 _IN_RESULTS = (
     "a.energy_certainty, a.detectable, a.stabilizable, a.rms_error, a.rms_error_bound, a.open_loop_error, a.least_error"
@@ -126,6 +126,9 @@ def _views(sql: Any) -> dict[str, str]:
             select {system}, g.key as point, {sql.label("x.value")} as state
             {answers} {_THIRD._tuples(sql, "a.curve_placements")} {sql.numbers("g.value")}
             {_SECOND._page("x.value")}""",
+        "served_alone": f"""
+            select {system}, {sql.label(state)} as state, {_THIRD._part(sql, 0, "integer")} as alone
+            {answers} {_THIRD._tuples(sql, "a.alone")} {_SECOND._page(state)}""",
         "target_errors": f"""
             select {system}, g.key as target, case when {state} >= 0 then {sql.label(state)} end as state,
                    {first} as rms_error
