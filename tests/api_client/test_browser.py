@@ -1,12 +1,13 @@
 """The report in Chromium, used as a person would."""
 
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from structctl import System
-from tests.support.cluster import write_systems
+from tests.support.cluster import ROOT, write_systems
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 EVIL, WORSE = "<script>alert(1)</script>", "</script><img src=x onerror=alert(2)>"
@@ -14,11 +15,12 @@ EVIL, WORSE = "<script>alert(1)</script>", "</script><img src=x onerror=alert(2)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(params=[1280, 390])
+def page(request):
     """The test fails on an error, a dialog, or a request for anything but the page."""
     with sync_playwright() as playwright:
         page, trouble = playwright.chromium.launch(executable_path=CHROMIUM).new_page(), []
+        page.set_viewport_size({"width": request.param, "height": 800})
         page.on("console", lambda message: trouble.append(message.text))
         page.on("pageerror", trouble.append)
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
@@ -36,6 +38,51 @@ def view_box(page):
     return [float(number) for number in page.locator("figure svg").get_attribute("viewBox").split()]
 
 
+def cut_off(page):
+    """List the parts that are wider than the room that they have."""
+    script = "parts => parts.filter(part => part.scrollWidth > part.clientWidth + 1).map(part => part.id)"
+    return page.locator("html, section").evaluate_all(script)
+
+
+def test_filters_and_the_way_back(local, page):
+    systems = [System(2 + at, [(0, 1)], name="river" if at == 3 else f"net-{at}") for at in range(12)]
+    local.run("run", write_systems(local.folder / "in.jsonl", systems), "--roles", "--dedicated", "--on-weights")
+    local.run("report", "--output", "report.html")
+    page.goto((local.folder / "report.html").as_uri())
+    table, names = page.locator("#systems"), page.locator("#systems tbody a")
+    assert cut_off(page) == []
+    expect(table.locator("tbody")).to_contain_text("on weights")
+    for query, count in (("river", 1), ("sensors>=11", 2), ("states > 10", 3), ("sensor>3", 0)):
+        table.get_by_role("searchbox").fill(query)
+        expect(names).to_have_count(count)
+    expect(table.locator("nav")).to_contain_text("There is no column sensor")
+    table.get_by_role("searchbox").fill("net-11")
+    names.click()
+    page.locator("#devices").get_by_role("searchbox").fill("11")
+    expect(page.locator("#devices tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="The table of systems").click()
+    expect(names).to_be_in_viewport()
+
+
+def test_charts_keep_their_text_and_the_wheel_scrolls(local, page):
+    furnace = ROOT / "examples/models/furnace.json"
+    local.run("run", furnace, "--analysis", "dedicated_sensors", "--max-cost", "8", "--curve", "--contributions")
+    local.run("report", "--output", "report.html")
+    page.goto((local.folder / "report.html").as_uri())
+    expect(page.locator(".charts svg")).to_have_count(2)
+    assert page.locator(".charts text").first.bounding_box()["height"] >= 11
+    assert page.locator(".answers span").first.bounding_box()["width"] > 300
+    assert cut_off(page) == []
+    expect(page.locator(".legend")).to_contain_text("box: a state")
+    whole = view_box(page)
+    page.locator("figure svg").hover()
+    page.mouse.wheel(0, 300)
+    assert view_box(page) == whole
+    for _ in range(5):
+        page.get_by_role("button", name="Zoom out").click()
+    assert view_box(page)[2] <= 1.51 * whole[2]
+
+
 def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
     names = [WORSE, "__proto__", *(f"gene {at}" for at in range(80))]
     system = System(names, [(names[at // 3], names[at]) for at in range(1, 82)], targets=names[:4], name=EVIL)
@@ -51,7 +98,9 @@ def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
     page.get_by_role("button", name="Zoom in").click()
     assert view_box(page)[2] == pytest.approx(whole[2] / 1.5)
     page.locator("figure svg").hover()
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -300)
+    page.keyboard.up("Control")
     expect(page.locator("figure svg")).not_to_have_attribute("viewBox", " ".join(map(str, whole)))
     before = view_box(page)
     page.mouse.down()
@@ -64,6 +113,9 @@ def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
         expect(page.locator(".found")).to_have_count(1)
         expect(page.locator(".found text")).to_be_in_viewport()
         assert page.locator(".state").count() >= states
+    page.get_by_label("Find a state").fill("IMG SRC")
+    page.get_by_role("button", name=re.compile("Whole network|The answer alone")).click()
+    expect(page.locator(".found")).to_have_count(1)
     for button in page.locator(".answers button").all():
         button.click()
     expect(page.locator(".legend")).to_contain_text("critical driver")

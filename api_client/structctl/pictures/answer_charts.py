@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
-from structctl.pictures.figures import BLUE, GREEN, GREY, PURPLE, RED, fonts_for, panels
+from structctl.pictures.figures import BLUE, GREEN, GREY, PURPLE, RED, fonts_for
 from structctl.presentation.presenter import Chart
 from structctl.text.tables import printable
 
 WIDTH, HEIGHT = 330, 220
 """In points, with the labels."""
-_COLORS = BLUE, RED, GREEN, PURPLE, GREY
+COLORS = BLUE, RED, GREEN, PURPLE, GREY
 _LONGEST_NAME = 16
 _LOOKS: dict[str, dict[str, Any]] = {
     "line": {"lw": 1.2},
@@ -32,13 +31,13 @@ def draw_chart(axes: Any, chart: Chart) -> None:
     named, bars = dict[str, Any](), list[str]()
     for label, x, y, style, color in chart.series:
         if style == "bars":
-            drawn = axes.barh(len(bars) + np.arange(len(x)), x, 0.7, color=_COLORS[color])
+            drawn = axes.barh(len(bars) + np.arange(len(x)), x, 0.7, color=COLORS[color])
             axes.bar_label(drawn, fmt=lambda value: f"{value:.{6 if value % 1 == 0 else 3}g}", padding=2, fontsize=7.5)
             bars += map(_short, y)
         elif style == "band":
-            drawn = axes.fill_between(x, *y, color=_COLORS[color], alpha=0.2, lw=0)
+            drawn = axes.fill_between(x, *y, color=COLORS[color], alpha=0.2, lw=0)
         else:
-            [drawn] = axes.plot(x, y, color=_COLORS[color], clip_on=chart.logarithmic, **_LOOKS[style])
+            [drawn] = axes.plot(x, y, color=COLORS[color], clip_on=chart.logarithmic, **_LOOKS[style])
         named |= {printable(label)[:48]: drawn} if label else {}
     font = fonts_for("".join([*bars, *named]))
     if bars:
@@ -57,10 +56,3 @@ def draw_chart(axes: Any, chart: Chart) -> None:
     axes.tick_params(labelsize=7.5)
     if named:
         axes.legend(named.values(), named, prop={"family": font, "size": 7.5})
-
-
-def side_by_side(charts: list[Chart]) -> Figure:
-    figure, axes = panels(len(charts), (WIDTH / 72, HEIGHT / 72))
-    for own, chart in zip(axes, charts, strict=True):
-        draw_chart(own, chart)
-    return figure

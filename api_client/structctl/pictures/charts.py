@@ -15,11 +15,12 @@ from structctl.experiments.outcomes import Estimate, comparison, estimates
 from structctl.pictures.figures import BLUE, GREY, ORANGE, PURPLE, RED, panels
 from structctl.pictures.role_charts import PANELS, Counts, draw_roles, role_counts
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.summary import analysis_rows
+from structctl.presentation.summary import analysis_rows, heading
 from structctl.text.tables import printable
 from structctl_schema.database.connection import Database
 
 _MOST_NAMED_LINES = 12
+_ON_WEIGHTS = ", on weights"
 _MOST_NIGHTS = 365
 _FEWEST_FOR_A_CHART = 10
 
@@ -59,13 +60,16 @@ def overview_of(database: Database, batch: Any) -> Callable[[], Figure]:
 
 def _totals(database: Database, batch: Any) -> tuple[list[Any], dict[str, list[float]]]:
     """The counts of the analyses that say yes or no, and each placement's devices per state."""
-    sql = "select analysis, 1.0 * placed / states from results where batch = :name and placed is not null"
+    sql = """select analysis, options like '%"dynamics"%', 1.0 * placed / states from results
+             where batch = :name and placed is not null"""
     shares = defaultdict(list)
     with database.reading() as tx:
-        for analysis, share in tx.stream(sql, name=batch.name):
-            shares[analysis].append(float(share))
-        rows = [row for row in analysis_rows(tx, batch) if PRESENTERS[row.analysis].outcomes[0].share]
-    return rows, {name: shares[name] for name in PRESENTERS if name in shares}
+        for analysis, on_weights, share in tx.stream(sql, name=batch.name):
+            shares[analysis + _ON_WEIGHTS * on_weights].append(float(share))
+        rows = [
+            row for row in analysis_rows(tx, batch) if PRESENTERS[row.analysis].outcomes[0].share and not row.remark
+        ]
+    return rows, {key: shares[key] for name in PRESENTERS for key in (name, name + _ON_WEIGHTS) if key in shares}
 
 
 def _histogram(axes: Any, values: Sequence[float], color: str) -> None:
@@ -87,7 +91,12 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts
     for at, (label, color) in enumerate({"yes": BLUE, "no": ORANGE, "failed": RED, "open": GREY}.items()):
         if counts[:, at].any():
             axes[0].barh(
-                [row.analysis for row in rows], counts[:, at], 0.6, counts[:, :at].sum(1), color=color, label=label
+                [heading(row.analysis) for row in rows],
+                counts[:, at],
+                0.6,
+                counts[:, :at].sum(1),
+                color=color,
+                label=label,
             )
     if rows:
         axes[0].set(title="Verdicts", xlabel="systems")
@@ -97,7 +106,9 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts
     for own, (analysis, values) in zip(axes[bool(rows) :], shares.items(), strict=False):
         _histogram(own, values, PURPLE)
         own.set(
-            title=f"Fewest {analysis.replace('_', ' ')}", xlabel=PRESENTERS[analysis].outcomes[0].name, ylabel="systems"
+            title=f"Fewest {analysis.replace('_', ' ')}",
+            xlabel=PRESENTERS[analysis.removesuffix(_ON_WEIGHTS)].outcomes[0].name,
+            ylabel="systems",
         )
     return figure
 
@@ -108,7 +119,7 @@ def _against_rewirings(found: list[Estimate]) -> Figure:
     figure, axes = panels(len(found), (3.6, 2.3), 3)
     for own, estimate in zip(axes, found, strict=True):
         _histogram(own, estimate.sample.values, GREY)
-        own.set(xlabel=estimate.outcome, ylabel="rewirings")
+        own.set(xlabel=estimate.title, ylabel="rewirings")
         if estimate.original is not None:
             own.axvline(estimate.original, color=RED, lw=1.6)
             *_, z, p = comparison(estimate)
@@ -148,7 +159,7 @@ def _sweep(found: list[Estimate]) -> Figure:
         if line[0].original is not None:
             own.axhline(line[0].original, color=RED, lw=1)
             notes.append("red: the original")
-        own.set(xlabel=key, ylabel=outcome)
+        own.set(xlabel=key, ylabel=line[0].title)
         own.set_title(
             "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)), fontsize=8, color="#555"
         )

@@ -15,6 +15,7 @@ from structctl.pictures.scene import (
     FILLS,
     FONT_SIZE,
     GIVEN,
+    HIDDEN,
     PLACED,
     TROUBLE,
     Arrow,
@@ -28,6 +29,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Chart, Context
 from structctl.results.data import ResultData
 from structctl.text.tables import printable
+from structctl_schema.errors import UsageError
 from structctl_schema.system.system import System
 
 _MARGIN, _HEADING, _LEGEND = 12, 30, 24
@@ -38,6 +40,7 @@ _TICKS, _NAMES = 44, 80
 def _box(axes: Any, box: Box, font: list[str]) -> Any:
     border, left = TROUBLE if box.trouble else PLACED if box.placed else "#555", box.x - box.width / 2
     look: Any = {"fc": FILLS.get(box.fill, "white"), "ec": border, "lw": 1.4 if box.trouble or box.placed else 0.5}
+    look["ls"] = (0, (2, 1)) if box.trouble == HIDDEN else "-"
     patch = FancyBboxPatch(
         (left, box.y - BOX_HEIGHT / 2), box.width, BOX_HEIGHT, "round,pad=0,rounding_size=3", zorder=3, **look
     )
@@ -138,15 +141,20 @@ def _corners(sizes: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return corners
 
 
-def draw_results(system: System, results: Sequence[ResultData], most: int) -> Figure:
-    """Sized to fit, with the panels side by side. An answer's charts follow its network."""
+def draw_results(system: System, results: Sequence[ResultData], most: int, only: int | None = None) -> Figure:
+    """Draw the panels side by side, or ``only`` the one with this number, from 1. Charts follow their network."""
     context, panels = Context(system, results), list[Scene | Chart]()
     for result in results:
         presenter = PRESENTERS[result.analysis]
         panels += [scene_of(system, presenter.marks(result, context), most), *presenter.charts(result, context)]
-    title, sizes = printable(system.name)[:100], list(map(_size, panels))
+    if only is not None:
+        if not 1 <= only <= len(panels):
+            titles = "; ".join(f"{number}: {panel.title}" for number, panel in enumerate(panels, 1))
+            raise UsageError(f"there is no panel {only}; the panels are {titles}")
+        panels = [panels[only - 1]]
+    title, sizes = printable(system.name)[:100] * (only is None), list(map(_size, panels))
     font = fonts_for(title + "".join(box.label for own in panels if isinstance(own, Scene) for box in own.boxes))
-    corners = _corners(sizes)
+    corners = _corners(sizes) if only is None else [(0.0, 0.0)]
     right, bottom = np.max(np.add(corners, sizes), axis=0)
     right = max(right, text_width(title) * 1.7)
     figure = Picture(figsize=((right + 2 * _MARGIN) / 72, (bottom + 2 * _MARGIN) / 72))

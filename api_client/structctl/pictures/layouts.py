@@ -11,6 +11,8 @@ import numpy as np
 
 ROW = 17.0
 _GAP = 24.0
+_RING, _DOT = 60.0, 16.0
+"""The least distance between two rings, and between the centres of two dots, which are 9 wide."""
 _SHAKES = (0.05, 0.3, 1, 3)
 """How far each start lies from the classical scaling of the graph's distances, in edges."""
 _FEW_STATES, _MOST_EDGES = 20, 1000
@@ -165,6 +167,14 @@ def webs(states: Sequence[int], edges: Sequence[tuple[int, int]], widths: Mappin
         yield Piece(dict(zip(part, map(tuple, places.tolist()), strict=True)), *map(float, size))
 
 
+def _spread(turns: list[float], radius: float) -> list[float]:
+    """Move these ascending shares of a circle apart, until a dot fits between each two."""
+    least = _DOT / math.tau / max(radius, _DOT) * np.arange(len(turns) + 1)
+    slack = np.maximum.accumulate(np.array(turns) - least[:-1])
+    spread: list[float] = (np.minimum(slack, slack[0] + max(1 - least[-1], 0)) + least[:-1]).tolist()
+    return spread
+
+
 def rings(states: int, edges: Sequence[tuple[int, int]]) -> Iterator[Piece]:
     """For a whole large network: each connected part in rings around its best-connected state."""
     graph = nx.empty_graph(states)
@@ -172,8 +182,13 @@ def rings(states: int, edges: Sequence[tuple[int, int]]) -> Iterator[Piece]:
     for part in nx.connected_components(graph):
         root = max(part, key=graph.degree)
         depth, row, leaves = _rows(root, _children(dict(nx.bfs_predecessors(graph, root))))
-        step = max(60, 11 * leaves / math.tau / max(float(np.mean([*depth.values()])), 1))
-        turn = {state: math.tau * row[state] / leaves for state in part}
-        places = np.array([[step * depth[s] * math.cos(turn[s]), step * depth[s] * math.sin(turn[s])] for s in part])
+        levels, radius, points = defaultdict(list), -_RING, {}
+        for state in sorted(part, key=row.__getitem__):
+            levels[depth[state]].append(state)
+        for _, ring in sorted(levels.items()):
+            radius = max(radius + _RING, _DOT * len(ring) / math.tau * (len(ring) > 1))
+            for state, turn in zip(ring, _spread([row[s] / leaves for s in ring], radius), strict=True):
+                points[state] = radius * math.cos(math.tau * turn), radius * math.sin(math.tau * turn)
+        places = np.array([points[state] for state in part])
         places += 25 - places.min(0)
         yield Piece(dict(zip(part, map(tuple, places.tolist()), strict=True)), *(places.max(0) + 25).tolist())

@@ -12,7 +12,7 @@ from structctl_schema.system.system import System, structure_of
 FONT_SIZE, BOX_HEIGHT = 8, 13
 FILLS = {
     "target": "#fbd58c",
-    "to steer": "#fbd58c",
+    "in an output": "#fbd58c",
     "critical driver": "#f2a37e",
     "intermittent driver": "#a9d6f0",
     "redundant driver": "#ececec",
@@ -26,6 +26,8 @@ EDGE_COLORS = {
     "": "#b8bec6",
 }
 PLACED, GIVEN, TROUBLE = "#7b2d8e", "#5b6570", "#d55e00"
+HIDDEN = "in a hidden mode"
+"""This trouble has a dashed border, since the state itself need not be missed."""
 _LONGEST_LABEL = 48
 
 
@@ -118,7 +120,9 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
         piece = layouts.side_by_side(list(layouts.webs(states, edges, widths)))
     which = "" if forest else f": {marks.first_are}, with their neighbours"
     remarks = [f"{len(states):,} of {n:,} states{which}"] * (len(states) < n)
-    remarks += ["a shortest path joins each target to a device"] * bool(forest and arrows)
+    remarks += ["each target hangs on its nearest device, which need not be the one that serves it"] * bool(
+        forest and arrows
+    )
     remarks += [f"{forest.left_out} are left out"] if forest and forest.left_out else []
     boxes = [
         Box(

@@ -1,16 +1,16 @@
 """What the report's view of one system holds."""
 
-import base64
-from functools import partial
 from typing import Any
 
-from structctl.pictures import answer_charts, layouts
-from structctl.pictures.figures import rendered
+import numpy as np
+
+from structctl.pictures import layouts
 from structctl.pictures.scene import scene_of
 from structctl.pictures.subgraph import edges_among
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.presenter import Context, Marks
+from structctl.presentation.presenter import Chart, Context, Marks
 from structctl.presentation.states import state_table
+from structctl.presentation.summary import heading
 from structctl.presentation.words import how_read, sentences, sizes
 from structctl.results.data import ResultData
 from structctl.results.related import Related
@@ -19,6 +19,8 @@ from structctl_schema.database.readings import StoredReading
 from structctl_schema.system.system import structure_of
 
 _DRAWN_WHOLE = 30
+_MOST_POINTS = 300
+"""About one for each pixel of a chart."""
 _MOST_IN_A_NETWORK = 150_000
 """States and edges, beyond which a browser cannot pan it."""
 
@@ -30,7 +32,12 @@ def table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
         number = None if value is None or isinstance(value, str | int) else float(value)
         return value if number is None else float(f"{number:.4g}") if number == number else None
 
-    return {"title": title, "columns": list(columns), "rows": [list(map(plain, row)) for row in rows]}
+    return {
+        "title": title,
+        "columns": list(columns),
+        "headings": list(map(heading, columns)),
+        "rows": [list(map(plain, row)) for row in rows],
+    }
 
 
 def _tables(own: Answered, result: ResultData, marks: Marks) -> list[dict[str, Any]]:
@@ -76,18 +83,29 @@ def _network(own: Answered) -> dict[str, Any] | None:
     }
 
 
+def _short(values: Any) -> list[Any]:
+    """Keep four digits of a simulated run, and every other point of a long one."""
+    if not isinstance(values, np.ndarray):
+        return list(values)
+    return [float(f"{value:.4g}") for value in np.nan_to_num(values[:: 1 + (len(values) > _MOST_POINTS)]).tolist()]
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    """The page draws it, which is far quicker than Matplotlib, and fits it to any width."""
+    series = [
+        one._replace(x=_short(one.x), y=list(map(_short, one.y)) if one.style == "band" else _short(one.y))._asdict()
+        for one in chart.series
+    ]
+    return chart._asdict() | {"series": series}
+
+
 def _answer(own: Answered, result: ResultData, context: Context, whole: bool) -> dict[str, Any]:
     answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, context)}
     if result.status == "done":
         marks = PRESENTERS[result.analysis].marks(result, context)
         scene = scene_of(own.system, marks, _DRAWN_WHOLE)
         answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
-        if charts := list(PRESENTERS[result.analysis].charts(result, context)):
-            image = rendered(partial(answer_charts.side_by_side, charts), "svg")
-            answer["charts"] = {
-                "alt": "; ".join(chart.title for chart in charts),
-                "svg": base64.b64encode(image).decode(),
-            }
+        answer["charts"] = list(map(_chart, PRESENTERS[result.analysis].charts(result, context)))
         if whole:
             answer["marks"] = {
                 "fill": marks.fills(),

@@ -12,8 +12,9 @@ import jinja2
 
 from structctl.experiments.outcomes import estimates, outcome_table
 from structctl.pictures import scene
+from structctl.pictures.answer_charts import COLORS
 from structctl.pictures.charts import charts_of
-from structctl.pictures.figures import rendered
+from structctl.pictures.figures import in_one_column, rendered
 from structctl.presentation import summary
 from structctl.report.details import detail, table
 from structctl.results.data import ResultData
@@ -32,7 +33,7 @@ MOST_DETAILS = 200
 _MOST_DETAILED = 100_000
 """States and edges, over all systems that open in full."""
 _MOST_FAILURES = 1000
-_SCRIPTS = ("tables.js", "network.js", "page.js")
+_SCRIPTS = ("tables.js", "charts.js", "network.js", "page.js")
 _FEW_SYSTEMS = 20
 """For more, the report does not wait for a placement that mends each no."""
 
@@ -78,6 +79,13 @@ def _details(database: Database, batch: Any, entries: Sequence[Entry], relate: R
     return found
 
 
+def _images(charts: Callable[[], Any]) -> list[str]:
+    """Return the charts side by side, and stacked for a narrow screen."""
+    wide = rendered(charts, "svg")
+    with in_one_column():
+        return [base64.b64encode(image).decode() for image in (wide, rendered(charts, "svg"))]
+
+
 def report_page(database: Database, batch: Any, relate: Relate, only: Sequence[Entry] | None = None) -> str:
     """Of a batch, or of ``only`` one of its systems."""
     assets = files("structctl.report") / "assets"
@@ -100,6 +108,8 @@ def report_page(database: Database, batch: Any, relate: Relate, only: Sequence[E
             "placed": scene.PLACED,
             "given": scene.GIVEN,
             "trouble": scene.TROUBLE,
+            "hidden": scene.HIDDEN,
+            "series": COLORS,
         },
     }
     environment = jinja2.Environment(autoescape=True)
@@ -110,7 +120,7 @@ def report_page(database: Database, batch: Any, relate: Relate, only: Sequence[E
         version=__version__,
         most_systems=MOST_SYSTEMS,
         most_failures=_MOST_FAILURES,
-        charts=charts and base64.b64encode(rendered(charts, "svg")).decode(),
+        charts=charts and _images(charts),
         data=data,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -1,5 +1,11 @@
 // A network to pan, zoom and search: an answer as labelled boxes, or all states as dots.
 const BOX = 13;
+const MEANINGS = {
+  stem: "stem: a path that one device serves",
+  cycle: "cycle: served without a device of its own",
+  matched: "matched: part of a largest matching",
+  path: "a shortest path between a target and a device",
+};
 
 function shape(parent, tag, attributes, text = "") {
   const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -51,6 +57,7 @@ function drawNode(svg, node, boxed, colors) {
   shape(group, "rect", {
     x: -width / 2, y: -height / 2, width, height, rx: boxed ? 3 : 5, fill: fill ?? "white", stroke,
     "stroke-width": node.trouble || node.placed ? 1.4 : 0.5, class: fill || node.trouble ? "marked" : "plain",
+    "stroke-dasharray": node.trouble === colors.hidden ? "2 1.5" : "none",
   });
   const text = shape(group, "text", boxed ? { y: 2.8, "text-anchor": "middle" } : { x: 7, y: 2.8, class: "small" });
   if (boxed && node.placed) shape(text, "tspan", { fill: colors.placed }, `${node.placed} `);
@@ -80,21 +87,23 @@ function drawView(svg, view, colors) {
 function drawLegend(legend, view, device, colors) {
   legend.replaceChildren();
   const nodes = [...view.nodes.values()];
-  const entries = new Map();
+  const entries = new Map([[`${view.boxed ? "box" : "dot"}: a state; an arrow points to what it drives`, { outline: "1px solid #555" }]]);
   if (nodes.some((node) => node.placed)) entries.set(device, { background: colors.placed });
   if (nodes.some((node) => node.given)) entries.set(`given ${device}`, { background: colors.given });
   for (const { fill, trouble } of nodes) {
     if (fill) entries.set(fill, { background: colors.fills[fill] });
-    if (trouble) entries.set(trouble, { outline: `2px solid ${colors.trouble}` });
+    if (trouble) entries.set(trouble, { outline: `2px ${trouble === colors.hidden ? "dashed" : "solid"} ${colors.trouble}` });
   }
   for (const [, , kind] of view.arrows) {
-    if (kind && kind !== "path") entries.set(kind, { background: colors.edges[kind], height: "3px" });
+    if (kind) entries.set(MEANINGS[kind] ?? kind, { background: colors.edges[kind], height: "3px" });
   }
-  for (const [name, style] of entries) {
-    const entry = add(legend, "span");
-    Object.assign(add(entry, "i").style, style);
-    entry.append(name);
-  }
+  for (const [name, style] of entries) addToLegend(legend, name, style);
+}
+
+function addToLegend(legend, name, style) {
+  const entry = add(legend, "span");
+  Object.assign(add(entry, "i").style, style);
+  entry.append(name);
 }
 
 function buildNetwork(parent, answer, network, colors) {
@@ -110,17 +119,25 @@ function buildNetwork(parent, answer, network, colors) {
   const views = [answerView(answer.scene), network && wholeView(network, answer.marks)];
   let view, box;
 
-  function look(x, y, width) {
-    const { clientWidth, clientHeight } = svg;
+  const fitting = () => Math.max(view.width + 30, ((view.height + 30) * svg.clientWidth) / svg.clientHeight, svg.clientWidth / 2);
+  const bounded = (width) => Math.min(Math.max(width, svg.clientWidth / 8), 1.5 * fitting());
+  function look(x, y, wanted) {
+    const [{ clientWidth, clientHeight }, width] = [svg, bounded(wanted)];
     const height = (width * clientHeight) / Math.max(clientWidth, 1);
     box = { x, y, width };
     svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
     svg.classList.toggle("far", width > 1.3 * clientWidth);
-    svg.style.setProperty("--grow", view.boxed ? 1 : Math.max(1, (0.7 * width) / clientWidth).toPrecision(2));
+    svg.style.setProperty("--grow", view.boxed ? 1 : Math.min(Math.max(1, (0.7 * width) / clientWidth), view.nodes.size > 500 ? 99 : 1.5).toPrecision(2));
   }
   function showAll() {
-    const width = Math.max(view.width + 30, ((view.height + 30) * svg.clientWidth) / svg.clientHeight, svg.clientWidth / 2);
-    look(view.width / 2, view.height / 2, width);
+    look(view.width / 2, view.height / 2, fitting());
+  }
+  function markFound() {
+    const query = search.value.trim().toLowerCase();
+    const hits = new Set(query ? matches(view, query) : []);
+    for (const node of view.nodes.values()) node.element.classList.toggle("found", hits.has(node));
+    found.textContent = query ? `${hits.size} found` : "";
+    return hits;
   }
   function show(next) {
     view = next;
@@ -128,8 +145,10 @@ function buildNetwork(parent, answer, network, colors) {
     svg.style.height = `${Math.max(tall, 240)}px`;
     drawView(svg, view, colors);
     drawLegend(legend, view, answer.scene.device, colors);
-    caption.textContent = view.boxed ? answer.scene.remark : "All states and edges; zoom in for the labels";
+    const remark = view.boxed ? answer.scene.remark : "All states and edges; zoom in for the labels";
+    caption.textContent = [remark, "Drag to move, and hold Ctrl to zoom with the wheel."].filter(Boolean).join(". ");
     if (toggle) toggle.textContent = view.boxed ? "Whole network" : "The answer alone";
+    markFound();
     showAll();
   }
   function matches(within, query) {
@@ -141,10 +160,7 @@ function buildNetwork(parent, answer, network, colors) {
     const best = (within) => matches(within, query)[0]?.label.length ?? Infinity;
     const other = views[1] && best(views[1]) < best(views[0]) ? views[1] : views[0];
     if (query && other !== view && !(view === views[1] && found.dataset.chosen)) show(other);
-    const hits = new Set(query ? matches(view, query) : []);
-    for (const node of view.nodes.values()) node.element.classList.toggle("found", hits.has(node));
-    found.textContent = query ? `${hits.size} found` : "";
-    const [first] = hits;
+    const [first] = markFound();
     first ? look(first.x, first.y, Math.min(box.width, svg.clientWidth / 2)) : showAll();
     if (first) figure.scrollIntoView({ block: "nearest" });
   };
@@ -158,8 +174,9 @@ function buildNetwork(parent, answer, network, colors) {
     };
   }
   svg.addEventListener("wheel", (event) => {
+    if (!(event.ctrlKey || event.metaKey)) return; // the wheel alone scrolls the page
     event.preventDefault();
-    const factor = Math.exp(event.deltaY / 400);
+    const factor = bounded(box.width * Math.exp(event.deltaY / 400)) / box.width;
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     look(at.x + (box.x - at.x) * factor, at.y + (box.y - at.y) * factor, box.width * factor);
   }, { passive: false });

@@ -9,9 +9,8 @@ function showAnswer(pane, answer, network) {
   words.className = "words";
   answer.words.slice(1).forEach((sentence) => add(words, "p", sentence));
   if (!answer.scene) return;
-  if (answer.charts) {
-    Object.assign(add(pane, "img"), { alt: answer.charts.alt, src: `data:image/svg+xml;base64,${answer.charts.svg}` });
-  }
+  const charts = Object.assign(add(pane, "div"), { className: "charts" });
+  answer.charts.forEach((chart) => buildChart(charts, chart, data.colors.series));
   buildNetwork(pane, answer, network, data.colors);
   answer.tables.forEach((table) => buildTable(pane, table, "h3"));
 }
@@ -36,7 +35,7 @@ function showDetail({ about, answers, network }) {
 }
 
 function showSummary(id, row) {
-  const answers = systems.columns.map((name, at) => [name, row[at]]).filter(([, value]) => value !== null);
+  const answers = systems.headings.map((name, at) => [name, row[at]]).filter(([, value]) => value !== null);
   buildTable(article, { title: "Answers", columns: ["column", "value"], rows: answers.slice(1) }, "h3");
   add(add(article, "p", "This report holds only that much of this system. For all of it: "), "code", data.command + id);
 }
@@ -46,8 +45,8 @@ function route() {
   const [detail, row] = [data.details[id], systems?.rows.find((row) => row.at(-1) === id)];
   overview.hidden = Boolean(detail || row);
   article.replaceChildren();
-  if (!overview.hidden) return;
-  if (systems) add(article, "a", "← The whole batch").href = "#batch";
+  if (!overview.hidden) return location.hash === "#systems" && document.getElementById("systems")?.scrollIntoView();
+  if (systems) add(article, "a", "← The table of systems").href = "#systems";
   add(article, "h2", detail?.name ?? row[0]);
   detail ? showDetail(detail) : showSummary(id, row);
   scrollTo(0, 0);
