@@ -61,12 +61,23 @@ class Result(ResultData):
         system = evidence_of(self)[0]
         return "\n".join(explain(system, [self], related=related(system, [self])))
 
-    def plot(self, path: str | os.PathLike[str] | None = None, *, max_states: int = 40) -> Any:
-        """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg, .png or .pdf."""
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        max_states: int = 40,
+        panel: int | None = None,
+        width: float | None = None,
+        dpi: float = 150,
+    ) -> Any:
+        """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg, .png or .pdf.
+
+        ``panel`` chooses one network or chart, counted from 1, and ``width`` is in inches.
+        """
         from structctl.pictures import drawing, figures
 
         system = evidence_of(self)[0]
-        return figures.made(lambda: drawing.draw_results(system, [self], max_states), path)
+        return figures.made(lambda: drawing.draw_results(system, [self], max_states, panel), path, width, dpi)
 
     def to_networkx(self) -> Any:
         """The system as a ``DiGraph``, with what ``export --graphml`` writes as node and edge attributes.

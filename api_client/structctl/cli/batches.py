@@ -49,7 +49,9 @@ def print_results(service: Service, batch: Any, format: Format) -> None:
             columns = summary.SYSTEM_COLUMNS[: -2 if len(set(names)) == len(names) else None]
             used = [at for at in range(len(columns)) if any(row[at] is not None for row in found)]
             used = [at for at in used if not summary.says_nothing_new(columns[at], found)]
-            write_table([columns[at] for at in used], ([row[at] for at in used] for row in found), sys.stdout)
+            write_table(
+                [summary.heading(columns[at]) for at in used], ([row[at] for at in used] for row in found), sys.stdout
+            )
             if len(found) == 1:
                 say(
                     f"To see why and where: `structctl show {shlex.quote(names[0])} --batch {shlex.quote(batch.name)}`."

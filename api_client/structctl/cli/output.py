@@ -85,6 +85,9 @@ def plot(
     analysis: Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")] = None,
     batch: InBatch = None,
     max_states: Annotated[int, typer.Option(min=1, max=500, help="Of a larger network, draw only the answer.")] = 40,
+    panel: Annotated[int | None, typer.Option(metavar="N", help="Only this network or chart, counted from 1.")] = None,
+    width: Annotated[float | None, typer.Option(metavar="INCHES", help="Scale it to this width.")] = None,
+    dpi: Annotated[int, typer.Option(min=10, max=2400, help="The resolution of a PNG file.")] = 150,
 ) -> None:
     """Draw one system with its answers."""
     from structctl.pictures import drawing, figures
@@ -101,7 +104,7 @@ def plot(
         raise UsageError(f"{name} has no finished result{f' for {analysis}' if analysis else ''} to draw")
     path = output or _file_name(system.name, ".svg")
     with _warnings_as_notes():
-        figures.made(lambda: drawing.draw_results(system, results, max_states), path)
+        figures.made(lambda: drawing.draw_results(system, results, max_states, panel), path, width, dpi)
     say(f"Wrote {path}.")
 
 

@@ -1,6 +1,7 @@
 """What an analysis declares so that people can read it."""
 
 import math
+import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ class Summary(Protocol):
     edges: int | None
     analysis: str
     status: str
+    on_weights: bool
 
     def __getattr__(self, name: str) -> Any: ...
 
@@ -55,7 +57,7 @@ class Context:
 
     def states(self, labels: Sequence[Any]) -> str:
         """List states so that a number does not read as a count, as in "state 0" or "states 2, 5"."""
-        numbered = len(labels) > 0 and all(str(label).split(" ")[0].isdigit() for label in labels)
+        numbered = len(labels) > 0 and all(re.fullmatch(r"\d+( \(×\d+\))?", str(label)) for label in labels)
         return f"state{'s' * (len(labels) > 1)} " * numbered + self.some(labels)
 
     def places(self, placement: Sequence[Sequence[Any]]) -> str:

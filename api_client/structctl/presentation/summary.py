@@ -1,6 +1,7 @@
 """A batch at a glance: a row for each system, or one for each analysis."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import groupby, starmap
 from typing import Any
 
@@ -10,6 +11,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Summary
 from structctl_schema.analyses.fields import SCALARS
 from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.analyses.request import decode_options
 from structctl_schema.database.connection import Transaction
 
 _LINKED = [name for name, presenter in PRESENTERS.items() if presenter.has_links]
@@ -22,18 +24,33 @@ SYSTEM_COLUMNS = (
     "file",
     "system_id",
 )
+_ALWAYS_ON_WEIGHTS = ("observability", "controllability", "observer")
 CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
 _LINKS = "length(a.placement) - length(replace(a.placement, ',', '')) + case when a.placed > 0 then 1 else 0 end"
 _FROM = """from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
            left join answers a on a.id = j.answer_id where e.batch_id = :batch"""
 
 
+@lru_cache(maxsize=256)
+def is_on_weights(analysis: str, options: str) -> bool:
+    return decode_options(analysis, options).uses_weights()
+
+
+def heading(column: str) -> str:
+    """Mark a column whose answers are always about the given weights. A placement's cell says that itself."""
+    return f"{column} (on weights)" if column in _ALWAYS_ON_WEIGHTS else column
+
+
 _JOB = ("system_id", "name", "file", "tags", "states", "edges", "analysis", "status")
-_Summary: Any = msgspec.defstruct("_Summary", [*_JOB, *SCALARS, "counts", "links"])
+_Summary: Any = msgspec.defstruct(
+    "_Summary",
+    [*_JOB, *SCALARS, "counts", "links", "options"],
+    namespace={"on_weights": property(lambda job: is_on_weights(job.analysis, job.options))},
+)
 
 
 def figure_rows(tx: Transaction, batch: Any) -> Iterator[Summary]:
-    answer = ", ".join(f"a.{name}" for name in (*SCALARS, "counts")) + ", " + _LINKS
+    answer = ", ".join(f"a.{name}" for name in (*SCALARS, "counts")) + f", {_LINKS}, j.options"
     sql = (
         f"select e.id, e.name, e.file, e.tags, s.states, s.edges, j.analysis, j.status, {answer} {_FROM} order by e.id"
     )
@@ -65,15 +82,21 @@ def says_nothing_new(column: str, rows: list[list[Any]]) -> bool:
 def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
     rows = tx.rows(
         """select analysis, count(*) as jobs, count(case when holds then 1 end) as yes,
-                  count(case when not holds then 1 end) as no,
+                  count(case when not holds and not (analysis = 'controllability' and coalesce(dimension, 1) = 0)
+                        then 1 end) as no,
                   count(case when certainty = 'probable' then 1 end) as probable,
                   count(case when certainty = 'bounded' then 1 end) as bounded,
                   count(case when status = 'failed' then 1 end) as failed,
                   count(case when status not in ('done', 'failed') then 1 end) as unfinished,
                   min(placed) as fewest, round(avg(placed), 2) as mean, max(placed) as most,
                   count(case when certainty = 'searched' then 1 end) as searched,
-                  round(avg(links), 2) as mean_links
-           from results where batch = :name group by analysis""",
+                  round(avg(links), 2) as mean_links,
+                  case when options like '%"dynamics"%' or options like '%"on_weights"%' or analysis in :weighted
+                       then 'given' else 'almost all' end as weights,
+                  case when analysis = 'controllability' and max(dimension) = 0
+                       then 'no inputs: see the view state_influence' end as remark
+           from results where batch = :name group by analysis, weights""",
+        weighted=list(_ALWAYS_ON_WEIGHTS),
         name=batch.name,
     )
     return sorted(rows, key=lambda row: list(ANALYSES).index(row.analysis))

@@ -8,14 +8,14 @@ from typing import IO, Any
 
 import msgspec
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _QUOTED = re.compile(r'[",\r\n]')
 _JSON = msgspec.json.Encoder(enc_hook=str, decimal_format="number")
 
 
 def printable(text: str) -> str:
-    """With nothing that could steer a terminal."""
+    """With nothing that could steer a terminal, or that XML forbids."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 

@@ -20,5 +20,5 @@ def how_to_mend(result: ResultData, context: Context, device: str) -> str:
         return (
             f"No {device}s on the candidates can mend it: at most {found.reached:,} of {found.wanted:,} can be served."
         )
-    states = context.some([state for [state] in found.placement or ()])
+    states = context.states([state for [state] in found.placement or ()])
     return f"To mend it, add {counted(found.placed, device)}, on {states}. No cheaper addition does."

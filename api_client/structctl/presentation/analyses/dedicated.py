@@ -103,8 +103,8 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
             yield f"It also shows that none serves more than {result.reached_bound:,}."
     if not result.holds:
         served, unserved = (wanted_names(result, context, device, name) for name in ("served", "unserved"))
-        yield f"Served{' together' * (device == 'actuator')}: {context.some(served or ['none'])}."
-        yield f"Not served: {context.some(unserved)}."
+        yield f"Served{' together' * (device == 'actuator')}: {context.states(served or ['none'])}."
+        yield f"Not served: {context.states(unserved)}."
         yield from reason_words(result, context, dict(zip(result.unserved, unserved, strict=True)))
     if noise.is_noisy(result, context):
         yield from noise.error_words(result, context)
@@ -119,7 +119,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
         yield from context.steering_choice(result)
     for name, sentence in _CLASSES.items():
         if states := getattr(result, name):
-            yield sentence.format(context.some(states))
+            yield sentence.format(context.states(states))
     if result.placed and not options.alternatives and not options.survive:
         yield "Other placements may be as good: --alternatives finds the states that all of them share."
 
@@ -144,6 +144,7 @@ def _brief(figures: Summary) -> Any:
     remarks = [f"cost {figures.cost:g}"] * (figures.cost != figures.placed)
     if not figures.holds and figures.reached == figures.wanted:
         return "undecided" if figures.holds is None else "no set meets the limit"
+    remarks += ["on weights"] * figures.on_weights
     remarks += [f"serves {figures.reached} of {figures.wanted}"] * (not figures.holds)
     remarks += [f"error {figures.rms_error:.3g}"] if figures.rms_error is not None else []
     remarks += [str(figures.certainty)] * (figures.certainty != "proved")

@@ -25,9 +25,9 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
     yield "A is not generically diagonalizable."
     most = "fewer states" if result.cycle_cover is None else f"at most {counted(result.cycle_cover, 'state')}"
     yield f"Its generic rank is {rank}, but disjoint cycles cover {most}: eigenvalue 0 has a Jordan chain."
-    yield f"A largest matching cannot be closed into cycles at {context.some(witness['hall_violator'])}."
+    yield f"A largest matching cannot be closed into cycles at {context.states(witness['hall_violator'])}."
     if "core" in witness:
-        yield f"The part made of {context.some(witness['core']['states'])} is already not diagonalizable."
+        yield f"The part made of {context.states(witness['core']['states'])} is already not diagonalizable."
 
 
 def _marks(result: ResultData, context: Context) -> Marks:

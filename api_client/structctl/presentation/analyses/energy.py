@@ -40,7 +40,7 @@ def energy_words(result: ResultData, context: Context) -> Iterator[str]:
     if result.influence and (
         top := heapq.nlargest(_TOP, filter(result.influence.get, result.influence), result.influence.__getitem__)
     ):
-        named = ", ".join(f"{state} ({result.influence[state]:.3g})" for state in top)
+        named = ", ".join(f"{context.states([state])} ({result.influence[state]:.3g})" for state in top)
         yield f"One input has the most influence on the outputs from {named}."
 
 

@@ -70,9 +70,9 @@ def _why_not(result: ResultData, context: Context) -> Iterator[str]:
     yield f"No observer follows {_targets(result)}" + (f" at the rate {rate:g}." if decays else ".")
     yield (
         f"In the way is a mode with the pole {pole}, which no sensor sees and which "
-        f"{'decays too slowly' if decays else 'does not decay'}. It lives on {context.some(result.hidden)}."
+        f"{'decays too slowly' if decays else 'does not decay'}. It lives on {context.states(result.hidden)}."
     )
-    yield f"Not followed: {context.some(wanted_names(result, context, 'sensor', 'unserved'))}."
+    yield f"Not followed: {context.states(wanted_names(result, context, 'sensor', 'unserved'))}."
     if decays:
         yield f"The fastest that can be had is --rate {rounded_down(result.decay_rate, 4)}."
     yield "For sensors that see every mode that matters, use --analysis dedicated_sensors --on-weights."

@@ -29,7 +29,7 @@ def wanted_states(structure: Structure, device: str) -> list[int]:
 
 
 def wanted_name(structure: Structure, device: str) -> str:
-    return "to steer" if device == "actuator" and structure.outputs else "target"
+    return "in an output" if device == "actuator" and structure.outputs else "target"
 
 
 def placed_flags(result: ResultData) -> list[Any]:
@@ -88,7 +88,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
     else:
         yield f"The fewest {device}s for {goal}, placed from scratch: {result.placed:,}, with {links}."
     for number, states in enumerate(result.placement[: context.most]):
-        yield f"{device.capitalize()} {number} {VERBS[device]} {context.some(states)}."
+        yield f"{device.capitalize()} {number} {VERBS[device]} {context.states(states)}."
     if context.most and len(result.placement) > context.most:
         yield f"And {len(result.placement) - context.most:,} more."
     if device == "actuator":

@@ -39,7 +39,7 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
     yield "Control profile: " + ", ".join(counted(counts[name], name.replace("_", " ")[:-1]) for name in _PROFILE) + "."
     for sentence, chosen in (("Critical drivers", roles.driver_role == 0), ("Indispensable", roles.removal == 2)):
         if chosen.any():
-            yield f"{sentence}: {context.some([labels[at] for at in np.flatnonzero(chosen).tolist()])}."
+            yield f"{sentence}: {context.states([labels[at] for at in np.flatnonzero(chosen).tolist()])}."
     for sentence, values in (
         ("One input steers", roles.control_centrality),
         ("One sensor sees", roles.observation_centrality),

@@ -36,9 +36,9 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         yield f"The outputs miss {len(hidden):,} of {counted(targets, 'target')} (not SFO)."
         for reason, sentence in _REASONS.items():
             if states := [state for state, why in hidden.items() if why == reason]:
-                yield sentence.format(context.some(states))
+                yield sentence.format(context.states(states))
         if dilation := result.witness["dilation"]:
-            yield f"One minimal dilation is {context.some(dilation)}."
+            yield f"One minimal dilation is {context.states(dilation)}."
         yield how_to_mend(result, context, "sensor")
     yield from worth_words("sensor", result, context)
     yield f"Functionally observable: {len(result.observable or ()):,} of {counted(result.states, 'state')}."

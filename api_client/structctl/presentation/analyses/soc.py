@@ -33,7 +33,7 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         cut = result.witness["cut"]
         narrow = [f"input {s['input']}" if isinstance(s, dict) else s for s in cut["sources"] + cut["states"]]
         if narrow and result.method != "ranks" and not cut["outputs"]:
-            yield f"Every signal to them passes through {context.some(narrow)}."
+            yield f"Every signal to them passes through {context.states(narrow)}."
         yield how_to_mend(result, context, "actuator")
     yield from worth_words("actuator", result, context)
     yield from context.steering_choice(result)

@@ -33,7 +33,7 @@ _SUBSPACES = {"sensor": "observable", "actuator": "controllable"}
 
 
 def _answer(device: str, result: ResultData, context: Context) -> Iterator[str]:
-    unserved = context.some(wanted_names(result, context, device, "unserved"))
+    unserved = context.states(wanted_names(result, context, device, "unserved"))
     if device == "sensor" and result.holds:
         yield "The outputs determine every target."
     elif device == "sensor":
@@ -122,6 +122,11 @@ def _share_of_states(figures: Summary) -> float | str:
     return "too large" if figures.dimension is None else float(figures.dimension / figures.states)
 
 
+def _brief(device: str, summary: Summary) -> str:
+    """Without any input, a no says nothing, and the question was about the influences."""
+    return "no inputs" if device == "actuator" and summary.dimension == 0 and summary.wanted else yes_or_no(summary)
+
+
 def presenter(device: str) -> Presenter:
     word = _SUBSPACES[device]
     name = word.removesuffix("le") + "ility"
@@ -129,7 +134,7 @@ def presenter(device: str) -> Presenter:
         words=partial(_words, device),
         marks=partial(_marks, device),
         column=name,
-        brief=yes_or_no,
+        brief=partial(_brief, device),
         outcomes=(
             share_that_holds(f"share {word} on weights"),
             Outcome(f"{word} dimension per state", _share_of_states),
