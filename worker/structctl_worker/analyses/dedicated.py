@@ -1,7 +1,6 @@
 """Which single states should get a sensor or an actuator? The options choose an oracle and a kind of search."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,8 @@ from msgspec.structs import replace
 
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, DedicatedSensorOptions
+from structctl_schema.witnesses.placements.on_ranks import as_lower_bound
+from structctl_worker.budget import Undecided
 from structctl_worker.placement.bounds.cutting_planes import CuttingPlanes
 from structctl_worker.placement.bounds.graph_programs import ProgramSearch
 from structctl_worker.placement.bounds.tangents import TangentSearch
@@ -47,6 +48,14 @@ def _by_ranks(solver: Callable[[Network, Any], Answer], network: Network, option
         plain: Any = solver(network, replace(options, survive=0)).verdict
         start = np.array(plain.placement, np.int32).reshape(-1)
     for attempt in range(_ATTEMPTS):
-        with suppress(UnluckyPrime):
+        try:
             return place(RankOracle(options.posed(network.structure), options, attempt, start), CuttingPlanes)
+        except UnluckyPrime:
+            continue
+        except Undecided:
+            if options.from_scratch or not options.survive:
+                raise
+            answer: Any = solver(network, replace(options, from_scratch=True))
+            answer.witness.without_given = True
+            return Answer(as_lower_bound(answer.verdict), answer.method, answer.witness)
     raise RuntimeError("the ranks differ from prime to prime")

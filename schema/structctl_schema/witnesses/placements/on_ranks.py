@@ -1,12 +1,9 @@
 """The witness of a dedicated placement that ranks decide: on weights, or against failures."""
 
-from collections import Counter
-from collections.abc import Iterator
-
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.model.exact import Devices, ExactSystem
+from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.questions.options import DedicatedOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty
@@ -23,25 +20,19 @@ from structctl_schema.witnesses.placements.dedicated import (
     price_within_cap,
 )
 from structctl_schema.witnesses.placements.failing_sets import FailingSets, Judge
+from structctl_schema.witnesses.placements.failures import Failures
 from structctl_schema.witnesses.ranks.krylov import require_drawn
 
 
-def _losses(sizes: list[int], failures: int, first: int = 0) -> Iterator[list[int]]:
-    """Each largest choice of items whose devices can all fail."""
-    for at in range(first, len(sizes)):
-        if sizes[at] <= failures:
-            yield from ([at, *rest] for rest in _losses(sizes, failures - sizes[at], at + 1))
-    if all(size > failures for size in sizes[first:]):
-        yield []
-
-
-def _survivors(judge: Judge, chosen: Ints) -> Iterator[Devices]:
-    """What is left after each failure that matters. A state keeps working while any of its devices does."""
-    copies, given = Counter(chosen.tolist()), len(judge.system.given[0]) - 1
-    states = np.array([*copies], np.int32)
-    for lost in map(np.array, _losses([*copies.values(), *[1] * given], judge.failures)):
-        lost = lost.astype(np.int32)
-        yield judge.devices(np.delete(states, lost[lost < len(states)]), lost[lost >= len(states)] - len(states))
+def as_lower_bound(verdict: DedicatedVerdict) -> DedicatedVerdict:
+    """Keep of a placement that ignores the given devices what still holds beside them: it serves at least as much."""
+    unknown = dict.fromkeys(
+        ("error_bound", "energy", "energy_bound", "least_energy", "energy_certainty", "energy_missing")
+    )
+    least = None if verdict.lower_bound is None else 0
+    return replace(
+        verdict, certainty="bounded", cost_bound=0.0, lower_bound=least, reached_bound=verdict.wanted, **unknown
+    )
 
 
 class FailingSetWitness(Witness, tag="covering"):
@@ -59,6 +50,8 @@ class FailingSetWitness(Witness, tag="covering"):
     preferred: FailingSets | None = None
     classes: Classes | None = None
     energy: Energy | None = None
+    without_given: bool = False
+    """Whether the budget did not cover the given devices' failures, so that the placement counts on none of them."""
 
     def _require_reached_bound(self, judge: Judge, cap: int | None) -> None:
         system, everything = judge.system, np.flatnonzero(judge.candidates)
@@ -73,6 +66,13 @@ class FailingSetWitness(Witness, tag="covering"):
             require(short, "it is not shown that no set reaches more")
 
     def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
+        if not self.without_given:
+            return self._verdict(structure, placement, options)
+        require(options.survive and not options.from_scratch, "the witness is for another question")
+        alone = replace(options, from_scratch=True)
+        return as_lower_bound(self._verdict(alone.posed(structure), placement, alone))
+
+    def _verdict(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
         limited = getattr(options, "max_energy", None) or options.by_error(structure)
         require(options.by_ranks() and not limited, "the witness is for another question")
         problem, failures = Problem(structure, options.device), options.survive
@@ -88,8 +88,8 @@ class FailingSetWitness(Witness, tag="covering"):
         require(len(self.worst) <= failures, "too many devices fail")
         served = judge.served(judge.devices(chosen, self.worst))
         reached = int(np.count_nonzero(served))
-        for survivors in _survivors(judge, chosen) if failures else ():
-            require(np.count_nonzero(judge.served(survivors)) >= reached, "the placement does not survive a failure")
+        if failures:
+            Failures(judge, chosen, reached).require_survival()
         self._require_reached_bound(judge, cap)
         require(reached <= self.reached_bound <= len(system.live), "the bound on what is reached is impossible")
         least = max(self.cost.least(judge, Goal("cost", reached)), 0) if self.cost else 0

@@ -21,6 +21,8 @@ from structctl_worker.placement.oracles.failing_sets import FailingSetOracle
 _NONE = np.empty(0, np.int32)
 _MOST_FAILURES = 2**39
 """A witness can count no more rank tests than this, and no checker could run as many."""
+_LEAST_SURVEY = 1e9
+"""Whatever the budget, the search for the worst failure may take this much work, which is about a second."""
 
 
 class UnluckyPrime(Exception):
@@ -50,7 +52,8 @@ class RankOracle(FailingSetOracle):
         self._start, self._worst = start, _NONE
 
     def survey(self) -> Ceiling:
-        with self.budget.replaced():
+        enumerates = self.options.survive and len(self.system.every_given)
+        with self.budget.replaced(max(self.options.budget, _LEAST_SURVEY) if enumerates else math.inf):
             most, self._worst = self.worst_failure()
             placed = self.candidates.repeat(self.copies * (most > 0))
             if self._start is not None:
