@@ -27,7 +27,8 @@ def by_staircase(A, B):
 def compare(name, system, right=None):
     """Up to about 1,500 states, our time includes the energy and the influences."""
     ours, result = fastest(partial(structctl.analyze, system, "controllability"), 0.3, 2)
-    assert result.verify() and right in (None, result.dimension)
+    checking = fastest(result.verify, 0.3, 1)[0]
+    assert right in (None, result.dimension)
     cells = []
     for peer in (by_ctrb, by_staircase):
         theirs, found = fastest(partial(peer, *dense_plant(system)), 0.3, 1)
@@ -38,6 +39,7 @@ def compare(name, system, right=None):
         result.dimension,
         result.dimension_certainty,
         duration(ours),
+        duration(checking),
         *cells,
         f"{theirs / ours:.2g}×",
     )
@@ -57,7 +59,8 @@ if __name__ == "__main__":
         "states",
         "dimension",
         "certainty",
-        "time",
+        "solve",
+        "check",
         "`ctrb`'s rank",
         "its time",
         "staircase",

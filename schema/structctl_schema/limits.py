@@ -12,6 +12,8 @@ NAME_LENGTH = 500
 COST = 1e15
 EXACT_STATES = 5_000
 """The most states that can matter to a job on weights. Its ranks take cubic time."""
+SPARSE_STATES = 100_000
+"""The most for ``observability`` and ``controllability`` on a sparse system, whose ranks take quadratic time."""
 OBSERVED_STATES = 1_000
 """The most states that an observer may depend on. A Riccati equation of that size takes about a minute."""
 STORED_BYTES = 950_000_000

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import structctl_schema
+from structctl import System
 from structctl_schema.analyses.answer import check
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.system.system import structure_of
@@ -28,6 +29,7 @@ def questions():
         yield system, "observability", {"poles": True}
     for system, _ in cases("energy")[:3]:
         yield system, "dedicated_actuators", {"max_energy": 1000.0}
+    yield System(400, [(at, at + 1) for at in range(399)], outputs=[[399]]), "observability", {}
     for system, expected in cases("noise")[:4]:
         yield system, "observer", {}
         yield system, "dedicated_sensors", {"max_cost": expected["max_cost"], "curve": True}

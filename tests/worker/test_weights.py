@@ -111,8 +111,8 @@ def test_only_states_that_can_matter_count_towards_the_limit():
     assert solve(chain, "observability").verdict.dimension == 41
     assert (verdict := solve(chain, "controllability").verdict).holds and verdict.dimension is None
     assert solve(chain, "dedicated_actuators", on_weights=True, from_scratch=True).verdict.placed == 1
-    with pytest.raises(InputError, match=r"19,001 states .* limited to 5,000"):
-        solve(chain.replace(outputs=[[19_000]]), "observability")
+    with pytest.raises(InputError, match=r"20,000 states .* limited to 5,000"):
+        solve(chain.replace(outputs=[[19_000]]), "dedicated_sensors", on_weights=True)
 
 
 def test_long_sums_of_the_largest_residues():

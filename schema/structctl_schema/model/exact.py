@@ -27,6 +27,7 @@ PRIME_BITS = 50
 """A double then estimates the quotient of a product to within one, so that products need no wider integers."""
 _PRIMES_IN_RANGE = 1.6e13  # fewer than there are between 2^49 and 2^50
 _MOST_TRIALS = 64
+FEWER = "name fewer targets or candidates, or ask a structural question"
 
 
 class Trial(NamedTuple):
@@ -97,11 +98,11 @@ class ExactSystem:
         self.steps = None if steps is None or steps >= self.n - 1 else steps
         live = rows_inside(wanted.rows, kept, self.sensing)
         self.live = np.flatnonzero(live)
-        if self.n > limits.EXACT_STATES or len(self.live) > 2 * limits.EXACT_STATES:
+        most = limits.SPARSE_STATES if candidates is None and steps is None else limits.EXACT_STATES
+        if self.n > most or len(self.live) > 2 * most:
             raise InputError(
                 f"{self.n:,} states and {len(self.live):,} targets can matter here, and exact ranks are limited to "
-                f"{limits.EXACT_STATES:,} states and twice as many targets: name fewer targets or candidates, "
-                "or ask a structural question"
+                f"{most:,} states and twice as many targets: {FEWER}"
             )
         given, wanted = _restricted(given, self.number), _restricted(wanted.where(live), self.number)
         self.given, self.wanted = given.rows, wanted.rows
@@ -111,6 +112,10 @@ class ExactSystem:
         masses = structure.weights.masses
         self._masses = None if masses is None else scaled_integers(masses[kept])
         self._trials: dict[int, Trial] = {}
+        self.by_sequence = False
+        """Whether its ranks come from a scalar sequence, whose random choices add to the error bound."""
+        self.steered: Mask | None = None
+        """The outputs that the last such trial has found independent, which a further one need not find again."""
 
     def _kept(self, given: Rows, wanted: Rows, candidates: Ints | None) -> tuple[Mask, bool]:
         structure, values = self.structure, self.structure.weights.edges
@@ -122,7 +127,10 @@ class ExactSystem:
         if candidates is None and (self.sensing or np.count_nonzero(kept) <= limits.EXACT_STATES):
             return kept, True
         if not self.sensing:
-            return kept & ancestors(structure.states, tails, heads, wanted[1]), False
+            needed = kept & ancestors(structure.states, tails, heads, wanted[1])
+            large = np.count_nonzero(needed) > limits.EXACT_STATES  # then the rest adds little to the time
+            whole = candidates is None and large and np.count_nonzero(kept) <= limits.SPARSE_STATES
+            return (kept, True) if whole else (needed, False)
         # A sensor can help from anywhere, by unmasking a target, but not from a part that nothing ties to one.
         inside, firsts = kept[tails], given[1][given[0][:-1].repeat(np.diff(given[0]))]
         one, other = np.concatenate([tails[inside], firsts]), np.concatenate([heads[inside], given[1]])
@@ -206,7 +214,7 @@ class ExactSystem:
         size = self.n + 1
         norm = (size + len(self.live)).bit_length() + masses
         minor = size * (given + 2 * wanted + 3 * norm) + size**2 / 2 * (arcs + norm)
-        degree = size**2 + 3 * size if self.generic else size
+        degree = size**2 + 3 * size if self.generic or self.by_sequence else size
         once = minor / (PRIME_BITS - 1) / _PRIMES_IN_RANGE + degree / 2 ** (PRIME_BITS - 1)
         return tests * (size + len(self.live)) * max(min(1.0, 2 * once) ** trials, LEAST_ERROR)
 

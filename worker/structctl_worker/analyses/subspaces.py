@@ -9,6 +9,7 @@ from msgspec.structs import asdict
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.exact import ExactSystem, RankTest
 from structctl_schema.model.poles import TooManyPoles, all_decay, plant_for_poles, poles
+from structctl_schema.model.sequences import suits_a_sequence
 from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.system.structure import Structure, rows_joined, rows_where
 from structctl_schema.witnesses.graphs.linking import Cut
@@ -83,12 +84,15 @@ def _ceilings(system: ExactSystem, found: RankTest, witness: Subspace) -> tuple[
     return dimension, min(most, dimension)
 
 
-def _ranks(system: ExactSystem, witness: Subspace, hurried: ExactSystem | None = None) -> RankVerdict:
+def _ranks(
+    system: ExactSystem, witness: ObservableSubspace | ControllableSubspace, hurried: ExactSystem | None = None
+) -> RankVerdict:
     """Take the ranks, in one trial where they are as large as any can be. No budget applies, since the size is limited.
 
     ``hurried`` is the same system within the few steps of a discrete horizon, in which it may reach less.
     """
     devices, budget, tests = system.devices(), Budget(math.inf), list[RankTest]()
+    system.by_sequence = witness.sequence = hurried is None and suits_a_sequence(system)
     for trials in (1, system.trials_needed(1 + bool(hurried))):
         tests += [rank_test_once(system, system.trial(at), devices, budget) for at in range(len(tests), trials)]
         found = system.combined(tests)

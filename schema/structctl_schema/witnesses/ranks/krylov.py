@@ -6,8 +6,10 @@ import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
+from structctl_schema.model.sequences import SequenceTest
 from structctl_schema.system.structure import Array, Rows, row_numbers
 from structctl_schema.witnesses.base import require
+from structctl_schema.witnesses.ranks.recurrence import SparseRecurrence
 
 
 def _dense(rows: Rows, values: Array, width: int) -> Array:
@@ -106,11 +108,24 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
         served = ~nonzero_rows(wanted[:, unreached])
         if missing:
             served &= ~_product(wanted[:, inside], kernel, prime).any(1)
+    elif len(states := system.wanted[1]) == len(np.unique(states)) and np.all(np.diff(system.wanted[0]) == 1):
+        # An output on one state depends on those before it if the kernel, read from the back, gains rank there.
+        others = np.setdiff1d(np.flatnonzero(inside), states)
+        order = np.concatenate([others, states[::-1][inside[states[::-1]]]])
+        dependent = order[_independent(kernel[number[order]], prime)]
+        served = ~np.isin(states, dependent) & ~unreached[states] & (trial.wanted != 0)
     else:
         rows = np.zeros((missing + len(wanted), n), np.int64)
         rows[:missing, inside], rows[missing:] = kernel.T, wanted * ~unreached
         served = np.isin(np.arange(len(wanted)), _independent(rows, prime) - missing)
     return RankTest(int(equipped.sum()) + len(basis), served, hidden)
+
+
+_by_sequence = SequenceTest(
+    SparseRecurrence,
+    lambda part, trial: _rating(part, trial, Devices(part.states[:0], part.every_given)),
+    lambda rows, prime: np.isin(np.arange(len(rows)), _independent(rows, prime)),
+)
 
 
 def require_drawn(system: ExactSystem, primes: list[int]) -> None:
@@ -119,4 +134,6 @@ def require_drawn(system: ExactSystem, primes: list[int]) -> None:
 
 
 def rank_test(system: ExactSystem, devices: Devices, trials: int) -> RankTest:
+    if system.by_sequence:
+        return system.combined([_by_sequence(system, system.trial(number)) for number in range(trials)])
     return system.combined([_rating(system, system.trial(number), devices) for number in range(trials)])

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
+from structctl_schema import limits
 from structctl_schema.model.exact import ExactSystem, RankTest
 from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
@@ -62,6 +63,11 @@ class Subspace(Witness):
     """A largest cactus on the kept states. For sensors, each served target counts as a further sensor."""
     cut: Cut | None = None
 
+    @property
+    def by_sequence(self) -> bool:
+        """Whether the ranks come from a scalar sequence, and not from elimination."""
+        return bool(getattr(self, "sequence", False))
+
     def _ceilings(self, system: ExactSystem, found: RankTest) -> tuple[int, int]:
         """Return upper bounds on the dimension, and on the number of outputs that can be steered."""
         devices = rows_joined(system.given, rows_where(system.wanted, found.served & system.sensing))
@@ -76,6 +82,8 @@ class Subspace(Witness):
 
     def proves(self, structure: Structure, _placement: Placement, options: Any) -> RankVerdict:
         system = ExactSystem(structure, self.device)
+        system.by_sequence = self.by_sequence
+        require(self.by_sequence or system.n <= limits.EXACT_STATES, "so many states take a scalar sequence")
         require_drawn(system, self.primes)
         found = rank_test(system, system.devices(), len(self.primes))
         dimension, most = self._ceilings(system, found)
@@ -114,6 +122,7 @@ def _decaying(structure: Structure, device: str, claimed: Poles | None, options:
 class ObservableSubspace(Subspace, tag="observability"):
     device = "sensor"
     poles: Poles | None = None
+    sequence: bool = False
 
     def proves(self, structure: Structure, placement: Placement, options: ObservabilityOptions) -> SensingVerdict:
         ranks = super().proves(structure, placement, options)
@@ -125,6 +134,7 @@ class ControllableSubspace(Subspace, tag="controllability"):
     device = "actuator"
     energy: Energy = msgspec.field(default_factory=Energy)
     poles: Poles | None = None
+    sequence: bool = False
 
     def _within_horizon(self, structure: Structure, steps: int, ranks: RankVerdict) -> None:
         """Lower what is reached to what so few steps allow. The subspace stays the one without a limit."""

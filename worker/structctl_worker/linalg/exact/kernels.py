@@ -148,6 +148,49 @@ def krylov(
     return basis[:rank], pivots[:rank], independent
 
 
+@inlined
+def _gather(low: Array, high: Array, rows: Rows, values: Array, shares: Array, vector: Array, prime: int) -> None:
+    """Set ``low`` and ``high`` to a sparse matrix times the vector. ``shares`` are its values divided by the prime."""
+    starts, items = rows
+    for row in range(len(low)):
+        exact, rough = np.uint64(0), 0.0
+        for at in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
+            entry = vector[np.uint32(items[at])]
+            exact, rough = exact + np.uint64(values[at]) * np.uint64(entry), rough + shares[at] * entry
+            if at % _TERMS == 0:
+                exact, rough = np.uint64(_remainder(np.int64(exact), rough, prime)), 0.0  # type: ignore[arg-type]
+        low[row], high[row] = np.int64(exact), rough
+
+
+@kernel
+def recur(
+    T: Rows, values: Array, L: Array, G: Rows, readings: Array, state: Array, inputs: Array, kept: int, prime: int
+) -> Array:
+    """Take ``state`` through x ↦ Tx + yᵀL for each row of inputs, and return Gx after each of the last ``kept``.
+
+    y is Gx and then the input, or the input alone where that has as many entries as L has rows.
+    """
+    n, outputs, fed_back = len(state), len(G[0]) - 1, len(L) - inputs.shape[1]
+    found, shares, read_shares = np.zeros((kept, outputs), np.int64), values / prime, readings / prime
+    moved, high, read, read_high = np.empty(n, np.int64), np.empty(n), np.zeros(outputs, np.int64), np.zeros(outputs)
+    for step in range(-1, len(inputs)):
+        if step >= 0:
+            _gather(moved, high, T, values, shares, state, prime)
+            for at in range(len(L)):
+                _add_multiple(moved, high, read[at] if at < fed_back else inputs[step, at - fed_back], L[at], prime)
+                if at % (_TERMS // 4) == _TERMS // 4 - 1:
+                    _settle(moved, high, prime)
+            for at in range(n):
+                state[at] = _remainder(moved[at], high[at], prime)
+        row = step - len(inputs) + kept
+        if fed_back or row >= 0:
+            _gather(read, read_high, G, readings, read_shares, state, prime)
+            _settle(read, read_high, prime)
+            for at in range(outputs if row >= 0 else 0):
+                found[row, at] = read[at]
+    return found
+
+
 @kernel
 def projected(vectors: Array, basis: Array, pivots: Ints, free: Ints, prime: int, work: Array) -> Array:
     """Return the vectors' coordinates modulo the basis, which are those in the ``free`` columns."""

@@ -4,11 +4,24 @@ import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
+from structctl_schema.model.sequences import SequenceTest
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact.field import Field, dense_rows
+from structctl_worker.linalg.exact.recurrence import CompiledRecurrence
+
+
+def _by_sequence(system: ExactSystem, trial: Trial, budget: Budget) -> RankTest:
+    def eliminate(part: ExactSystem, within: Trial) -> RankTest:
+        return rank_test_once(part, within, Devices(part.states[:0], part.every_given), budget)
+
+    budget.spend(3 * system.n * (len(trial.arcs) + system.n * len(system.every_given)))
+    test = SequenceTest(CompiledRecurrence, eliminate, lambda rows, prime: Field(prime, budget).span(rows).independent)
+    return test(system, trial)
 
 
 def rank_test_once(system: ExactSystem, trial: Trial, devices: Devices, budget: Budget) -> RankTest:
+    if system.by_sequence:
+        return _by_sequence(system, trial, budget)
     n, field = system.n, Field(trial.prime, budget)
     wanted, dedicated = dense_rows(system.wanted, trial.wanted, n), np.zeros((len(devices.states), n), np.int64)
     dedicated[np.arange(len(dedicated)), devices.states] = 1

@@ -1,0 +1,140 @@
+"""Ranks of a large sparse system from one scalar sequence (Wiedemann, 1986), by the caller's own arithmetic.
+
+Let G hold the devices, and let T gather along the arcs. The subspace that the devices span has the annihilator
+K = {x : G Tʲ x = 0 for all j}. A random feedback L makes T + LG cyclic modulo K (Heymann, 1968), so that the minimal
+polynomial μ of gᵀG (T + LG)ʲ x has the subspace's dimension as its degree. Then μ(T + LG) r is a random vector of K.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Protocol
+
+import numpy as np
+
+from structctl_schema import limits
+from structctl_schema.errors import InputError
+from structctl_schema.model.exact import FEWER, ExactSystem, RankTest, Trial
+from structctl_schema.system.structure import Array, Mask, Rows, row_numbers
+
+_FEWEST_STATES = 300
+"""Below this, elimination is as quick."""
+_SPARSE = 25
+"""The sequence is quicker while a step takes fewer than n² products divided by this."""
+_MOST_PRODUCTS = 10**7
+"""The products of one step, which are all held in memory."""
+_FEW_OUTPUTS = 200
+"""The rank of so many outputs takes no time beside the sequence."""
+
+Matrix = tuple[Rows, Array]
+"""A sparse matrix modulo a prime, by rows."""
+
+
+class Recurrence(Protocol):
+    """The steps x ↦ Tx + L·y modulo a prime, where y is Gx or an input."""
+
+    def __init__(self, T: Matrix, L: Array, G: Matrix, prime: int) -> None: ...
+
+    def outputs(self, start: Array, count: int) -> Array:
+        """Return Gx for this many steps from the start, under the feedback y = Gx."""
+
+    def applied(self, coefficients: Array, vector: Array) -> Array:
+        """Return μ(T + LG) times the vector, for μ's coefficients from the highest down."""
+
+    def driven(self, inputs: Array, kept: int) -> Array:
+        """Return Gx after each of the last ``kept`` of these inputs, from x = 0."""
+
+
+def suits_a_sequence(system: ExactSystem) -> bool:
+    products = len(system.arcs[1]) + system.n * len(system.every_given)
+    if system.n <= limits.EXACT_STATES and len(system.live) <= 2 * limits.EXACT_STATES:
+        return system.n >= _FEWEST_STATES and products * _SPARSE < system.n**2
+    if products > _MOST_PRODUCTS:
+        raise InputError(
+            f"with so many edges or devices, exact ranks are limited to {limits.EXACT_STATES:,} states: {FEWER}"
+        )
+    return True
+
+
+def _rows(count: int, rows: Array, items: Array, values: Array) -> Matrix:
+    order = rows.argsort(kind="stable")
+    return (rows[order].searchsorted(np.arange(count + 1)).astype(np.int32), items[order].astype(np.int32)), values[
+        order
+    ]
+
+
+def _mixed(weights: Array, values: Array, prime: int) -> list[int]:
+    return list(values.astype(object) @ weights.astype(object) % prime)
+
+
+def _within(system: ExactSystem, trial: Trial, hidden: Mask, rows: Mask) -> tuple[ExactSystem, Trial]:
+    """Return the system on the hidden states, with these wanted rows. Each other state is a device of it."""
+    number, tails, heads = np.cumsum(hidden) - 1, row_numbers(system.arcs), system.arcs[1]
+    inner, entering, given = hidden[tails] & hidden[heads], ~hidden[tails] & hidden[heads], hidden[system.given[1]]
+    sources = np.concatenate([tails[entering], system.n + row_numbers(system.given)[given]])
+    distinct, sources = np.unique(sources, return_inverse=True)
+    states, values = (
+        np.concatenate([heads[entering], system.given[1][given]]),
+        [trial.arcs[entering], trial.given[given]],
+    )
+    part = copy(system)
+    part.by_sequence = False
+    part.n, count = int(hidden.sum()), int(rows.sum())
+    part.arcs, arcs = _rows(part.n, number[tails[inner]], number[heads[inner]], trial.arcs[inner])
+    part.given, devices = _rows(len(distinct), sources, number[states], np.concatenate(values))
+    part.wanted, wanted = _rows(count, np.arange(count), number[system.wanted[1][rows]], trial.wanted[rows])
+    return part, trial._replace(arcs=arcs, given=devices, wanted=wanted)
+
+
+class SequenceTest:
+    """``eliminate`` and ``independent`` are the caller's own rank test by elimination, and its choice of rows."""
+
+    def __init__(
+        self,
+        recurrence: type[Recurrence],
+        eliminate: Callable[[ExactSystem, Trial], RankTest],
+        independent: Callable[[Array, int], Mask],
+    ) -> None:
+        self._recurrence, self._eliminate, self._independent = recurrence, eliminate, independent
+
+    def _unseen(self, system: ExactSystem, trial: Trial) -> tuple[int, Array]:
+        """Return the subspace's dimension, and a random vector of its annihilator."""
+        import flint
+
+        n, devices, prime = system.n, len(system.every_given), trial.prime
+        steps = self._recurrence(
+            (system.arcs, trial.arcs), trial.noise(4, devices, n), (system.given, trial.given), prime
+        )
+        sequence = _mixed(trial.noise(5, devices), steps.outputs(trial.noise(6, n), 2 * n), prime)
+        minimal = flint.fmpz_mod_poly_ctx(prime).minpoly(sequence)
+        if minimal.degree() == n:
+            return n, np.zeros(n, np.int64)
+        return minimal.degree(), steps.applied(np.array(list(map(int, minimal.coeffs()))[::-1]), trial.noise(7, n))
+
+    def _steered(self, system: ExactSystem, trial: Trial, hidden: Mask) -> Mask:
+        """Return the first outputs that are independent on the subspace."""
+        (starts, states), n, p = system.wanted, system.n, len(system.live)
+        plain = np.all(np.diff(starts) == 1) and len(np.unique(states)) == p
+        if plain and p > _FEW_OUTPUTS and hidden.sum() <= min(limits.EXACT_STATES, 4 * p):
+            served, doubtful = trial.wanted != 0, hidden[states]
+            if doubtful.any():
+                served[doubtful] = self._eliminate(*_within(system, trial, hidden, doubtful)).served
+            return np.asarray(served)
+        if p > 2 * limits.EXACT_STATES:
+            raise InputError(f"here, exact ranks are limited to {2 * limits.EXACT_STATES:,} outputs: {FEWER}")
+        B = np.zeros((len(system.every_given), n), np.int64)
+        B[row_numbers(system.given), system.given[1]] = trial.given
+        A = _rows(n, system.arcs[1], row_numbers(system.arcs), trial.arcs)
+        steps = self._recurrence(A, B, (system.wanted, trial.wanted), trial.prime)
+        return self._independent(steps.driven(trial.noise(8, n + p, len(B)), p).T, trial.prime)
+
+    def __call__(self, system: ExactSystem, trial: Trial) -> RankTest:
+        dimension, unseen = self._unseen(system, trial)
+        if not system.sensing:
+            if system.steered is None or system.steered.sum() < min(dimension, len(system.live)):
+                system.steered = self._steered(system, trial, unseen != 0)
+            return RankTest(dimension, system.steered, unseen != 0)
+        sums = np.zeros(len(system.live), object)
+        np.add.at(
+            sums, row_numbers(system.wanted), trial.wanted.astype(object) * unseen[system.wanted[1]].astype(object)
+        )
+        return RankTest(dimension, np.asarray(sums % trial.prime == 0, bool), unseen != 0)
