@@ -31,7 +31,8 @@ def test_bad_inputs_are_named_and_the_rest_runs(site):
     rows = list(map(json.loads, done.stdout.splitlines()))
     assert [(row["name"], row["status"]) for row in rows] == [("a:1", "done")] * 3 + [("c", "done")] * 3
     assert [
-        {**row, "placement": None} for row in site.rows("query", "select * from results order by name, analysis")
+        {**row, "placement": None, "options": json.loads(row["options"])}
+        for row in site.rows("query", "select * from results order by name, analysis")
     ] == sorted(({**row, "placement": None} for row in rows), key=lambda row: (row["name"], row["analysis"]))
     assert not site.processes()
     (site.folder / "in/b.json").write_text('{"states": 2}')

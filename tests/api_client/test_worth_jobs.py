@@ -44,7 +44,7 @@ def test_in_views_rows_and_words(site):
     assert (placed["curve"], placed["contributions"], given["contributions"]) == (curve, [1, 1, 1], [1])
     site.run("export", "--output", "out", "--xlsx")
     assert (
-        (site.folder / "out/cost_curves.csv").read_text().splitlines()[2].endswith(",dedicated_actuators,1.0,2,proved")
+        (site.folder / "out/cost_curves.csv").read_text().splitlines()[2].endswith(",dedicated_actuators,1.0,2,proved,")
     )
     assert ",dedicated_actuators,2,false,b,1," in (site.folder / "out/contributions.csv").read_text().lower()
     words = site.run("show", "fork").stdout

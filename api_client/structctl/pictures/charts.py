@@ -99,7 +99,8 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts
                 label=label,
             )
     if rows:
-        axes[0].set(title="Verdicts", xlabel="systems")
+        axes[0].set_title("Verdicts", pad=18)
+        axes[0].set(xlabel="systems")
         axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes[0].invert_yaxis()
         axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, columnspacing=1, borderaxespad=0)

@@ -4,8 +4,9 @@ import base64
 import hashlib
 import shlex
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib.resources import files
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import jinja2
@@ -18,6 +19,7 @@ from structctl.pictures.figures import in_one_column, rendered
 from structctl.presentation import summary
 from structctl.report.details import detail, table
 from structctl.results.data import ResultData
+from structctl.results.parallel import map_pages
 from structctl.results.related import Related
 from structctl.results.stored import answered
 from structctl_schema import __version__
@@ -69,14 +71,22 @@ def _within_cap(entries: Sequence[Entry]) -> Iterator[Entry]:
             yield entry
 
 
-def _details(database: Database, batch: Any, entries: Sequence[Entry], relate: Relate) -> dict[int, Any]:
+def _page_of_details(
+    batch: tuple[int, str], relate: Relate, solving: bool, database: Database, entries: Sequence[Entry]
+) -> dict[int, Any]:
     found = {}
-    for own in answered(database, batch.name, entries):
+    for own in answered(database, batch[1], entries):
         with database.reading() as tx:
-            reading = reading_of(tx, batch.id, own.entry.id, own.entry.file)
-        related = relate(own.system, own.results, len(entries) < _FEW_SYSTEMS)
+            reading = reading_of(tx, batch[0], own.entry.id, own.entry.file)
+        related = relate(own.system, own.results, solving)
         found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, related)}
     return found
+
+
+def _details(database: Database, batch: Any, entries: Sequence[Entry], relate: Relate) -> dict[int, Any]:
+    work = partial(_page_of_details, (batch.id, batch.name), relate, len(entries) < _FEW_SYSTEMS)
+    pages = (entries[first : first + _FEW_SYSTEMS] for first in range(0, len(entries), _FEW_SYSTEMS))
+    return dict(chain.from_iterable(map(dict.items, map_pages(database, work, pages))))
 
 
 def _images(charts: Callable[[], Any]) -> list[str]:

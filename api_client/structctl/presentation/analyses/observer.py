@@ -23,7 +23,8 @@ from structctl.results.data import ResultData, options_of, verdict_of
 from structctl.results.observer import Observer, observer_of
 from structctl_schema.system.structure import row_lists
 
-_FREQUENCIES = 60
+_FREQUENCIES = 30
+"""Of each kind. The gain is only told to three digits, as an estimate."""
 _HUGE_GAIN = 1e4
 """Past this, the last digit of a 16-bit converter moves the estimate by a sixth of the sensor's range."""
 
@@ -38,9 +39,12 @@ def _slowest(poles: list[list[float]], discrete: bool) -> str:
 
 def _noise_gain(observer: Observer) -> float:
     """The largest gain from y to ẑ: at the poles' own frequencies, and on a grid around them."""
-    poles, identity = np.linalg.eigvals(observer.N), np.eye(len(observer.N))
-    if not len(poles):
+    from scipy.linalg import rsf2csf, schur, solve_triangular
+
+    if not (len(observer.N) and observer.E.size):
         return float(np.linalg.norm(observer.E, 2)) if observer.E.size else 0.0
+    triangle, basis = rsf2csf(*schur(observer.N))
+    poles, identity = np.diag(triangle), np.eye(len(triangle))
     if observer.discrete:
         points = np.exp(
             1j
@@ -49,10 +53,9 @@ def _noise_gain(observer: Observer) -> float:
     else:
         grid = np.geomspace(abs(poles).min() / 10, abs(poles).max() * 100, _FREQUENCIES)
         points = 1j * np.concatenate([[0], grid, poles[np.argsort(-poles.real)][:_FREQUENCIES].imag])
-    responses = (
-        observer.D @ np.linalg.solve(s * identity - observer.N, observer.J) + observer.E for s in np.unique(points)
-    )
-    return max(float(np.linalg.norm(own, 2)) if own.size else 0.0 for own in responses)
+    into, out = basis.conj().T @ observer.J, observer.D @ basis
+    responses = [out @ solve_triangular(s * identity - triangle, into, check_finite=False) for s in np.unique(points)]
+    return float(np.linalg.norm(np.array(responses) + observer.E, 2, (1, 2)).max())
 
 
 def _why_not(result: ResultData, context: Context) -> Iterator[str]:
