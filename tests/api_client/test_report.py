@@ -96,5 +96,5 @@ def test_a_script_without_a_font_is_warned_of(monkeypatch):
 def test_show_mends_a_no_with_the_smallest_addition(local):
     said = local.run("run", FILES / "two-sensors.mat").stderr
     words = local.run("show", "two-sensors").stdout
-    assert "add 1 sensor, on 6" in words and "count from 0" in words
+    assert "add 1 sensor, on state 6" in words and "count from 0" in words
     assert "--steer targets" in said and "This is about the outputs, not the targets" in words

@@ -66,10 +66,15 @@ class Batch:
             rows = tx.rows("select * from rejections where batch = :name order by file, line", name=self.name)
         return [InputError(row.cause, file=row.file, line=row.line) for row in rows]
 
-    def verify(self, *, progress: bool | Callable[[int, int], None] = False) -> Verification:
-        """Recheck every stored answer, on every core: counts by certainty, and ``failures``."""
+    def verify(
+        self, *, progress: bool | Callable[[int, int], None] = False, time_limit: float | None = None
+    ) -> Verification:
+        """Recheck every stored answer, on every core, and return counts by certainty and the ``failures``.
+
+        An answer whose check takes more than ``time_limit`` seconds counts as ``unchecked``.
+        """
         with progress_bar(self.name, progress is True) as bar:
-            return verify(self._database, self._row, progress if callable(progress) else bar)
+            return verify(self._database, self._row, progress if callable(progress) else bar, time_limit)
 
     def cancel(self) -> int:
         """Stop the queued and running jobs. Returns how many."""

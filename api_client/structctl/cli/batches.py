@@ -108,13 +108,16 @@ def wait(
         say(f"Batch {batch.name} is done.")
 
 
-def verify(name: BatchName = None) -> None:
+def verify(
+    name: BatchName = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for each answer; by default no limit.")] = None,
+) -> None:
     """Recheck every stored answer from its input and witness alone."""
     from structctl.results import verification
     from structctl.text.progress_bar import progress_bar
 
     with open_batch(name) as (service, batch), progress_bar("systems checked", True, seconds_a_line=5) as bar:
-        found = verification.verify(service.database, batch, bar)
+        found = verification.verify(service.database, batch, bar, time_limit)
     for failure in found.failures:
         say(f"does not verify: {failure.name}, {failure.analysis}: {failure.reason}")
     searched = "".join(f"{count} {name}, " for name in ("searched", "numerical") if (count := getattr(found, name)))
@@ -122,8 +125,9 @@ def verify(name: BatchName = None) -> None:
         f"{found.proved} proved, {found.probable} probable, {searched}{found.bounded} bounded, "
         f"{len(found.failures)} failed"
     )
+    counts += f", {found.unchecked} unchecked for lack of time" * bool(found.unchecked)
     print(f"{counts}; {found.unanswered} without a result" if found.unanswered else counts)
-    if found.failures:
+    if found.failures or found.unchecked:
         raise typer.Exit(1)
 
 

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import msgspec
 
 from structctl.results.parallel import map_pages
+from structctl.results.time_limits import within
 from structctl_schema.analyses.answer import check, decode_witness
 from structctl_schema.analyses.request import decode_options
 from structctl_schema.database import records
@@ -36,6 +37,8 @@ class Verification:
     failures: list[Failure] = field(default_factory=list)
     searched: int = 0
     numerical: int = 0
+    unchecked: int = 0
+    """Answers whose check passed the time limit."""
 
 
 def _intact(entry: Entry, stored: StoredStructure) -> Structure:
@@ -50,7 +53,9 @@ def _intact(entry: Entry, stored: StoredStructure) -> Structure:
     return structure
 
 
-def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counter[str], list[Failure]]:
+def _verify_page(
+    database: Database, page: Sequence[Entry], time_limit: float | None = None
+) -> tuple[int, Counter[str], list[Failure]]:
     """One analysis after another, so that a checker's code stays in the core's cache."""
     counts, failures, entries = Counter[str](), {}, {entry.id: entry for entry in page}
     with database.reading() as tx:
@@ -65,19 +70,29 @@ def _verify_page(database: Database, page: Sequence[Entry]) -> tuple[int, Counte
         try:
             require(job.answer_id is not None, "the result is missing")
             structure, verdict, options = intact(entry), job.verdict(), decode_options(job.analysis, job.options)
-            check(structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
+            within(time_limit, check, structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
             counts[verdict.certainty] += 1
+        except TimeoutError:
+            counts["unchecked"] += 1
         except (Refuted, UsageError, msgspec.DecodeError, msgspec.ValidationError) as error:
             failures[at] = Failure(entry.name, job.analysis, str(error))
     return len(page), counts, [failures[at] for at in sorted(failures)]
 
 
-def verify(database: Database, batch: Any, on_progress: Callable[[int, int], None] | None = None) -> Verification:
-    """``on_progress`` gets the number of systems checked, and of all."""
+def verify(
+    database: Database,
+    batch: Any,
+    on_progress: Callable[[int, int], None] | None = None,
+    time_limit: float | None = None,
+) -> Verification:
+    """``on_progress`` gets the number of systems checked, and of all. The time limit is in seconds for each answer."""
+    if time_limit is not None and not 0 < time_limit < 1e6:
+        raise UsageError("the time limit must be a positive number of seconds, below a million")
+    work = partial(_verify_page, time_limit=time_limit)
     counts, failures, done = Counter[str](), [], 0
     with database.reading() as tx:
         total = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)
-    for systems, own, refuted in map_pages(database, _verify_page, records.entry_pages(database, batch.id)):
+    for systems, own, refuted in map_pages(database, work, records.entry_pages(database, batch.id)):
         counts, done = counts + own, done + systems
         failures += refuted
         if on_progress:
