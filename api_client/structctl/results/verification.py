@@ -1,5 +1,6 @@
 """Rechecking a batch's stored answers from the stored inputs and witnesses alone."""
 
+import multiprocessing
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,11 @@ from structctl_schema.errors import UsageError
 from structctl_schema.system.structure import Structure, digest
 from structctl_schema.witnesses.base import Refuted, require
 from structctl_worker.generators import load
+
+_QUICK_STATES = 1000
+"""Up to this size, no single call of FLINT takes over a second."""
+_NO_LIMIT = 1e6
+"""Seconds, and about the longest that every platform can wait for."""
 
 
 class Failure(NamedTuple):
@@ -53,6 +59,11 @@ def _intact(entry: Entry, stored: StoredStructure) -> Structure:
     return structure
 
 
+def _is_hard_to_stop(entry: Entry) -> bool:
+    """FLINT heeds no Ctrl-C, so its long calls go to a helper process, which a daemon may not have."""
+    return bool(entry.weights_id) and entry.states > _QUICK_STATES and not multiprocessing.current_process().daemon
+
+
 def _verify_page(
     database: Database, page: Sequence[Entry], time_limit: float | None = None
 ) -> tuple[int, Counter[str], list[Failure]]:
@@ -70,7 +81,8 @@ def _verify_page(
         try:
             require(job.answer_id is not None, "the result is missing")
             structure, verdict, options = intact(entry), job.verdict(), decode_options(job.analysis, job.options)
-            within(time_limit, check, structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
+            limit = time_limit or (_NO_LIMIT if _is_hard_to_stop(entry) else None)
+            within(limit, check, structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
             counts[verdict.certainty] += 1
         except TimeoutError:
             counts["unchecked"] += 1
@@ -86,7 +98,7 @@ def verify(
     time_limit: float | None = None,
 ) -> Verification:
     """``on_progress`` gets the number of systems checked, and of all. The time limit is in seconds for each answer."""
-    if time_limit is not None and not 0 < time_limit < 1e6:
+    if time_limit is not None and not 0 < time_limit < _NO_LIMIT:
         raise UsageError("the time limit must be a positive number of seconds, below a million")
     work = partial(_verify_page, time_limit=time_limit)
     counts, failures, done = Counter[str](), [], 0
