@@ -2,12 +2,13 @@
 
 from collections import Counter
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from structctl import System, analyze
-from structctl_schema.system.recipes import ErdosRenyi, Recipe, Rewired, ScaleFree, Static
+from structctl_schema.system.recipes import Dag, ErdosRenyi, Grid, Recipe, Rewired, ScaleFree, SmallWorld, Static, Tree
 from structctl_schema.system.structure import Structure
 from structctl_schema.system.system import assemble, structure_of
 from structctl_worker.generators import generate
@@ -66,3 +67,21 @@ def test_a_rewiring_keeps_degrees_loops_and_weights(undirected):
 
 def test_a_network_without_edges_can_be_rewired():
     assert make(Rewired(base="", states=3, edges=0, undirected=True), System(3)).edges == []
+
+
+def test_half_the_states_of_a_random_recursive_tree_are_leaves():
+    assert driver_share(make(Tree(states=20_000))) == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_forward_grid_has_a_driver_for_each_state_of_its_shorter_side():
+    assert driver_share(make(Grid(rows=7, columns=12))) == pytest.approx(7 / 84)
+
+
+def test_a_small_world_has_the_clustering_of_barrat_and_weigt():
+    graph = nx.Graph(make(SmallWorld(states=2000, neighbors=6, rewiring=0)).edges)
+    assert nx.average_clustering(graph) == pytest.approx(3 * (6 - 2) / (4 * (6 - 1)))
+
+
+def test_the_share_of_a_random_dags_sources():
+    driven = {head for _, head in make(Dag(states=20_000, mean_degree=2)).edges}
+    assert 1 - len(driven) / 20_000 == pytest.approx((1 - np.exp(-4)) / 4, abs=0.01)
