@@ -60,12 +60,12 @@ class Courier:
         return False
 
     def _deliver(self, notice: Any, receivers: int) -> None:
-        def change(changes: str, **values: Any) -> bool:
+        def change(changes: str, attempts: int = notice.attempts + 1, **values: Any) -> bool:
             sql = f"update notices set {changes} where id = :id and attempts = :attempts"
-            values |= {"id": notice.id, "attempts": notice.attempts + ("attempts + 1" not in changes)}
+            values |= {"id": notice.id, "attempts": attempts}
             return bool(self._database.write(lambda tx: tx.run(sql, now=tx.now(), **values).rowcount))
 
-        if not change("attempts = attempts + 1, due = :now + :seconds", seconds=_CLAIM_SECONDS):
+        if not change("attempts = attempts + 1, due = :now + :seconds", notice.attempts, seconds=_CLAIM_SECONDS):
             return  # another scheduler was first
         delivered, fields = set(msgspec.json.decode(notice.delivered)), {"message": notice.title}
         for at in range(receivers):

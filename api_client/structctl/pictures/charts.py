@@ -15,12 +15,12 @@ from structctl.experiments.outcomes import Estimate, comparison, estimates
 from structctl.pictures.figures import BLUE, GREY, ORANGE, PURPLE, RED, panels
 from structctl.pictures.role_charts import PANELS, Counts, draw_roles, role_counts
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.summary import analysis_rows, heading
+from structctl.presentation.summary import ON_WEIGHTS, analysis_rows, heading
 from structctl.text.tables import printable
 from structctl_schema.database.connection import Database
 
 _MOST_NAMED_LINES = 12
-_ON_WEIGHTS = ", on weights"
+_SUFFIX = ", on weights"
 _MOST_NIGHTS = 365
 _FEWEST_FOR_A_CHART = 10
 
@@ -60,16 +60,16 @@ def overview_of(database: Database, batch: Any) -> Callable[[], Figure]:
 
 def _totals(database: Database, batch: Any) -> tuple[list[Any], dict[str, list[float]]]:
     """The counts of the analyses that say yes or no, and each placement's devices per state."""
-    sql = """select analysis, options like '%"dynamics"%', 1.0 * placed / states from results
+    sql = f"""select analysis, {ON_WEIGHTS}, 1.0 * placed / states from results
              where batch = :name and placed is not null"""
     shares = defaultdict(list)
     with database.reading() as tx:
         for analysis, on_weights, share in tx.stream(sql, name=batch.name):
-            shares[analysis + _ON_WEIGHTS * on_weights].append(float(share))
+            shares[analysis + _SUFFIX * on_weights].append(float(share))
         rows = [
             row for row in analysis_rows(tx, batch) if PRESENTERS[row.analysis].outcomes[0].share and not row.remark
         ]
-    return rows, {key: shares[key] for name in PRESENTERS for key in (name, name + _ON_WEIGHTS) if key in shares}
+    return rows, {key: shares[key] for name in PRESENTERS for key in (name, name + _SUFFIX) if key in shares}
 
 
 def _histogram(axes: Any, values: Sequence[float], color: str) -> None:
@@ -108,7 +108,7 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts
         _histogram(own, values, PURPLE)
         own.set(
             title=f"Fewest {analysis.replace('_', ' ')}",
-            xlabel=PRESENTERS[analysis.removesuffix(_ON_WEIGHTS)].outcomes[0].name,
+            xlabel=PRESENTERS[analysis.removesuffix(_SUFFIX)].outcomes[0].name,
             ylabel="systems",
         )
     return figure

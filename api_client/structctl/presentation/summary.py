@@ -25,6 +25,11 @@ SYSTEM_COLUMNS = (
     "system_id",
 )
 _ALWAYS_ON_WEIGHTS = ("observability", "controllability", "observer")
+_ASKING_FOR_WEIGHTS = " or ".join(
+    f"options like '%{name}%'" for name in ("on_weights", "max_energy", "max_error", "_noise")
+)
+ON_WEIGHTS = f"(analysis in {_ALWAYS_ON_WEIGHTS} or {_ASKING_FOR_WEIGHTS})"
+"""The condition for the rows of the view ``results`` that are about the given weights."""
 CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
 _LINKS = "length(a.placement) - length(replace(a.placement, ',', '')) + case when a.placed > 0 then 1 else 0 end"
 _FROM = """from entries e join structures s on s.id = e.structure_id join jobs j on j.entry_id = e.id
@@ -81,7 +86,7 @@ def says_nothing_new(column: str, rows: list[list[Any]]) -> bool:
 
 def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
     rows = tx.rows(
-        """select analysis, count(*) as jobs, count(case when holds then 1 end) as yes,
+        f"""select analysis, count(*) as jobs, count(case when holds then 1 end) as yes,
                   count(case when not holds and not (analysis = 'controllability' and coalesce(dimension, 1) = 0)
                         then 1 end) as no,
                   count(case when certainty = 'probable' then 1 end) as probable,
@@ -91,12 +96,10 @@ def analysis_rows(tx: Transaction, batch: Any) -> list[Any]:
                   min(placed) as fewest, round(avg(placed), 2) as mean, max(placed) as most,
                   count(case when certainty = 'searched' then 1 end) as searched,
                   round(avg(links), 2) as mean_links,
-                  case when options like '%"dynamics"%' or options like '%"on_weights"%' or analysis in :weighted
-                       then 'given' else 'almost all' end as weights,
+                  case when {ON_WEIGHTS} then 'given' else 'almost all' end as weights,
                   case when analysis = 'controllability' and max(dimension) = 0
                        then 'no inputs: see the view state_influence' end as remark
            from results where batch = :name group by analysis, weights""",
-        weighted=list(_ALWAYS_ON_WEIGHTS),
         name=batch.name,
     )
     return sorted(rows, key=lambda row: list(ANALYSES).index(row.analysis))

@@ -39,11 +39,6 @@ def identity_of(batch_id: int, key: bytes) -> bytes:
     return batch_id.to_bytes(6, "big") + hashlib.sha256(key).digest()[:13]
 
 
-def _is_same_file(stored: str | None, given: str | None) -> bool:
-    """Version 0.1 stored no file."""
-    return stored is None or (given is not None and normpath(stored) == normpath(given))
-
-
 def _is_older_copy(tx: Transaction, entry: _Stored, arrival: Arrival) -> bool:
     item = arrival.item
     if (entry.structure_id, entry.label_set_id) != (arrival.structure_id, arrival.label_set_id):
@@ -67,13 +62,14 @@ def recognize(tx: Transaction, batch_id: int, arrivals: Sequence[Arrival], entry
     """
     unknown = [arrival for arrival in arrivals if arrival.identity not in entry_ids]
     sql = f"select {', '.join(_Stored._fields)} from entries where batch_id + 0 = :batch and name in :names"
-    by_name, taken, namesakes = defaultdict[str, list[_Stored]](list), set(entry_ids.values()), 0
+    sql += f" and (file is not null or length(identity) = {_OLDER_LENGTH})"
+    by_origin, taken, namesakes = defaultdict[Any, list[_Stored]](list), set(entry_ids.values()), 0
     names = list({arrival.item.name for arrival in unknown})
     for row in tx.rows(sql, batch=batch_id, names=names) if names else ():
-        by_name[row.name].append(_Stored(*row))
+        by_origin[row.name, row.file and normpath(row.file)].append(_Stored(*row))
     for arrival in unknown:
-        others = [entry for entry in by_name[arrival.item.name] if _is_same_file(entry.file, arrival.item.file)]
-        others = [entry for entry in others if entry.id not in taken]
+        files = {arrival.item.file and normpath(arrival.item.file), None}  # version 0.1 stored no file
+        others = [entry for file in files for entry in by_origin[arrival.item.name, file] if entry.id not in taken]
         if older := next((entry for entry in others if _is_older_copy(tx, entry, arrival)), None):
             tx.run("update entries set identity = :identity where id = :id", identity=arrival.identity, id=older.id)
             entry_ids[arrival.identity] = older.id
