@@ -48,7 +48,9 @@ def test_in_views_rows_and_words(site):
     )
     assert ",dedicated_actuators,2,false,b,1," in (site.folder / "out/contributions.csv").read_text().lower()
     words = site.run("show", "fork").stdout
-    assert "1 serves 2" in words and "takes only a." in words and "each: no candidate reaches it" in words
+    assert "1 serves 2" in words
+    assert "One way to serve 2 for 1 is a;" in words
+    assert "each: no candidate reaches it" in words
 
 
 @pytest.mark.parametrize(
