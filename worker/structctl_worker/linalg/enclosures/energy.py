@@ -18,6 +18,8 @@ from structctl_worker.linalg.floating.scaled import ScaledPlant
 
 _WIDTH = 1e-5
 """The relative width to which numbers are enclosed: a hundredth of the tolerance, so that a checker's fit inside."""
+_ROOM_TO_CHECK = 1 - 2e-5
+"""A bound is lowered by this factor, so that a checker's enclosure shows it without being tighter than ours."""
 _FLOOR = 1e-17
 """An influence need not be known better than this share of the largest."""
 _BARELY_STABLE = 1e-10
@@ -112,7 +114,7 @@ class Energies:
         for found in self.energy_bounds(placed):
             least = max(least, min(found.low, LARGEST))
             if least == LARGEST or _tight(found):
-                return Estimate(None if least == LARGEST else found.middle, least)
+                return Estimate(None, least) if least == LARGEST else Estimate(found.middle, least * _ROOM_TO_CHECK)
         value, bound = self._estimated(self.estimates.estimate, self.scaled.inputs_on(placed))
         return Estimate(value, max(bound, least) if value is None else bound)
 
