@@ -128,7 +128,9 @@ def test_the_client_is_killed_during_submit(site):
     until(lambda: client.query("select 1 from results limit 1"))
     submit.kill()
     assert "submit has not finished" in site.run("status").stdout
-    assert "already in the batch" in site.run("run", "all.jsonl", "--batch", "night").stderr
+    (site.folder / "b.jsonl").unlink()
+    (site.folder / "b.jsonl").write_text("".join(lines[700:]))
+    assert "already in the batch" in site.run("run", "a.jsonl", "b.jsonl", "--batch", "night").stderr
     assert_undisturbed(client.batch("night"), systems)
     assert client.batch("night").progress().submitted
 
