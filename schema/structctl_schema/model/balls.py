@@ -246,9 +246,9 @@ class ArbBall(Ball):
     def of(cls, values: Floats) -> Self:
         import flint
 
-        matrix = flint.arb_mat(*values.shape)
-        for row, column in np.argwhere(values).tolist():
-            matrix[row, column] = flint.arb(rational(values[row, column]))
+        matrix, nonzero = flint.arb_mat(*values.shape), np.asarray_chkfinite(values[values != 0], float)
+        for (row, column), value in zip(np.argwhere(values).tolist(), nonzero.tolist(), strict=True):
+            matrix[row, column] = flint.arb(repr(value))  # Arb encloses a decimal far sooner than a fraction
         return cls(matrix)
 
     def _with(self, entries: Array) -> Self:
