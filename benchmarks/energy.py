@@ -26,18 +26,18 @@ def influence():
     row(result.states, duration(ours), duration(theirs), f"{theirs / ours:.0f}×")
 
 
-def queue(folder, count=1000):
-    with (path := folder / "systems.jsonl").open("w") as file:
-        for replicate in range(count):
-            system = random_digraph(
-                100, replicate, targets=10, inputs=3, outputs=3, weights="normal", dynamics="normalized"
-            )
-            file.write(json.dumps(system.to_dict(weights=True)) + "\n")
-    header(f"{count:,} systems", "`run`", "`verify`")
-    for at, analyses in enumerate(("sfo,soc", "observability,controllability", "observer")):
-        url = f"sqlite:///{folder}/{at}.db"
+def queue(folder):
+    systems = (
+        random_digraph(100, replicate, targets=10, inputs=3, outputs=3, weights="normal", dynamics="normalized")
+        for replicate in range(1000)
+    )
+    lines = [json.dumps(system.to_dict(weights=True)) + "\n" for system in systems]
+    header("analyses", "systems", "`run`", "`verify`")
+    for analyses, count in (("sfo,soc", 1000), ("observability,controllability", 1000), ("observer", 200)):
+        (path := folder / "systems.jsonl").write_text("".join(lines[:count]))
+        url = f"sqlite:///{folder}/{analyses}.db"
         times = watched(["run", path, "--analysis", analyses], url), watched(["verify"], url)
-        row(", ".join(f"`{name}`" for name in analyses.split(",")), *(duration(own.seconds) for own in times))
+        row(", ".join(f"`{name}`" for name in analyses.split(",")), f"{count:,}", *(duration(t.seconds) for t in times))
 
 
 if __name__ == "__main__":
