@@ -29,6 +29,7 @@ def questions():
         yield system, "observability", {"poles": True}
     for system, _ in cases("energy")[:3]:
         yield system, "dedicated_actuators", {"max_energy": 1000.0}
+    yield System(2, [(0, 1, 0.5), (1, 1, 2.0)], inputs=[[0]], dynamics="normalized"), "controllability", {}
     yield System(400, [(at, at + 1) for at in range(399)], outputs=[[399]]), "observability", {}
     for system, expected in cases("noise")[:4]:
         yield system, "observer", {}

@@ -15,9 +15,10 @@ from scipy.optimize import linprog
 
 from structctl import System, analyze
 from structctl_schema.analyses.registry import ANALYSES
-from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, CoarseBall, DoubleBall, scalar
+from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, CoarseBall, DoubleBall, rational, scalar
 from structctl_schema.model.decimals import scaled_integers
 from structctl_schema.model.devices import ancestors, given_devices, wanted_rows
+from structctl_schema.model.dominant_poles import dominant_radius
 from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.model.plant import Plant, StateMatrix
@@ -116,6 +117,52 @@ def test_each_operation_on_balls_holds_the_exact_result(arithmetic):
             with suppress(ZeroDivisionError), mpmath.workdps(120):
                 inverse = a.inverse()
                 assert holds(inverse, [Fraction(str(value)) for value in mpmath.matrix(x.tolist()) ** -1])
+
+
+def test_a_product_with_doubles_holds_the_exact_result():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X, Y = rng.normal(size=(2, 5, 5)) * 10.0 ** rng.integers(-6, 6, (2, 5, 5)) * (rng.random((2, 5, 5)) < 0.6)
+        x = np.array([[Fraction(repr(value)) for value in row] for row in X.tolist()])
+        assert holds(DoubleBall.of(X).times(Y), x @ np.array([list(map(Fraction, row)) for row in Y.tolist()]))
+
+
+def weights_with_close_poles(seed):
+    """Draw a sparse matrix. Some have a twin of nearly the same size, a negated one, or states in unlike units."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 12))
+    A = rng.normal(size=(n, n)).round(3) * (rng.random((n, n)) < 0.4)
+    if seed % 2:
+        twin = rng.choice([-1, 1]) * (1 + rng.choice([0, 1e-12, 1e-7, 1e-3, 0.05])) * A
+        A = np.block([[A, rng.choice([0, 1e-6, 1]) * rng.random((n, n))], [0 * A, twin]])
+    units = 10.0 ** (rng.integers(-4, 5, len(A)) * (seed % 5 == 0))
+    return A * units / units[:, None]
+
+
+def test_a_dominant_radius_holds_that_of_the_exact_polynomial():
+    proved = 0
+    for A in map(weights_with_close_poles, range(400)):
+        with DOUBLES.in_force():
+            found = dominant_radius(DoubleBall.of(A))
+        if found is not None:
+            with QUADRUPLE.in_force():
+                exact = flint.fmpq_mat([list(map(rational, row)) for row in A.tolist()])
+                sizes = [abs(root) for root, _ in exact.charpoly().numer().complex_roots()]
+                assert found.contains(max(sizes, key=float))
+            proved += 1
+    assert proved > 150
+
+
+def test_a_dominant_radius_covers_every_matrix_in_the_ball():
+    A = np.array([[2.0, 1], [0, 1]])
+    with DOUBLES.in_force():
+        assert dominant_radius(DoubleBall(A, np.full((2, 2), 1e-13))).contains(scalar(2 + 1.9e-13))
+
+
+@pytest.mark.parametrize("A", [[[0, 1], [0, 0]], [[1, 1], [0, 1]], np.roll(np.eye(3), 1, 0), [[np.inf, 1], [0, 1]]])
+def test_no_radius_is_dominant_among_equal_poles(A):
+    with DOUBLES.in_force():
+        assert dominant_radius(DoubleBall.of(np.array(A, float))) is None
 
 
 def test_only_a_positive_definite_ball_is_proved_so():

@@ -20,7 +20,7 @@ from structctl_schema.questions.options import DEFAULT_BUDGET
 from structctl_schema.system.structure import Array
 from structctl_schema.system.weights import Floats
 
-_ROUNDOFF = 2.0**-53
+ROUNDOFF = 2.0**-53
 _UNDERFLOW = 1e-140
 """Every radius gains this, which covers underflow and keeps the products of radii out of the slow subnormal range."""
 _AFFORDABLE = 125**3 * 1024
@@ -47,7 +47,7 @@ def scalar(value: Any) -> Any:
 
 def _above(values: Any, terms: int = 2) -> Any:
     """Raise a nonnegative sum of so many terms beyond whatever rounding has taken from it."""
-    raised = values * (1 + 2 * (terms + 4) * _ROUNDOFF)
+    raised = values * (1 + 2 * (terms + 4) * ROUNDOFF)
     raised += _UNDERFLOW
     return raised
 
@@ -61,8 +61,8 @@ class Interval(NamedTuple):
     @classmethod
     def between(cls, low: Any, high: Any) -> Interval:
         """Widen rounded bounds by a few last digits, and replace what is not a number."""
-        low = np.nan_to_num(np.maximum(low, 0) * (1 - 8 * _ROUNDOFF), nan=0)
-        return cls(low, np.nan_to_num(high * (1 + 8 * _ROUNDOFF) + 1e-320, nan=np.inf, posinf=np.inf))
+        low = np.nan_to_num(np.maximum(low, 0) * (1 - 8 * ROUNDOFF), nan=0)
+        return cls(low, np.nan_to_num(high * (1 + 8 * ROUNDOFF) + 1e-320, nan=np.inf, posinf=np.inf))
 
     @property
     def middle(self) -> Any:
@@ -136,7 +136,12 @@ class DoubleBall(Ball):
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        return cls(values, _above(abs(values) * _ROUNDOFF))
+        return cls(values, _above(abs(values) * ROUNDOFF))
+
+    @classmethod
+    def exactly(cls, values: Floats) -> Self:
+        """Hold the binary values of these doubles."""
+        return cls(values, np.zeros(values.shape))
 
     @property
     def magnitude(self) -> Floats:
@@ -146,12 +151,19 @@ class DoubleBall(Ball):
     def __matmul__(self, other: DoubleBall) -> Self:
         size, other_size, inner = abs(self.mid), abs(other.mid), self.mid.shape[1]
         terms = min(int(np.count_nonzero(size, axis=1).max(initial=0)), inner)
-        rad = size @ (other.rad + (terms + 2) * _ROUNDOFF * other_size) + self.rad @ (other_size + other.rad)
+        rad = size @ (other.rad + (terms + 2) * ROUNDOFF * other_size) + self.rad @ (other_size + other.rad)
         return type(self)(self.mid @ other.mid, _above(rad, inner))
+
+    def times(self, values: Floats) -> Self:
+        """Multiply by the binary values of these doubles, which takes one product fewer than balls do."""
+        spread = abs(self.mid)
+        spread *= (int(np.count_nonzero(self.mid, axis=1).max(initial=0)) + 2) * ROUNDOFF
+        spread += self.rad
+        return type(self)(self.mid @ values, _above(spread @ abs(values), len(values)))
 
     def __add__(self, other: DoubleBall) -> Self:
         rad = abs(mid := self.mid + other.mid)
-        rad *= _ROUNDOFF
+        rad *= ROUNDOFF
         rad += self.rad
         rad += other.rad
         return type(self)(mid, _above(rad))
@@ -161,7 +173,7 @@ class DoubleBall(Ball):
 
     def __mul__(self, factor: Any) -> Self:
         middle = float(factor)
-        spread = float(abs(factor - middle).upper()) + 2 * _ROUNDOFF * abs(middle) + 1e-320
+        spread = float(abs(factor - middle).upper()) + 2 * ROUNDOFF * abs(middle) + 1e-320
         return type(self)(self.mid * middle, _above(self.rad * (abs(middle) + spread) + abs(self.mid) * spread))
 
     @property
@@ -210,17 +222,22 @@ class DoubleBall(Ball):
         """Return the rows and columns of these states."""
         return DoubleBall(self.mid[np.ix_(states, states)], self.rad[np.ix_(states, states)])
 
+    def _is_diagonally_dominant(self) -> bool:
+        least = self.mid.diagonal() - self.rad.diagonal()
+        return bool(np.all(2 * least > _above(self.magnitude.sum(1), len(least) + 2)))
+
     def is_positive_definite(self) -> bool:
-        """Prove it of a symmetric matrix: what a Cholesky factor of slightly less leaves is diagonally dominant."""
+        """Prove that a symmetric matrix is diagonally dominant, itself or less a slightly too small Cholesky square."""
         n, powers = len(self.mid), unit_diagonal(np.diag(self.mid))
         matrix = self.scaled(powers, powers)
-        margin = 4 * (matrix.rad.sum(1) + 4 * n * n * _ROUNDOFF + abs(matrix.mid - matrix.mid.T).sum(1))
+        if matrix._is_diagonally_dominant():
+            return True
+        margin = 4 * (matrix.rad.sum(1) + 4 * n * n * ROUNDOFF + abs(matrix.mid - matrix.mid.T).sum(1))
         try:
             factor = DoubleBall.of(np.linalg.cholesky(matrix.mid - np.diag(margin)))
         except np.linalg.LinAlgError:
             return False
-        rest = matrix - factor @ factor.T
-        return bool(np.all(2 * rest.diagonal().low > _above(rest.magnitude.sum(1), n)))
+        return (matrix - factor @ factor.T)._is_diagonally_dominant()
 
 
 class CoarseBall(DoubleBall):
@@ -232,7 +249,7 @@ class CoarseBall(DoubleBall):
         inner, other_size = self.mid.shape[1], abs(other.mid)
         widest, largest = other.rad.max(0, initial=0), other_size.max(0, initial=0)
         rows = np.stack([abs(self.mid).sum(1), self.rad.max(1, initial=0)], 1)
-        columns = np.stack([widest + (inner + 2) * _ROUNDOFF * largest, other_size.sum(0) + inner * widest])
+        columns = np.stack([widest + (inner + 2) * ROUNDOFF * largest, other_size.sum(0) + inner * widest])
         return type(self)(self.mid @ other.mid, _above(rows, inner) @ _above(columns, inner))
 
 
@@ -299,7 +316,7 @@ class ArbBall(Ball):
     def in_doubles(self) -> DoubleBall:
         entries = self.matrix.entries()
         mid, rad = (np.array(part, float).reshape(self._shape) for part in (entries, [x.rad() for x in entries]))
-        return DoubleBall(mid, _above(rad + 2 * _ROUNDOFF * abs(mid)))
+        return DoubleBall(mid, _above(rad + 2 * ROUNDOFF * abs(mid)))
 
 
 def unit_diagonal(diagonal: Floats) -> Array:

@@ -55,7 +55,7 @@ class StateMatrix:
     """A = K / (1 + ρ) − shift·I. The *coupling* K is the weights, or their Laplacian, divided by the masses.
 
     ρ is 0 unless the dynamics are normalized. Then it is the spectral radius of the whole network's coupling, which
-    solver and checker each enclose for themselves.
+    the caller encloses.
     """
 
     weights: Floats

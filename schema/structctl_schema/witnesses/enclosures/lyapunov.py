@@ -68,15 +68,14 @@ class Lyapunov:
         return (total + total.T) / 2
 
     def _image(self, W: Floats) -> DoubleBall:
-        exact = DoubleBall(W, 0 * W)
-        product = self._A @ exact
-        return product @ self._A.T - exact if self._discrete else product + product.T
+        product = self._A.times(W)
+        return product @ self._A.T - DoubleBall.exactly(W) if self._discrete else product + product.T
 
     def proves_stability(self) -> bool:
         """A is stable if some Y is positive definite, and its image negative definite."""
         Y = self.estimate(np.eye(len(self._entry)))
         return (
-            self.converges and DoubleBall(Y, 0 * Y).is_positive_definite() and (-self._image(Y)).is_positive_definite()
+            self.converges and DoubleBall.exactly(Y).is_positive_definite() and (-self._image(Y)).is_positive_definite()
         )
 
     def enclosure(self, Q: DoubleBall) -> DoubleBall:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from structctl_schema.model.balls import DOUBLES, Arithmetic, Ball, DoubleBall, affordable, scalar
+from structctl_schema.model.dominant_poles import dominant_radius
 from structctl_schema.model.plant import LIMIT_TOLERANCE, StateMatrix
 from structctl_schema.model.poles import all_decay
 from structctl_schema.system.structure import Array
@@ -66,16 +67,21 @@ class Spectrum:
         roots = self._network.exact_coupling(block).charpoly().numer().complex_roots()
         return scalar(max(abs(root).lower() for root, _ in roots)).union(max(abs(root).upper() for root, _ in roots))
 
+    def _network_radius(self, exactly: bool) -> Any:
+        coupling, found = self._network.coupling(DoubleBall).in_doubles(), scalar(0)
+        if not exactly and (dominant := dominant_radius(coupling)) is not None:
+            return dominant
+        for block in self._network.components:
+            if (part := coupling.block(block)).mid.any() and not part.norm() < found:
+                found = found.max(self._block_radius(block, coupling, exactly))
+        return found
+
     def radius(self, arithmetic: Arithmetic) -> Any:
         """Enclose the largest spectral radius of any strongly connected component, or 0 if A is not normalized."""
         if arithmetic.bits not in self._radii:
             with arithmetic.in_force():
-                found = scalar(0)
-                coupling = self._network.coupling(DoubleBall).in_doubles() if self.matrix.normalized else None
-                for block in self._network.components if coupling else ():
-                    if coupling and coupling.block(block).mid.any() and not coupling.block(block).norm() < found:
-                        found = found.max(self._block_radius(block, coupling, arithmetic.bits > DOUBLES.bits))
-                self._radii[arithmetic.bits] = found
+                exactly = arithmetic.bits > DOUBLES.bits
+                self._radii[arithmetic.bits] = self._network_radius(exactly) if self.matrix.normalized else scalar(0)
         return self._radii[arithmetic.bits]
 
     def enclosed(self, arithmetic: Arithmetic) -> Ball:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from structctl_schema.model.balls import DOUBLES, Arithmetic, Ball, CoarseBall, DoubleBall, affordable, scalar
+from structctl_schema.model.dominant_poles import dominant_radius
 from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix
 from structctl_schema.model.poles import all_decay, poles
 from structctl_schema.system.structure import Array
@@ -27,8 +28,8 @@ _RATE_ACCURACY = 1e-4
 
 def lyapunov_image(A: DoubleBall, Y: Floats, discrete: bool) -> DoubleBall:
     """Enclose A Y + Y Aᵀ or, in discrete time, A Y Aᵀ − Y, for a symmetric Y."""
-    moved = A @ (given := DoubleBall(Y, np.zeros(Y.shape)))
-    return moved @ A.T - given if discrete else moved.T + moved
+    moved = A.times(Y)
+    return moved @ A.T - DoubleBall.exactly(Y) if discrete else moved.T + moved
 
 
 def _is_stable(A: DoubleBall, discrete: bool) -> bool | None:
@@ -54,7 +55,7 @@ def _perron_root(block: DoubleBall) -> tuple[float, float]:
     vector, root = abs(vectors[:, values.real.argmax()]), values.real.max()
     for _ in range(_POWER_STEPS):
         vector = (vector + block.mid @ vector / root) / 2 + 1e-100
-    moved = block @ DoubleBall(vector[:, None], np.zeros((n, 1)))
+    moved = block.times(vector[:, None])
     low, high = ((moved.mid + side * moved.rad)[:, 0] / vector for side in (-1, 1))
     return float(low.min()) * (1 - 1e-15), float(high.max()) * (1 + 1e-15)
 
@@ -108,6 +109,10 @@ class Spectrum:
         return radius
 
     @cached_property
+    def _dominant_radius(self) -> Any:
+        return dominant_radius(self._network.coupling(DoubleBall).in_doubles())
+
+    @cached_property
     def _block_radii(self) -> list[tuple[Array, Any]]:
         """The components that may hold the spectral radius, each with an enclosure of its own."""
         coupling, found, least = self._network.coupling(DoubleBall).in_doubles(), [], scalar(0)
@@ -125,6 +130,8 @@ class Spectrum:
     def radius(self, arithmetic: Arithmetic) -> Any:
         """Enclose the largest spectral radius of any strongly connected component, or 0 if A is not normalized."""
         with DOUBLES.in_force():
+            if self.matrix.normalized and arithmetic.bits == DOUBLES.bits and self._dominant_radius is not None:
+                return self._dominant_radius
             blocks = self._block_radii if self.matrix.normalized else []
         with arithmetic.in_force():
             largest = scalar(0)
