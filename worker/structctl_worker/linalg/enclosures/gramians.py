@@ -9,7 +9,7 @@ import numpy as np
 
 from structctl_schema.model.balls import Arithmetic, Ball, DoubleBall, rational, scalar
 from structctl_worker.linalg.enclosures.spectrum import lyapunov_image
-from structctl_worker.linalg.floating.gramians import Gramians
+from structctl_worker.linalg.floating.gramians import Gramians, QuickGramians
 from structctl_worker.linalg.floating.scaled import balancing
 
 _EXTRA_BITS = 16
@@ -18,15 +18,20 @@ _COARSE_BITS = 36
 """Coarse radii lose the smallest entries anyway, so their series end here."""
 _SHARES = (1e-12, 1e-5)
 """The least share of the largest residual that a state is charged with, since a Schur form rounds smaller ones away."""
+_WORTH_REFINING = 10
+"""A residual within so many times its own rounding error would shrink too little."""
 
 
 def _by_residual(A: DoubleBall, Q: DoubleBall, discrete: bool, solve: Any) -> DoubleBall:
     """If ±residual ⪯ −image(Y), the true Gramian lies between W − Y and W + Y."""
     W = solve(Q.mid)
-    W = W + solve((lyapunov_image(A, W, discrete) + Q).mid)  # refined once, its small entries are accurate too
-    residual, size = (lyapunov_image(A, W, discrete) + Q).magnitude, abs(np.diag(W))
+    residual = lyapunov_image(A, W, discrete) + Q
+    if np.any(abs(residual.mid) > _WORTH_REFINING * residual.rad):  # refined once, small entries are accurate too
+        W = W + solve(residual.mid)
+        residual = lyapunov_image(A, W, discrete) + Q
+    size, bound = abs(np.diag(W)), residual.magnitude
     roots = np.sqrt(size + 1e-26 * size.max() + 1e-100)
-    dominating = (residual + residual.T) @ (1 / roots) * roots * 0.51
+    dominating = (bound @ (1 / roots) + (1 / roots) @ bound) * roots * 0.51
     for share in _SHARES:
         Y = solve(np.diag(3 * (dominating + share * dominating.max())))
         if (-(lyapunov_image(A, Y, discrete) + DoubleBall.of(np.diag(dominating)))).is_positive_definite():
@@ -68,8 +73,9 @@ class EnclosedGramians:
         return _geometric_sum(transition.T if adjoint else transition, self._short_gramian(A * step, Q * step), steps)
 
     @cached_property
-    def _estimates(self) -> Gramians:
-        return Gramians(self._A.in_doubles().mid, self._discrete, None)
+    def _estimates(self) -> QuickGramians | Gramians:
+        A = self._A.in_doubles().mid
+        return quick if (quick := QuickGramians(A, self._discrete)).converges else Gramians(A, self._discrete, None)
 
     @cached_property
     def _resolvent(self) -> tuple[Ball, Any]:

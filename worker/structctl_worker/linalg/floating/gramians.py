@@ -1,4 +1,4 @@
-"""Gramians of one A for many inputs: by a Schur form over an infinite horizon, and by doubling over a finite one."""
+"""Gramians of one A for many inputs, in doubles: by doubling or, over an infinite horizon, by a Schur form."""
 
 import math
 
@@ -8,6 +8,34 @@ from structctl_schema.system.weights import Floats
 
 _FEWEST_DOUBLINGS = 6
 """So that an output far down a chain gets its tiny share right, which a single step would cut off."""
+_MOST_SQUARINGS = 12
+"""Each costs every Gramian two products. Past so many, a Schur form is the quicker way."""
+_NEGLIGIBLE = 1e-10
+"""A transition of this size adds only its square to a Gramian."""
+
+
+class QuickGramians:
+    """Sums Gramians over an infinite horizon by Smith's doubling, which ``converges`` if all modes decay fast."""
+
+    def __init__(self, A: Floats, discrete: bool) -> None:
+        self._entry, step, self._steps = None, A, list[Floats]()
+        if not discrete:  # Cayley's transform, about the mean of the poles, turns the integral into a sum
+            shift, identity = abs(A.trace()) / len(A), np.eye(len(A))
+            inverse = np.linalg.inv(A - shift * identity)
+            self._entry, step = inverse * math.sqrt(2 * shift), identity + 2 * shift * inverse
+        while not (negligible := np.linalg.norm(step) < _NEGLIGIBLE) and len(self._steps) < _MOST_SQUARINGS:
+            self._steps.append(step)
+            step = step @ step
+        self.converges = bool(negligible)
+
+    def __call__(self, Q: Floats, adjoint: bool = False) -> Floats:
+        def moved(by: Floats, matrix: Floats) -> Floats:
+            return by.T @ matrix @ by if adjoint else by @ matrix @ by.T
+
+        total = Q.copy() if self._entry is None else moved(self._entry, Q)
+        for step in self._steps:
+            total += moved(step, total)
+        return (total + total.T) / 2
 
 
 class Gramians:
