@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from structctl import System, analyze
-from structctl_schema.model import sequences
+from structctl_schema.model import exact, sequences
 from structctl_schema.model.exact import ExactSystem
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.ranks import krylov
+from structctl_schema.witnesses.ranks import small_prime as checker
 from structctl_worker.budget import Budget
+from structctl_worker.linalg.exact import small_prime as solver
 from structctl_worker.linalg.exact.rank_test import rank_test
 
 
@@ -25,11 +27,12 @@ def drawn(seed):
     return A, B, F, {"dynamics": "laplacian"} if seed % 4 == 0 else {}
 
 
-@pytest.mark.parametrize("few", [0, 200])
+@pytest.mark.parametrize(("few_outputs", "few_hidden"), [(0, -1), (0, 500), (200, 500)])
 @pytest.mark.parametrize("device", ["sensor", "actuator"])
 @pytest.mark.parametrize("seed", range(30))
-def test_against_elimination(seed, device, few, monkeypatch):
-    monkeypatch.setattr(sequences, "_FEW_OUTPUTS", few)
+def test_against_elimination(seed, device, few_outputs, few_hidden, monkeypatch):
+    monkeypatch.setattr(sequences, "_FEW_OUTPUTS", few_outputs)
+    monkeypatch.setattr(sequences, "_FEW_HIDDEN", few_hidden)
     A, B, F, modelling = drawn(seed)
     given = (
         System.from_matrices(A, None, B.T, F, **modelling)
@@ -47,6 +50,36 @@ def test_against_elimination(seed, device, few, monkeypatch):
         assert found.dimension == expected.dimension
         assert found.served.tolist() == expected.served.tolist()
         assert found.hidden.tolist() == expected.hidden.tolist()
+
+
+def pivot_rows_by_hand(matrix, prime):
+    rows, marked = matrix.copy(), []
+    for at, row in enumerate(rows):
+        column = sum(marked)
+        marked.append(column < len(row) and row[column] != 0)
+        if marked[-1]:
+            factors = rows[at + 1 :, column] * pow(int(row[column]), -1, prime) % prime
+            rows[at + 1 :] = (rows[at + 1 :] - np.outer(factors, row)) % prime
+    return marked
+
+
+@pytest.mark.parametrize("pivot_rows", [solver.pivot_rows, checker.pivot_rows])
+@pytest.mark.parametrize("prime", [3, 2**20 - 3])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 3), (300, 200), (200, 200)])
+def test_pivots_modulo_a_small_prime(pivot_rows, prime, shape):
+    """Modulo 3, many entries are 0 by bad luck, and solver and checker must still mark the same rows."""
+    matrix = np.random.default_rng(shape).integers(prime, size=shape)
+    matrix[2::5] = 2 * matrix[1:-1:5] % prime
+    assert pivot_rows(matrix, prime).tolist() == pivot_rows_by_hand(matrix, prime)
+
+
+def test_a_small_prime_that_divides_a_weight_loses_no_output(monkeypatch):
+    monkeypatch.setattr(sequences, "_FEW_HIDDEN", -1)
+    monkeypatch.setattr(exact, "_SMALL_PRIME_BITS", 2)
+    chain = System(400, [(at, at + 1, 3.0) for at in range(399)], inputs=[[0]])
+    result = analyze(chain, "controllability")
+    assert result.reached == 400
+    assert result.verify()
 
 
 @pytest.mark.slow

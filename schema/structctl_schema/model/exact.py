@@ -25,6 +25,8 @@ from structctl_schema.system.weights import UNIT
 
 PRIME_BITS = 50
 """A double then estimates the quotient of a product to within one, so that products need no wider integers."""
+_SMALL_PRIME_BITS = 20
+"""A double then holds a sum of 10,000 products exactly."""
 _PRIMES_IN_RANGE = 1.6e13  # fewer than there are between 2^49 and 2^50
 _MOST_TRIALS = 64
 FEWER = "name fewer targets or candidates, or ask a structural question"
@@ -178,31 +180,44 @@ class ExactSystem:
     def _content(self) -> bytes:
         return digest(self.structure.encode_weights(self.structure.encode()))
 
-    def _drawn(self, number: int) -> tuple[int, int]:
-        """The prime and the seed follow from the system, so that nobody can choose a lucky pair."""
+    def _is_usable(self, number: int) -> bool:
+        """Say whether it is a prime by which no mass is divisible."""
         import flint
 
+        return bool(flint.fmpz(number).is_prime()) and (
+            self._masses is None or bool(np.all(self._masses % number != 0))
+        )
+
+    def _drawn(self, number: int) -> tuple[int, int]:
+        """The prime and the seed follow from the system, so that nobody can choose a lucky pair."""
         for attempt in count():
             drawn = hashlib.sha256(b"%b%d:%d" % (self._content, number, attempt)).digest()
             odd = int.from_bytes(drawn[:8], "little") % 2 ** (PRIME_BITS - 1) + 2 ** (PRIME_BITS - 1) | 1
-            if flint.fmpz(odd).is_prime() and (self._masses is None or np.all(self._masses % odd != 0)):
+            if self._is_usable(odd):
                 break
         return odd, int.from_bytes(drawn[8:16], "little")
+
+    def _modulo(self, prime: int, seed: int) -> Trial:
+        arcs, given, wanted = self._numbers
+        if self._masses is not None:
+            inverses = np.array([pow(mass, -1, prime) for mass in self._masses.tolist()], object)
+            arcs = arcs * inverses[row_numbers(self.arcs) if self.sensing else self.arcs[1]]
+            given = given if self.sensing else given * inverses[self.given[1]]
+        trial = Trial(prime, seed, *((values % prime).astype(np.int64) for values in (arcs, given, wanted)))
+        if self.generic:
+            return Trial(prime, seed, *(trial.noise(at, len(values)) for at, values in enumerate(trial[2:], 1)))
+        return trial
 
     def trial(self, number: int) -> Trial:
         """Witnesses count from 0. A search takes negative numbers, so that what it finds does not depend on theirs."""
         if number not in self._trials:
-            prime, seed = self._drawn(number)
-            arcs, given, wanted = self._numbers
-            if self._masses is not None:
-                inverses = np.array([pow(mass, -1, prime) for mass in self._masses.tolist()], object)
-                arcs = arcs * inverses[row_numbers(self.arcs) if self.sensing else self.arcs[1]]
-                given = given if self.sensing else given * inverses[self.given[1]]
-            trial = Trial(prime, seed, *((values % prime).astype(np.int64) for values in (arcs, given, wanted)))
-            if self.generic:
-                trial = Trial(prime, seed, *(trial.noise(at, len(values)) for at, values in enumerate(trial[2:], 1)))
-            self._trials[number] = trial
+            self._trials[number] = self._modulo(*self._drawn(number))
         return self._trials[number]
+
+    def small_trial(self, seed: int) -> Trial:
+        """Return the system modulo a small prime, which can prove a rank high but hardly shows that one is low."""
+        start = 2**_SMALL_PRIME_BITS - 1 - seed % 2 ** (_SMALL_PRIME_BITS - 2)
+        return self._modulo(next(filter(self._is_usable, range(start, 1, -1))), seed)
 
     def primes(self, trials: int) -> list[int]:
         return [self.trial(number).prime for number in range(trials)]

@@ -24,6 +24,8 @@ _MOST_PRODUCTS = 10**7
 """The products of one step, which are all held in memory."""
 _FEW_OUTPUTS = 200
 """The rank of so many outputs takes no time beside the sequence."""
+_FEW_HIDDEN = 500
+"""Elimination on so few hidden states is quicker than any on the outputs."""
 
 Matrix = tuple[Rows, Array]
 """A sparse matrix modulo a prime, by rows."""
@@ -55,11 +57,11 @@ def suits_a_sequence(system: ExactSystem) -> bool:
     return True
 
 
-def _rows(count: int, rows: Array, items: Array, values: Array) -> Matrix:
+def by_rows(count: int, rows: Array, items: Array, values: Array) -> Matrix:
+    """Return the matrix with so many rows and these entries."""
     order = rows.argsort(kind="stable")
-    return (rows[order].searchsorted(np.arange(count + 1)).astype(np.int32), items[order].astype(np.int32)), values[
-        order
-    ]
+    starts = rows[order].searchsorted(np.arange(count + 1))
+    return (starts.astype(np.int32), items[order].astype(np.int32)), values[order]
 
 
 def _mixed(weights: Array, values: Array, prime: int) -> list[int]:
@@ -79,22 +81,27 @@ def _within(system: ExactSystem, trial: Trial, hidden: Mask, rows: Mask) -> tupl
     part = copy(system)
     part.by_sequence = False
     part.n, count = int(hidden.sum()), int(rows.sum())
-    part.arcs, arcs = _rows(part.n, number[tails[inner]], number[heads[inner]], trial.arcs[inner])
-    part.given, devices = _rows(len(distinct), sources, number[states], np.concatenate(values))
-    part.wanted, wanted = _rows(count, np.arange(count), number[system.wanted[1][rows]], trial.wanted[rows])
+    part.arcs, arcs = by_rows(part.n, number[tails[inner]], number[heads[inner]], trial.arcs[inner])
+    part.given, devices = by_rows(len(distinct), sources, number[states], np.concatenate(values))
+    part.wanted, wanted = by_rows(count, np.arange(count), number[system.wanted[1][rows]], trial.wanted[rows])
     return part, trial._replace(arcs=arcs, given=devices, wanted=wanted)
 
 
 class SequenceTest:
-    """``eliminate`` and ``independent`` are the caller's own rank test by elimination, and its choice of rows."""
+    """The caller brings its own eliminations.
+
+    ``eliminate`` is its rank test, and ``independent`` marks the rows that do not depend on those before them.
+    ``pivots`` marks independent rows modulo a small prime, and may by bad luck mark too few.
+    """
 
     def __init__(
         self,
         recurrence: type[Recurrence],
         eliminate: Callable[[ExactSystem, Trial], RankTest],
         independent: Callable[[Array, int], Mask],
+        pivots: Callable[[Array, int], Mask],
     ) -> None:
-        self._recurrence, self._eliminate, self._independent = recurrence, eliminate, independent
+        self._recurrence, self._eliminate, self._independent, self._pivots = recurrence, eliminate, independent, pivots
 
     def _unseen(self, system: ExactSystem, trial: Trial) -> tuple[int, Array]:
         """Return the subspace's dimension, and a random vector of its annihilator."""
@@ -110,28 +117,37 @@ class SequenceTest:
             return n, np.zeros(n, np.int64)
         return minimal.degree(), steps.applied(np.array(list(map(int, minimal.coeffs()))[::-1]), trial.noise(7, n))
 
-    def _steered(self, system: ExactSystem, trial: Trial, hidden: Mask) -> Mask:
-        """Return the first outputs that are independent on the subspace."""
-        (starts, states), n, p = system.wanted, system.n, len(system.live)
+    def _responses(self, system: ExactSystem, trial: Trial, count: int) -> Array:
+        """Return the outputs of so many random vectors of the subspace, as columns."""
+        B = np.zeros((len(system.every_given), system.n), np.int64)
+        B[row_numbers(system.given), system.given[1]] = trial.given
+        A = by_rows(system.n, system.arcs[1], row_numbers(system.arcs), trial.arcs)
+        steps = self._recurrence(A, B, (system.wanted, trial.wanted), trial.prime)
+        return steps.driven(trial.noise(8, system.n + count, len(B)), count).T
+
+    def _steered(self, system: ExactSystem, trial: Trial, dimension: int, hidden: Mask) -> Mask:
+        """Return a largest set of outputs that are independent on the subspace."""
+        (starts, states), p, hidden_count = system.wanted, len(system.live), np.count_nonzero(hidden)
         plain = np.all(np.diff(starts) == 1) and len(np.unique(states)) == p
-        if plain and p > _FEW_OUTPUTS and hidden.sum() <= min(limits.EXACT_STATES, 4 * p):
+        if _FEW_OUTPUTS < p <= limits.EXACT_STATES and dimension and (hidden_count > _FEW_HIDDEN or not plain):
+            small, most = system.small_trial(trial.seed), min(dimension, p)
+            served = self._pivots(self._responses(system, small, most), small.prime)
+            if np.count_nonzero(served) == most:  # what is independent modulo any prime is independent
+                return served
+        if plain and p > _FEW_OUTPUTS and hidden_count <= min(limits.EXACT_STATES, 4 * p):
             served, doubtful = trial.wanted != 0, hidden[states]
             if doubtful.any():
                 served[doubtful] = self._eliminate(*_within(system, trial, hidden, doubtful)).served
             return np.asarray(served)
         if p > 2 * limits.EXACT_STATES:
             raise InputError(f"here, exact ranks are limited to {2 * limits.EXACT_STATES:,} outputs: {FEWER}")
-        B = np.zeros((len(system.every_given), n), np.int64)
-        B[row_numbers(system.given), system.given[1]] = trial.given
-        A = _rows(n, system.arcs[1], row_numbers(system.arcs), trial.arcs)
-        steps = self._recurrence(A, B, (system.wanted, trial.wanted), trial.prime)
-        return self._independent(steps.driven(trial.noise(8, n + p, len(B)), p).T, trial.prime)
+        return self._independent(self._responses(system, trial, p), trial.prime)
 
     def __call__(self, system: ExactSystem, trial: Trial) -> RankTest:
         dimension, unseen = self._unseen(system, trial)
         if not system.sensing:
             if system.steered is None or system.steered.sum() < min(dimension, len(system.live)):
-                system.steered = self._steered(system, trial, unseen != 0)
+                system.steered = self._steered(system, trial, dimension, unseen != 0)
             return RankTest(dimension, system.steered, unseen != 0)
         sums = np.zeros(len(system.live), object)
         np.add.at(

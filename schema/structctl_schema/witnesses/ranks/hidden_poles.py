@@ -11,6 +11,7 @@ from structctl_schema.questions.verdict import Labelled
 from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.witnesses.base import Refuted, require
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
+from structctl_schema.witnesses.ranks.flint_matrices import to_flint
 
 Poles: TypeAlias = list[tuple[float, float]]
 HiddenPoles: TypeAlias = Annotated[
@@ -22,12 +23,6 @@ _TOLERANCE = 1e-8
 """The share of a pole's size by which it may be off, since a spectral radius may be known no better."""
 
 
-def _matrix(values: Array, prime: int) -> Any:
-    import flint
-
-    return flint.nmod_mat(*values.shape, values.ravel().tolist(), prime)
-
-
 class FixedModes:
     """Modulo a prime, the poles that some rows do not see are those that A shares with A + L·rows for a random L."""
 
@@ -36,11 +31,11 @@ class FixedModes:
 
     def _fed_back(self, A: Any, rows: Array, prime: int) -> Any:
         gain = np.random.default_rng([prime, len(rows)]).integers(prime, size=rows.T.shape)
-        return A + _matrix(gain, prime) * _matrix(rows, prime)
+        return A + to_flint(gain, prime) * to_flint(rows, prime)
 
     def _modular(self, prime: int) -> tuple[Any, Any]:
         coupling, devices, wanted = self._residues.matrices(prime)
-        A = _matrix(coupling, prime)
+        A = to_flint(coupling, prime)
         unseen = A.charpoly().gcd(self._fed_back(A, devices, prime).charpoly())
         if not unseen.degree():
             return unseen, unseen
@@ -56,16 +51,16 @@ class FixedModes:
         trials = []
         for prime in islice(self._residues.primes(), TRIALS):
             coupling, devices, wanted = self._residues.matrices(prime)
-            moved = self._fed_back(A := _matrix(coupling, prime), devices, prime)
+            moved = self._fed_back(A := to_flint(coupling, prime), devices, prime)
             others, roots = moved.charpoly(), flint.nmod_poly([int(value) for value in factor.coeffs()], prime)
             degree = others.gcd(A.charpoly()).degree()
             while (shared := others.gcd(roots)).degree() > 0:
                 others //= shared
-            start = _matrix(np.random.default_rng(prime).integers(prime, size=(len(coupling), 1)), prime)
+            start = to_flint(np.random.default_rng(prime).integers(prime, size=(len(coupling), 1)), prime)
             vector = start * 0
             for coefficient in reversed(others.coeffs()):
                 vector = moved * vector + start * coefficient
-            seen = [int(value) != 0 for value in (_matrix(wanted, prime) * vector).entries()]
+            seen = [int(value) != 0 for value in (to_flint(wanted, prime) * vector).entries()]
             trials.append((degree, [int(value) != 0 for value in vector.entries()], seen))
         lucky = [trial for trial in trials if trial[0] == min(degree for degree, *_ in trials)]
         return np.any([trial[1] for trial in lucky], axis=0), np.any([trial[2] for trial in lucky], axis=0)

@@ -1,15 +1,15 @@
 """The subspace that devices span on a system's weights, modulo a prime, by FLINT's elimination."""
 
-from typing import Any
-
 import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
-from structctl_schema.model.sequences import SequenceTest
+from structctl_schema.model.sequences import SequenceTest, by_rows
 from structctl_schema.system.structure import Array, Rows, row_numbers
 from structctl_schema.witnesses.base import require
-from structctl_schema.witnesses.ranks.recurrence import SparseRecurrence
+from structctl_schema.witnesses.ranks.flint_matrices import first_columns, to_flint
+from structctl_schema.witnesses.ranks.recurrence import SparseProduct, SparseRecurrence
+from structctl_schema.witnesses.ranks.small_prime import pivot_rows
 
 
 def _dense(rows: Rows, values: Array, width: int) -> Array:
@@ -18,66 +18,60 @@ def _dense(rows: Rows, values: Array, width: int) -> Array:
     return matrix
 
 
-def _matrix(values: Array, prime: int) -> Any:
-    import flint
-
-    return flint.nmod_mat(*values.shape, values.ravel().tolist(), prime)
-
-
-def _columns(matrix: Any, count: int) -> Array:
-    """The first ones."""
-    rows = range(matrix.nrows())
-    return np.array([int(matrix[row, at]) for row in rows for at in range(count)], np.int64).reshape(len(rows), count)
-
-
 def _product(left: Array, right: Array, prime: int) -> Array:
-    return _columns(_matrix(left, prime) * _matrix(right, prime), right.shape[1])
+    return first_columns(to_flint(left, prime) * to_flint(right, prime), right.shape[1])
+
+
+class _Span:
+    """The span of some rows. FLINT gets only the rows and columns that are not 0."""
+
+    def __init__(self, vectors: Array, prime: int) -> None:
+        nonzero, self._used = np.flatnonzero(vectors.any(1)), vectors.any(0)
+        self._transposed = to_flint(vectors[nonzero][:, self._used].T, prime)
+        (echelon, rank), pivots = self._transposed.rref(), [-1]
+        for row in range(rank):
+            at = pivots[-1] + 1
+            while not echelon[row, at]:
+                at += 1
+            pivots.append(at)
+        self.independent = nonzero[pivots[1:]]
+        """The numbers of the rows that do not depend on those before them."""
+
+    def kernel(self) -> Array:
+        """Return a basis, as columns, of the vectors on which all the rows vanish."""
+        unused, missing = np.flatnonzero(~self._used), np.count_nonzero(self._used) - len(self.independent)
+        kernel = np.zeros((len(self._used), missing + len(unused)), np.int64)
+        kernel[unused, missing + np.arange(len(unused))] = 1
+        if missing:
+            kernel[self._used, :missing] = first_columns(self._transposed.transpose().nullspace()[0], int(missing))
+        return kernel
 
 
 def _independent(vectors: Array, prime: int) -> Array:
-    """The numbers of the rows that do not depend on those before them."""
     nonzero = np.flatnonzero(vectors.any(1))
-    if len(nonzero) < 2:
-        return nonzero
-    (echelon, rank), pivots = _matrix(vectors[nonzero][:, vectors.any(0)].T, prime).rref(), [-1]
-    for row in range(rank):
-        pivots.append(next(at for at in range(pivots[-1] + 1, len(nonzero)) if echelon[row, at] != 0))
-    return nonzero[pivots[1:]]
+    return nonzero if len(nonzero) < 2 else _Span(vectors, prime).independent
 
 
-class _Step:
-    """x ↦ Ax.
-
-    A product of residues wraps around, but its remainder is right once a double has estimated its quotient.
-    """
-
-    def __init__(self, tails: Array, heads: Array, values: Array, prime: int) -> None:
-        self._arcs, self._prime = (tails, heads, values), prime
-
-    def __call__(self, vectors: Array) -> Array:
-        (tails, heads, values), prime, moved = self._arcs, self._prime, np.zeros_like(vectors)
-        for vector, sums in zip(vectors, moved, strict=True):
-            at_tails = vector[tails]
-            np.add.at(sums, heads, (values * at_tails - (values / prime * at_tails).astype(np.int64) * prime) % prime)
-        return moved % prime
-
-
-def _basis(first: Array, second: Array, step: _Step, steps: int, prime: int) -> Array:
-    """Of the span of A^k first for k ≤ steps, and of A^k second for k < steps.
+def _krylov_span(first: Array, second: Array, A: SparseProduct, steps: int, prime: int) -> _Span:
+    """Span A^k first for k ≤ steps, and A^k second for k < steps.
 
     A chain ends at its first dependent vector. Each round takes so many steps that some chain must end.
     """
-    basis, front = first, np.concatenate([step(first), second])
-    while steps and len(front := front[front.any(1)]):
-        blocks = [front]
-        while len(blocks) < min(steps, (first.shape[1] - len(basis)) // len(front) + 1) and blocks[-1].any():
+
+    def step(vectors: Array) -> Array:
+        return A(np.ascontiguousarray(vectors.T)).T
+
+    span = _Span(first, prime)
+    basis, n = first[span.independent], first.shape[1]
+    front = np.concatenate([step(basis), second])
+    while steps and len(basis) < n and len(front := front[front.any(1)]):
+        blocks, most = [front], min(steps, (n - len(basis)) // len(front) + 1)
+        while len(blocks) < most and blocks[-1].any():
             blocks.append(step(blocks[-1]))
         vectors, steps = np.concatenate([basis, *blocks]), steps - len(blocks)
-        kept = _independent(vectors, prime)
+        kept = (span := _Span(vectors, prime)).independent
         basis, front = vectors[kept], step(vectors[kept[kept >= len(vectors) - len(front)]])
-        if len(basis) == first.shape[1]:
-            break
-    return basis
+    return span
 
 
 def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
@@ -97,11 +91,10 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
     sources, source = np.unique(tails[entering], return_inverse=True)
     second = np.zeros((len(sources), np.count_nonzero(inside)), np.int64)
     second[source, number[heads[entering]]] = trial.arcs[entering]
-    step = _Step(number[tails[within]], number[heads[within]], trial.arcs[within], prime)
-    first = first[:, inside]
-    basis = _basis(first[_independent(first, prime)], second, step, n if system.steps is None else system.steps, prime)
-    missing = basis.shape[1] - len(basis)
-    kernel = _columns(_matrix(basis, prime).nullspace()[0], missing) if missing else basis.T[:, :0]
+    size, most_steps = second.shape[1], n if system.steps is None else system.steps
+    A = SparseProduct(by_rows(size, number[heads[within]], number[tails[within]], trial.arcs[within]), size, prime)
+    kernel = _krylov_span(first[:, inside], second, A, most_steps, prime).kernel()
+    missing = kernel.shape[1]
     hidden = unreached.copy()
     hidden[inside] = kernel.any(1)
     if system.sensing:
@@ -118,13 +111,14 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
         rows = np.zeros((missing + len(wanted), n), np.int64)
         rows[:missing, inside], rows[missing:] = kernel.T, wanted * ~unreached
         served = np.isin(np.arange(len(wanted)), _independent(rows, prime) - missing)
-    return RankTest(int(equipped.sum()) + len(basis), served, hidden)
+    return RankTest(int(equipped.sum()) + size - missing, served, hidden)
 
 
 _by_sequence = SequenceTest(
     SparseRecurrence,
     lambda part, trial: _rating(part, trial, Devices(part.states[:0], part.every_given)),
     lambda rows, prime: np.isin(np.arange(len(rows)), _independent(rows, prime)),
+    pivot_rows,
 )
 
 

@@ -5,18 +5,22 @@ import numpy as np
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
 from structctl_schema.model.sequences import SequenceTest
+from structctl_schema.system.structure import Array, Mask
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact.field import Field, dense_rows
 from structctl_worker.linalg.exact.recurrence import CompiledRecurrence
+from structctl_worker.linalg.exact.small_prime import pivot_rows
 
 
 def _by_sequence(system: ExactSystem, trial: Trial, budget: Budget) -> RankTest:
     def eliminate(part: ExactSystem, within: Trial) -> RankTest:
         return rank_test_once(part, within, Devices(part.states[:0], part.every_given), budget)
 
+    def independent(rows: Array, prime: int) -> Mask:
+        return Field(prime, budget).span(rows).independent
+
     budget.spend(3 * system.n * (len(trial.arcs) + system.n * len(system.every_given)))
-    test = SequenceTest(CompiledRecurrence, eliminate, lambda rows, prime: Field(prime, budget).span(rows).independent)
-    return test(system, trial)
+    return SequenceTest(CompiledRecurrence, eliminate, independent, pivot_rows)(system, trial)
 
 
 def rank_test_once(system: ExactSystem, trial: Trial, devices: Devices, budget: Budget) -> RankTest:
