@@ -39,3 +39,11 @@ def usable_memory() -> int:
 
     limits = [*_limits("memory", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
     return min([int(psutil.virtual_memory().total), *(limit[0] for limit in limits)])
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing memory back after every small matrix, which costs a sixth of the time on weights.
+
+    It keeps up to twice as much free memory as the largest block that it has ever freed (``man mallopt``).
+    """
+    bytes(8 * 2**20)

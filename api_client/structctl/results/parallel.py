@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from structctl_schema.database.connection import Database
 from structctl_schema.errors import StructctlError
-from structctl_worker.resources import usable_cores
+from structctl_worker.resources import keep_freed_memory, usable_cores
 
 T = TypeVar("T")
 P = TypeVar("P")
@@ -22,6 +22,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 @cache
 def _database(address: str) -> Database:
     gc.set_threshold(100_000, 20, 20)
+    keep_freed_memory()
     return Database(address)
 
 

@@ -104,8 +104,8 @@ def verify(
     counts, failures, done = Counter[str](), [], 0
     with database.reading() as tx:
         total = tx.value("select count(*) from entries where batch_id = :batch", batch=batch.id)
-    for systems, own, refuted in map_pages(database, work, records.entry_pages(database, batch.id)):
-        counts, done = counts + own, done + systems
+    for systems, page_counts, refuted in map_pages(database, work, records.entry_pages(database, batch.id)):
+        counts, done = counts + page_counts, done + systems
         failures += refuted
         if on_progress:
             on_progress(done, total)

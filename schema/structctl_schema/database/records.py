@@ -13,6 +13,8 @@ from structctl_schema.system.labels import Label
 
 _PAGE_ENTRIES = 500
 _PAGE_SIZE = 2_000_000  # states and edges
+_DENSE = 2
+"""On weights, a system also counts its dense matrices, so that a few hundred are checked on every core."""
 
 
 class StoredStructure(NamedTuple):
@@ -100,7 +102,7 @@ def in_pages(rows: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
     """Small enough to load whole."""
     first = size = 0
     for at, row in enumerate(rows, 1):
-        size += row.states + (row.edges or 0)
+        size += row.states + (row.edges or 0) + (_DENSE * row.states**2 if row.weights_id else 0)
         if size > _PAGE_SIZE or at - first == _PAGE_ENTRIES or at == len(rows):
             yield rows[first:at]
             first, size = at, 0

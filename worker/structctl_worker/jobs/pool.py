@@ -50,6 +50,7 @@ def main(folder: str) -> None:
     from structctl_worker.jobs.broker import make_app
     from structctl_worker.jobs.logs import log_as_json
     from structctl_worker.jobs.settings import READY, PoolSettings
+    from structctl_worker.resources import keep_freed_memory
     from structctl_worker.warmup import load_kernels
 
     load_kernels(everything=False)  # before the fork: a child has only 4 s to start
@@ -71,6 +72,7 @@ def main(folder: str) -> None:
         without_gossip=True,
         without_heartbeat=True,
     )
+    keep_freed_memory()
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)  # a chunk's answers are many objects and no cycles
     gc.enable()
