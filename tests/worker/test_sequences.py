@@ -9,6 +9,7 @@ from structctl_schema.model.exact import ExactSystem
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.ranks import krylov
 from structctl_schema.witnesses.ranks import small_prime as checker
+from structctl_schema.witnesses.ranks.sparse_products import sparse_product
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact import small_prime as solver
 from structctl_worker.linalg.exact.rank_test import rank_test
@@ -52,7 +53,18 @@ def test_against_elimination(seed, device, few_outputs, few_hidden, monkeypatch)
         assert found.hidden.tolist() == expected.hidden.tolist()
 
 
-def pivot_rows_by_hand(matrix, prime):
+@pytest.mark.parametrize("density", [0, 0.02, 1])
+def test_the_checkers_sparse_products_are_those_of_python_integers(density):
+    prime, random = 2**50 - 27, np.random.default_rng(0)
+    matrix = random.integers(prime - 2**40, prime, (90, 150)) * (random.random((90, 150)) < density)
+    vectors = random.integers(prime - 2**40, prime, (3, 150))
+    product = sparse_product(sequences.by_rows(90, *matrix.nonzero(), matrix[matrix != 0]), 150, prime)
+    expected = (vectors.astype(object) @ matrix.T.astype(object) % prime).tolist()
+    assert product(vectors).tolist() == expected
+    assert product(vectors[0]).tolist() == expected[0]
+
+
+def pivot_rows_one_by_one(matrix, prime):
     rows, marked = matrix.copy(), []
     for at, row in enumerate(rows):
         column = sum(marked)
@@ -70,7 +82,7 @@ def test_pivots_modulo_a_small_prime(pivot_rows, prime, shape):
     """Modulo 3, many entries are 0 by bad luck, and solver and checker must still mark the same rows."""
     matrix = np.random.default_rng(shape).integers(prime, size=shape)
     matrix[2::5] = 2 * matrix[1:-1:5] % prime
-    assert pivot_rows(matrix, prime).tolist() == pivot_rows_by_hand(matrix, prime)
+    assert pivot_rows(matrix, prime).tolist() == pivot_rows_one_by_one(matrix, prime)
 
 
 def test_a_small_prime_that_divides_a_weight_loses_no_output(monkeypatch):

@@ -8,8 +8,9 @@ from structctl_schema.model.sequences import SequenceTest, by_rows
 from structctl_schema.system.structure import Array, Rows, row_numbers
 from structctl_schema.witnesses.base import require
 from structctl_schema.witnesses.ranks.flint_matrices import first_columns, to_flint
-from structctl_schema.witnesses.ranks.recurrence import SparseProduct, SparseRecurrence
+from structctl_schema.witnesses.ranks.recurrence import SparseRecurrence
 from structctl_schema.witnesses.ranks.small_prime import pivot_rows
+from structctl_schema.witnesses.ranks.sparse_products import Product, sparse_product
 
 
 def _dense(rows: Rows, values: Array, width: int) -> Array:
@@ -26,7 +27,7 @@ class _Span:
     """The span of some rows. FLINT gets only the rows and columns that are not 0."""
 
     def __init__(self, vectors: Array, prime: int) -> None:
-        nonzero, self._used = np.flatnonzero(vectors.any(1)), vectors.any(0)
+        nonzero, self._used = np.flatnonzero(vectors.any(1)), nonzero_rows(vectors.T)
         self._transposed = to_flint(vectors[nonzero][:, self._used].T, prime)
         (echelon, rank), pivots = self._transposed.rref(), [-1]
         for row in range(rank):
@@ -39,11 +40,11 @@ class _Span:
 
     def kernel(self) -> Array:
         """Return a basis, as columns, of the vectors on which all the rows vanish."""
-        unused, missing = np.flatnonzero(~self._used), np.count_nonzero(self._used) - len(self.independent)
+        unused, missing = np.flatnonzero(~self._used), int(self._used.sum()) - len(self.independent)
         kernel = np.zeros((len(self._used), missing + len(unused)), np.int64)
         kernel[unused, missing + np.arange(len(unused))] = 1
         if missing:
-            kernel[self._used, :missing] = first_columns(self._transposed.transpose().nullspace()[0], int(missing))
+            kernel[self._used, :missing] = first_columns(self._transposed.transpose().nullspace()[0], missing)
         return kernel
 
 
@@ -52,21 +53,17 @@ def _independent(vectors: Array, prime: int) -> Array:
     return nonzero if len(nonzero) < 2 else _Span(vectors, prime).independent
 
 
-def _krylov_span(first: Array, second: Array, A: SparseProduct, steps: int, prime: int) -> _Span:
+def _krylov_span(first: Array, second: Array, step: Product, steps: int, prime: int) -> _Span:
     """Span A^k first for k ≤ steps, and A^k second for k < steps.
 
     A chain ends at its first dependent vector. Each round takes so many steps that some chain must end.
     """
-
-    def step(vectors: Array) -> Array:
-        return A(np.ascontiguousarray(vectors.T)).T
-
     span = _Span(first, prime)
     basis, n = first[span.independent], first.shape[1]
     front = np.concatenate([step(basis), second])
     while steps and len(basis) < n and len(front := front[front.any(1)]):
         blocks, most = [front], min(steps, (n - len(basis)) // len(front) + 1)
-        while len(blocks) < most and blocks[-1].any():
+        while len(blocks) < most and np.count_nonzero(blocks[-1]):
             blocks.append(step(blocks[-1]))
         vectors, steps = np.concatenate([basis, *blocks]), steps - len(blocks)
         kept = (span := _Span(vectors, prime)).independent
@@ -92,8 +89,8 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
     second = np.zeros((len(sources), np.count_nonzero(inside)), np.int64)
     second[source, number[heads[entering]]] = trial.arcs[entering]
     size, most_steps = second.shape[1], n if system.steps is None else system.steps
-    A = SparseProduct(by_rows(size, number[heads[within]], number[tails[within]], trial.arcs[within]), size, prime)
-    kernel = _krylov_span(first[:, inside], second, A, most_steps, prime).kernel()
+    step = sparse_product(by_rows(size, number[heads[within]], number[tails[within]], trial.arcs[within]), size, prime)
+    kernel = _krylov_span(first[:, inside], second, step, most_steps, prime).kernel()
     missing = kernel.shape[1]
     hidden = unreached.copy()
     hidden[inside] = kernel.any(1)
@@ -103,10 +100,12 @@ def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
             served &= ~_product(wanted[:, inside], kernel, prime).any(1)
     elif len(states := system.wanted[1]) == len(np.unique(states)) and np.all(np.diff(system.wanted[0]) == 1):
         # An output on one state depends on those before it if the kernel, read from the back, gains rank there.
-        others = np.setdiff1d(np.flatnonzero(inside), states)
-        order = np.concatenate([others, states[::-1][inside[states[::-1]]]])
-        dependent = order[_independent(kernel[number[order]], prime)]
-        served = ~np.isin(states, dependent) & ~unreached[states] & (trial.wanted != 0)
+        others, lost = inside.copy(), unreached.copy()
+        others[states] = False
+        if hidden[states].any():
+            order = np.concatenate([np.flatnonzero(others), states[::-1][inside[states[::-1]]]])
+            lost[order[_independent(kernel[number[order]], prime)]] = True
+        served = ~lost[states] & (trial.wanted != 0)
     else:
         rows = np.zeros((missing + len(wanted), n), np.int64)
         rows[:missing, inside], rows[missing:] = kernel.T, wanted * ~unreached
