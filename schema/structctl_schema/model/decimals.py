@@ -1,7 +1,5 @@
 """Weights as exact numbers. A double counts as its shortest decimal, so 0.1 + 0.2 − 0.3 is 0."""
 
-from decimal import Decimal
-
 import numpy as np
 
 from structctl_schema.system.structure import Array
@@ -11,19 +9,26 @@ _SHORT = 15
 """No two decimals of so few digits round to the same double, so one that rounds to it is its shortest."""
 
 
+def _digits_and_places(value: float) -> tuple[int, int]:
+    """Return the digits of the shortest decimal as an integer, and how many of them follow the point."""
+    mantissa, _, exponent = repr(value).partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    return int(whole + fraction), len(fraction) - int(exponent or 0)
+
+
 def scaled_integers(values: Floats) -> Array:
     """Return these values as Python integers, all multiplied by one power of ten."""
-    if np.all((values == np.rint(values)) & (abs(values) < 2**53)):
+    largest = abs(values).max(initial=0)
+    if largest < 2**53 and (values == np.rint(values)).all():
         return values.astype(np.int64).astype(object)
-    for digits in range(1, _SHORT) if abs(values).max() < 10**_SHORT else ():
-        scaled = np.rint(values * 10**digits)
-        if abs(scaled).max() < 10**_SHORT and np.array_equal(scaled / 10**digits, values):
+    for places in range(max(1, _digits_and_places(float(values[0]))[1]), _SHORT) if largest < 10**_SHORT else ():
+        scaled = np.rint(values * 10**places)
+        if abs(scaled).max() < 10**_SHORT and (scaled / 10**places == values).all():
             return np.asarray(scaled.astype(np.int64), object)
     distinct, which = np.unique(values, return_inverse=True)
-    decimals = [Decimal(repr(value)) for value in distinct.tolist()]
-    scale = 10 ** max(0, *(-int(decimal.as_tuple().exponent) for decimal in decimals))
-    ratios = (decimal.as_integer_ratio() for decimal in decimals)
-    return np.array([above * scale // below for above, below in ratios], object)[which]
+    decimals = list(map(_digits_and_places, distinct.tolist()))
+    most = max(0, *(places for _, places in decimals))
+    return np.array([digits * 10 ** (most - places) for digits, places in decimals], object)[which]
 
 
 def bits(numbers: Array) -> int:

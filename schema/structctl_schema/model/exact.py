@@ -222,9 +222,13 @@ class ExactSystem:
     def primes(self, trials: int) -> list[int]:
         return [self.trial(number).prime for number in range(trials)]
 
+    @cached_property
+    def _bits(self) -> list[int]:
+        return list(map(bits, self._numbers))
+
     def error_bound(self, trials: int, tests: int = 1) -> float:
         """The chance that any of so many rank tests is wrong, where each is combined from so many trials."""
-        arcs, given, wanted = map(bits, self._numbers)
+        arcs, given, wanted = self._bits
         masses = 0 if self._masses is None else sum(mass.bit_length() for mass in set(self._masses.tolist()))
         size = self.n + 1
         norm = (size + len(self.live)).bit_length() + masses
