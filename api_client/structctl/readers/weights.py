@@ -73,6 +73,14 @@ class EdgeWeights:
             self.doubt(text, line)
         return BARE if value is None else value
 
+    def keeps_all(self, weights: list[object]) -> bool:
+        """Count these as edges if each is a double that ``weigh`` would return as it is. Otherwise count nothing."""
+        least = self._least or math.ulp(0)
+        if plain := all(type(weight) is float and least <= abs(weight) < math.inf for weight in weights):
+            self.tally["kept"] += len(weights)
+            self.seen = True
+        return plain
+
     def doubt(self, text: str, line: int | None) -> None:
         """Of a weight that makes an edge, but has no value."""
         zero = Flaw("an edge of weight 0 is kept, but would do nothing: leave it out, or add --unweighted", line)

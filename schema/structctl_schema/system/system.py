@@ -292,8 +292,14 @@ def _edge_ends(edges: Any) -> tuple[Any, slice | list[bool], list[Any] | None]:
         return edges.ravel(), slice(None), None
     pairs = listed(edges, "edges", "edges")
     limits.require_within(len(pairs), limits.EDGES, "edges")
-    if set(map(type, pairs)) <= {list, tuple} and set(map(len, pairs)) <= {2}:
-        return list(chain.from_iterable(pairs)), slice(None), None
+    if set(map(type, pairs)) <= {list, tuple} and (widths := set(map(len, pairs))) in (set(), {2}, {3}):
+        items = list(chain.from_iterable(pairs))
+        if widths != {3}:
+            return items, slice(None), None
+        if all(type(weight) is float and abs(weight) > 0 for weight in items[2::3]):
+            weights = items[2::3]
+            del items[2::3]
+            return items, slice(None), weights
     ends, present, numbers = [], [], []
     for number, given in enumerate(pairs, 1):
         edge = listed(given, "each edge", "edges")

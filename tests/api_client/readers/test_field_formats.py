@@ -53,6 +53,8 @@ def edges(system):
         ("#who\twhom\na\tb\n", {"columns": ["whom", "who"]}, "ba"),
         ("a,b,1;2\nb,c,3;4\n", {}, "ab bc"),
         ("a b 0.2\nb c -0.7\nc a 0\n", {"min_weight": 0.5, "reverse": True, "self_loops": True}, "aa bb cb cc"),
+        ('{"edges": [["a", "b", 0.2], ["b", "c", -0.7]]}', {"min_weight": 0.5}, "bc"),
+        ('{"edges": [["a", "b", 0.0], ["b", "c", -0.7]]}', {}, "bc"),
         (",a,b\na,0,0.1\nb,5,0\n", {"min_weight": 1, "matrix": "adjacency"}, "ba"),
         ('{"edges": [["a", "b", 0], ["b", "c", 1]]}', {"keep_zeros": True}, "ab bc"),
         ('{"A": [[0, 0], [3, 0]], "E": [[2, 0], [0, 1]]}', {}, "01"),

@@ -109,9 +109,16 @@ def _place(text: str, near: tuple[str, ...], start: int) -> int:
     return at
 
 
-def _weighed(source: Source, edge: list[Any]) -> list[Any]:
-    weight = source.weights.weigh(edge[2], None) or 0
-    return edge[:2] if math.isnan(weight) else [*edge[:2], weight]
+def _weighed(source: Source, edges: list[list[Any]]) -> list[list[Any]]:
+    """Return the edges with the weights that the options leave them."""
+
+    def one(edge: list[Any]) -> list[Any]:
+        weight = source.weights.weigh(edge[2], None) or 0
+        return edge[:2] if math.isnan(weight) else [*edge[:2], weight]
+
+    if source.weights.keeps_all([edge[2] for edge in edges if len(edge) == 3]):
+        return edges
+    return [one(edge) if len(edge) == 3 and isinstance(edge[2], int | float) else edge for edge in edges]
 
 
 def _system(source: Source, form: Any, name: str) -> System:
@@ -136,9 +143,7 @@ def _system(source: Source, form: Any, name: str) -> System:
         if _MATRICES[key] in given:
             raise InputError(f"give {key} or {_MATRICES[key]}, not both", near=(key,))
     if type(edges := given.get("edges")) is list and set(map(type, edges)) == {list} and 3 in map(len, edges):
-        given["edges"] = [
-            _weighed(source, edge) if len(edge) == 3 and isinstance(edge[2], int | float) else edge for edge in edges
-        ]
+        given["edges"] = _weighed(source, edges)
     if not matrices:
         system = System(**given, name=name)
         if "states" not in given:
