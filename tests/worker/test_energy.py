@@ -12,6 +12,7 @@ from scipy.linalg import expm
 
 import structctl
 from structctl import System, UsageError, analyze
+from structctl_schema.model.balls import ArbBall
 from structctl_schema.witnesses.base import Refuted
 from tests.support.solving import solve
 from tests.support.systems import cases
@@ -197,3 +198,16 @@ def test_rounding_that_a_symmetry_repeats_is_still_noticed():
     system = System(2, [(0, 1, 1e-9), (1, 0, 1e-9)], inputs=[[1]], decay=0.7)
     verdict = solve(system, "controllability").verdict
     assert verdict.energy == pytest.approx(2.744e18, rel=1e-5)
+
+
+@pytest.mark.parametrize("modelling", [{"dynamics": "normalized"}, {"dynamics": "laplacian", "decay": 0.1}])
+def test_ordinary_networks_are_proved_and_checked_in_doubles(modelling, monkeypatch):
+    """Arb would take fifty times as long."""
+    monkeypatch.setattr(ArbBall, "of", lambda _: pytest.fail("doubles did not suffice"))
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        A = rng.normal(size=(100, 100)) * (rng.random((100, 100)) < 0.03)
+        A = abs(A) if "decay" in modelling else A
+        result = analyze(System.from_matrices(A, np.eye(100)[:, :3], np.eye(100)[3:5], **modelling), "controllability")
+        assert result.energy_certainty == "proved"
+        assert result.verify()

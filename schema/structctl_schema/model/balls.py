@@ -8,10 +8,12 @@ Scalars are always Arb's, whose exponents cannot overflow.
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -27,6 +29,8 @@ _AFFORDABLE = 125**3 * 1024
 """States cubed times bits that the default budget covers: 1,024 bits at 125 states, and 128 bits at 250."""
 MOST_BITS = 4096
 """These resolve the smallest eigenvalue of any Gramian whose entries and energy fit a double, with room to spare."""
+_FEW_TERMS = 4
+"""Counting which of so few are 0 would hardly tighten a radius."""
 _COARSE_FROM = 200
 """From so many states on, products take most of the time, so radii that need none are worth a try."""
 
@@ -61,8 +65,8 @@ class Interval(NamedTuple):
     @classmethod
     def between(cls, low: Any, high: Any) -> Interval:
         """Widen rounded bounds by a few last digits, and replace what is not a number."""
-        low = np.nan_to_num(np.maximum(low, 0) * (1 - 8 * ROUNDOFF), nan=0)
-        return cls(low, np.nan_to_num(high * (1 + 8 * ROUNDOFF) + 1e-320, nan=np.inf, posinf=np.inf))
+        low = np.minimum(np.fmax(low, 0.0) * (1 - 8 * ROUNDOFF), sys.float_info.max)
+        return cls(low, np.fmin(high * (1 + 8 * ROUNDOFF) + 1e-320, np.inf))
 
     @property
     def middle(self) -> Any:
@@ -148,16 +152,22 @@ class DoubleBall(Ball):
         """An upper bound on the absolute value of each entry."""
         return _above(abs(self.mid) + self.rad)  # type: ignore[no-any-return]
 
+    @cached_property
+    def _most_terms(self) -> int:
+        """The most products that are summed for one row, each of which may be rounded."""
+        inner = self.mid.shape[1]
+        return inner if inner <= _FEW_TERMS else int((self.mid != 0).sum(1).max(initial=0))
+
     def __matmul__(self, other: DoubleBall) -> Self:
         size, other_size, inner = abs(self.mid), abs(other.mid), self.mid.shape[1]
-        terms = min(int(np.count_nonzero(size, axis=1).max(initial=0)), inner)
+        terms = self._most_terms
         rad = size @ (other.rad + (terms + 2) * ROUNDOFF * other_size) + self.rad @ (other_size + other.rad)
         return type(self)(self.mid @ other.mid, _above(rad, inner))
 
     def times(self, values: Floats) -> Self:
         """Multiply by the binary values of these doubles, which takes one product fewer than balls do."""
         spread = abs(self.mid)
-        spread *= (int(np.count_nonzero(self.mid, axis=1).max(initial=0)) + 2) * ROUNDOFF
+        spread *= (self._most_terms + 2) * ROUNDOFF
         spread += self.rad
         return type(self)(self.mid @ values, _above(spread @ abs(values), len(values)))
 
@@ -205,8 +215,8 @@ class DoubleBall(Ball):
 
     def norm(self) -> Any:
         size = self.magnitude
-        largest = np.max([size.sum(0).max(initial=0), size.sum(1).max(initial=0)])
-        return scalar(float(np.nan_to_num(_above(largest, max(size.shape)), nan=np.inf, posinf=np.inf)))
+        largest = np.maximum(size.sum(0).max(initial=0), size.sum(1).max(initial=0))
+        return scalar(float(np.fmin(_above(largest, max(size.shape)), np.inf)))
 
     def diagonal(self) -> Interval:
         mid, rad = np.diag(self.mid), np.diag(self.rad)

@@ -32,7 +32,6 @@ def _dominant_part(A: Floats) -> tuple[Floats, Floats, Floats]:
     for _ in range(_SQUARINGS):
         power = power @ power
         power *= 1 / np.linalg.norm(power)
-    power *= 1 / np.linalg.norm(power @ power)  # its largest pole is now near 1 in size
     right = left = np.cos(np.arange(len(A)))
     for _ in range(_POWER_STEPS):
         right, left = power @ right, left @ power

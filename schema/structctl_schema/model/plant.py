@@ -70,6 +70,7 @@ class StateMatrix:
         """Build it on states that no others act on."""
         given, rows = structure.weights, structure.successors
         weights = _dense(Linear(rows, np.ones(len(rows[1])) if given.edges is None else given.edges), kept, kept).T
+        weights = np.ascontiguousarray(weights)
         if laplacian := given.dynamics == "laplacian":
             np.fill_diagonal(weights, 0)
         masses = None if given.masses is None else given.masses[kept]
@@ -119,7 +120,7 @@ class StateMatrix:
     def enclosed(self, balls: type[Ball], radius: Any) -> Ball:
         """Enclose A, given an Arb ball that holds ρ."""
         A = self.coupling(balls) * (1 / (1 + radius)) if self.normalized else self.coupling(balls)
-        return A - balls.of(np.eye(len(self))) * scalar(self.shift) if self.shift else A
+        return A + (balls.of(np.ones((len(self), 1))) * -scalar(self.shift)).as_diagonal() if self.shift else A
 
     def stable_by_design(self) -> bool | None:
         """Say whether A is stable where that follows from how it was made, and otherwise return None."""

@@ -19,7 +19,7 @@ class Gramians:
     """Encloses Gramians of one A in one arithmetic, which must be in force. An infinite horizon needs a stable A."""
 
     def __init__(self, A: Ball, discrete: bool, horizon: float | None, arithmetic: Arithmetic) -> None:
-        self._powers = balancing(np.nan_to_num(A.in_doubles().mid))
+        self._powers = balancing(A.in_doubles().mid)
         self._A, self._discrete, self._horizon = A.scaled(-self._powers, self._powers), discrete, horizon
         self._bits, self._identity = arithmetic.bits, arithmetic.balls.of(np.eye(len(self._powers)))
 
@@ -35,6 +35,15 @@ class Gramians:
             found = self._for_ever(A, Q)
         else:
             found = _summed(A, Q, int(self._horizon)) if self._discrete else self._integrated(A, Q, self._horizon)
+        return found.scaled(-powers, -powers)
+
+    def driven_by(self, B: Ball, adjoint: bool = False) -> Ball:
+        """Enclose the Gramian for Q = B Bᵀ."""
+        if self._horizon is not None or not isinstance(B, DoubleBall) or not len(self._powers):
+            return self(B @ B.T, adjoint)
+        powers = self._powers if adjoint else -self._powers
+        B = B.scaled(powers, np.zeros(1, np.int64))
+        found = (self._lyapunov.transposed() if adjoint else self._lyapunov).enclosure(B @ B.T, B.mid)
         return found.scaled(-powers, -powers)
 
     @cached_property
@@ -100,7 +109,7 @@ class Steering:
     def of_outputs(self, placed: Array) -> Ball:
         with self.arithmetic.in_force() as balls:
             B = self._plant.A.per_mass(balls.of(self._plant.inputs(placed)))
-            return self._outputs @ self._gramians(B @ B.T) @ self._outputs.T
+            return self._outputs @ self._gramians.driven_by(B) @ self._outputs.T
 
     def energy(self, placed: Array) -> Interval:
         """Bound the energy with the given inputs, and actuators on these states."""
@@ -112,5 +121,5 @@ class Steering:
         with self.arithmetic.in_force() as balls:
             rows = self._outputs if direction is None else balls.of(direction[None]) @ self._outputs
             per_mass, B = self._plant.A.per_mass, balls.of(self._plant.B)
-            gramian = per_mass(per_mass(self._gramians(rows.T @ rows, adjoint=True)).T)
+            gramian = per_mass(per_mass(self._gramians.driven_by(rows.T, adjoint=True)).T)
             return gramian.diagonal(), (B.T @ gramian @ B).diagonal()

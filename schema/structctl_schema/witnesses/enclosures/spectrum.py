@@ -90,12 +90,20 @@ class Spectrum:
                 self._enclosures[arithmetic] = self.matrix.enclosed(balls, self.radius(arithmetic))
         return self._enclosures[arithmetic]
 
-    def _decays_in_doubles(self, A: DoubleBall, rate: float) -> bool | None:
-        least, powers, discrete = scalar(rate * (1 - LIMIT_TOLERANCE)), balancing(A.mid), self.matrix.discrete
-        A = A * least.exp() if discrete else A + DoubleBall.of(np.eye(len(A.mid))) * least
-        if Lyapunov(A.scaled(-powers, powers), discrete).proves_stability():
+    def _slowed(self, rate: float) -> DoubleBall:
+        """Return the matrix that is stable if the modes of A decay at this rate."""
+        A, least = self.enclosed(DOUBLES).in_doubles(), scalar(rate * (1 - LIMIT_TOLERANCE))
+        slowed: DoubleBall = A * least.exp() if self.matrix.discrete else A + DoubleBall.of(np.eye(len(A.mid))) * least
+        return slowed
+
+    def _has_lyapunov_function(self, A: DoubleBall) -> bool:
+        powers = balancing(A.mid)
+        return Lyapunov(A.scaled(-powers, powers), self.matrix.discrete).proves_stability()
+
+    def _decays_in_doubles(self, A: DoubleBall) -> bool | None:
+        if self._has_lyapunov_function(A):
             return True
-        values, radii = _discs(A)
+        (values, radii), discrete = _discs(A), self.matrix.discrete
         low, high = _largest(abs(values) - 1 if discrete else values.real, radii + 1e-15 * discrete)
         return False if low > 0 else True if high < 0 else None
 
@@ -106,9 +114,11 @@ class Spectrum:
             return by_design
         undecided = False
         with DOUBLES.in_force():
-            A = self.enclosed(DOUBLES).in_doubles()
-            for block in self.matrix.components:
-                found = self._decays_in_doubles(A.block(block), rate) if len(block) > _FEW else None
+            A = self._slowed(rate)
+            if self._has_lyapunov_function(A):
+                return True
+            for block in reversed(self.matrix.components):
+                found = self._decays_in_doubles(A.block(block)) if len(block) > _FEW else None
                 if found is None and (len(block) <= _FEW or affordable(len(block), 128, self._budget)):
                     found = all_decay(self.matrix.exact_coupling(block).charpoly(), self.matrix, self.radius, rate)
                 if found is False:

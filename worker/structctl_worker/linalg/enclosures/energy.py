@@ -76,7 +76,7 @@ class Energies:
         if arithmetic not in self._gramians:
             A = self._spectrum.enclosed(arithmetic)
             self._gramians[arithmetic] = EnclosedGramians(A, self.plant.discrete, self._horizon, arithmetic)
-        return self._gramians[arithmetic](factor @ factor.T, adjoint)
+        return self._gramians[arithmetic](factor, adjoint)
 
     def energy_bounds(self, placed: Array) -> Iterator[Interval]:
         """Yield ever tighter bounds on the energy with the given inputs, and actuators on these states."""

@@ -22,20 +22,23 @@ _WORTH_REFINING = 10
 """A residual within so many times its own rounding error would shrink too little."""
 
 
-def _by_residual(A: DoubleBall, Q: DoubleBall, discrete: bool, solve: Any) -> DoubleBall:
+def _by_residual(
+    A: DoubleBall, B: DoubleBall, discrete: bool, estimates: QuickGramians | Gramians, adjoint: bool
+) -> DoubleBall:
     """If ±residual ⪯ −image(Y), the true Gramian lies between W − Y and W + Y."""
-    W = solve(Q.mid)
+    Q, W = B @ B.T, estimates.of_factor(B.mid, adjoint)
     residual = lyapunov_image(A, W, discrete) + Q
     if np.any(abs(residual.mid) > _WORTH_REFINING * residual.rad):  # refined once, small entries are accurate too
-        W = W + solve(residual.mid)
+        W = W + estimates(residual.mid, adjoint)
         residual = lyapunov_image(A, W, discrete) + Q
     size, bound = abs(np.diag(W)), residual.magnitude
     roots = np.sqrt(size + 1e-26 * size.max() + 1e-100)
     dominating = (bound @ (1 / roots) + (1 / roots) @ bound) * roots * 0.51
     for share in _SHARES:
-        Y = solve(np.diag(3 * (dominating + share * dominating.max())))
-        if (-(lyapunov_image(A, Y, discrete) + DoubleBall.of(np.diag(dominating)))).is_positive_definite():
-            return DoubleBall(W, np.sqrt(abs(np.outer(np.diag(Y), np.diag(Y)))) * 1.001 + 1e-140)
+        Y = estimates(np.diag(3 * (dominating + share * dominating.max())), adjoint)
+        if (-(lyapunov_image(A, Y, discrete) + DoubleBall.exactly(np.diag(dominating)))).is_positive_definite():
+            deviations = np.sqrt(abs(np.diag(Y))) * 1.001 + 1e-70
+            return DoubleBall(W, np.outer(deviations, deviations))
     return Q.widened(scalar(math.inf))
 
 
@@ -48,19 +51,21 @@ class EnclosedGramians:
         self._one, self._bits = arithmetic.balls.of(np.eye(len(self._powers))), arithmetic.bits
         self._cut = scalar(2) ** -(_COARSE_BITS if arithmetic.balls.coarse else self._bits + _EXTRA_BITS)
 
-    def __call__(self, Q: Ball, adjoint: bool = False) -> Ball:
-        """Enclose the Gramian for Q = B Bᵀ or, as the ``adjoint``, for Q = Cᵀ C."""
+    def __call__(self, factor: Ball, adjoint: bool = False) -> Ball:
+        """Enclose the Gramian of the inputs B or, as the ``adjoint``, of the outputs Cᵀ."""
         powers = self._powers if adjoint else -self._powers
         try:
-            total = self._balanced(Q.scaled(powers, powers), adjoint) if len(powers) else Q
+            if len(powers):
+                return self._balanced(factor.scaled(powers, np.zeros(1, np.int64)), adjoint).scaled(-powers, -powers)
         except (ZeroDivisionError, OverflowError, np.linalg.LinAlgError, ValueError):
-            total = Q.widened(scalar(math.inf))
-        return total.scaled(-powers, -powers)
+            return (factor @ factor.T).widened(scalar(math.inf))
+        return factor @ factor.T
 
-    def _balanced(self, Q: Ball, adjoint: bool) -> Ball:
+    def _balanced(self, factor: Ball, adjoint: bool) -> Ball:
         A = self._A.T if adjoint else self._A
         if self._horizon is None and isinstance(A, DoubleBall):
-            return _by_residual(A, Q.in_doubles(), self._discrete, lambda part: self._estimates(part, adjoint))
+            return _by_residual(A, factor.in_doubles(), self._discrete, self._estimates, adjoint)
+        Q = factor @ factor.T
         if self._horizon is None:
             if self._discrete:
                 return self._until_decayed(A, Q)
@@ -75,7 +80,8 @@ class EnclosedGramians:
     @cached_property
     def _estimates(self) -> QuickGramians | Gramians:
         A = self._A.in_doubles().mid
-        return quick if (quick := QuickGramians(A, self._discrete)).converges else Gramians(A, self._discrete, None)
+        quick = QuickGramians(A, self._discrete)
+        return quick if quick.converges else Gramians(A, self._discrete, None)
 
     @cached_property
     def _resolvent(self) -> tuple[Ball, Any]:

@@ -13,7 +13,7 @@ from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix
 from structctl_schema.model.poles import all_decay, poles
 from structctl_schema.system.structure import Array
 from structctl_schema.system.weights import Floats
-from structctl_worker.linalg.floating.gramians import Gramians
+from structctl_worker.linalg.floating.gramians import Gramians, QuickGramians
 from structctl_worker.linalg.floating.scaled import ScaledPlant, balancing
 
 _BRACKET = 1e-10
@@ -44,6 +44,15 @@ def _is_stable(A: DoubleBall, discrete: bool) -> bool | None:
             lowest = DoubleBall.of(np.linalg.eigh(Y)[1][:, :1])
             return False if (lowest.T @ DoubleBall.of(-Y) @ lowest).diagonal().low[0] > 0 else None
     return None
+
+
+def _is_plainly_stable(A: DoubleBall, discrete: bool) -> bool:
+    """Try the same proof without a Schur form, which works if all modes decay fast."""
+    with suppress(np.linalg.LinAlgError):
+        if (gramians := QuickGramians(A.mid, discrete)).converges:
+            Y = gramians(np.eye(len(A.mid)))
+            return (-lyapunov_image(A, Y, discrete)).is_positive_definite() and DoubleBall.of(Y).is_positive_definite()
+    return False
 
 
 def _perron_root(block: DoubleBall) -> tuple[float, float]:
@@ -96,6 +105,7 @@ class Spectrum:
         self.proved = True
         """Whether the spectral radius has been enclosed. Past the budget it may be an estimate."""
         self._polynomials: dict[int, Any] = {}
+        self._enclosures: dict[Arithmetic, Ball] = {}
 
     def _exact(self, block: Array) -> bool:
         return len(block) <= _SMALL_BLOCK or affordable(len(block), 128, self._budget)
@@ -143,8 +153,10 @@ class Spectrum:
     def enclosed(self, arithmetic: Arithmetic) -> Ball:
         if arithmetic == DOUBLES:
             return self.in_doubles
-        with arithmetic.in_force() as balls:
-            return self.matrix.enclosed(balls, self.radius(arithmetic))
+        if arithmetic not in self._enclosures:
+            with arithmetic.in_force() as balls:
+                self._enclosures[arithmetic] = self.matrix.enclosed(balls, self.radius(arithmetic))
+        return self._enclosures[arithmetic]
 
     @cached_property
     def in_doubles(self) -> DoubleBall:
@@ -160,6 +172,8 @@ class Spectrum:
             shift = scalar(rate * (1 - LIMIT_TOLERANCE))
             identity = DoubleBall.of(np.eye(len(self.matrix)))
             shifted = self.in_doubles * shift.exp() if discrete else self.in_doubles + identity * shift
+            if len(self.matrix) > _SMALL_BLOCK and _is_plainly_stable(shifted, discrete):
+                return True
             for block in reversed(self.matrix.components):
                 stable = _is_stable(shifted.block(block), discrete) if len(block) > _SMALL_BLOCK else None
                 if stable is None and self._exact(block):

@@ -18,24 +18,32 @@ class QuickGramians:
     """Sums Gramians over an infinite horizon by Smith's doubling, which ``converges`` if all modes decay fast."""
 
     def __init__(self, A: Floats, discrete: bool) -> None:
-        self._entry, step, self._steps = None, A, list[Floats]()
+        identity, self._steps = np.eye(len(A)), list[Floats]()
+        self._entry, step = identity, A
         if not discrete:  # Cayley's transform, about the mean of the poles, turns the integral into a sum
-            shift, identity = abs(A.trace()) / len(A), np.eye(len(A))
+            shift = abs(A.trace()) / len(A)
             inverse = np.linalg.inv(A - shift * identity)
             self._entry, step = inverse * math.sqrt(2 * shift), identity + 2 * shift * inverse
-        while not (negligible := np.linalg.norm(step) < _NEGLIGIBLE) and len(self._steps) < _MOST_SQUARINGS:
+        while _NEGLIGIBLE < (size := np.linalg.norm(step)) < 1e100 and len(self._steps) < _MOST_SQUARINGS:
             self._steps.append(step)
             step = step @ step
-        self.converges = bool(negligible)
+        self.converges = bool(size <= _NEGLIGIBLE)
+
+    def _summed(self, total: Floats, steps: list[Floats], adjoint: bool) -> Floats:
+        for step in steps:
+            total += step.T @ total @ step if adjoint else step @ total @ step.T
+        return (total + total.T) / 2
 
     def __call__(self, Q: Floats, adjoint: bool = False) -> Floats:
-        def moved(by: Floats, matrix: Floats) -> Floats:
-            return by.T @ matrix @ by if adjoint else by @ matrix @ by.T
+        entry = self._entry.T if adjoint else self._entry
+        return self._summed(entry @ Q @ entry.T, self._steps, adjoint)
 
-        total = Q.copy() if self._entry is None else moved(self._entry, Q)
-        for step in self._steps:
-            total += moved(step, total)
-        return (total + total.T) / 2
+    def of_factor(self, factor: Floats, adjoint: bool = False) -> Floats:
+        """For Q = factor·factorᵀ. The Gramian's own factor doubles in width, until it is as wide as it is high."""
+        factor, steps = (self._entry.T if adjoint else self._entry) @ factor, self._steps
+        while steps and factor.shape[1] < len(factor):
+            factor, steps = np.hstack([factor, (steps[0].T if adjoint else steps[0]) @ factor]), steps[1:]
+        return self._summed(factor @ factor.T, steps, adjoint)
 
 
 class Gramians:
@@ -75,6 +83,9 @@ class Gramians:
         n, size, step = len(A), np.linalg.norm(Q, 1) or 1.0, (self._horizon or 0) / self._steps
         blocks = expm(np.block([[A * step, Q / size], [np.zeros((n, n)), -A.T * step]]))
         return blocks[:n, :n], blocks[:n, n:] @ blocks[:n, :n].T * (size * step)
+
+    def of_factor(self, factor: Floats, adjoint: bool = False) -> Floats:
+        return self(factor @ factor.T, adjoint)
 
     def __call__(self, Q: Floats, adjoint: bool = False) -> Floats:
         """For Q = B Bᵀ or, as the ``adjoint``, for Q = Cᵀ C. It is not finite where it overflows."""

@@ -21,12 +21,11 @@ def norm(matrix: Array) -> float:
 
 def balancing(A: Floats) -> Array:
     """Return the powers of two by which LAPACK would divide the states, so that A's rows and columns match in size."""
-    from scipy.linalg import matrix_balance
+    from scipy.linalg.lapack import dgebal
 
     if not len(A) or not np.isfinite(A).all():
         return np.zeros(len(A), np.int64)
-    with np.errstate(all="ignore"):  # SciPy also casts each scale to an integer, which it never uses here
-        scale = matrix_balance(A, permute=False, separate=True)[1][0]
+    scale = dgebal(A, scale=True, permute=False)[3]
     return np.asarray(np.clip(np.log2(scale), -_MOST_POWER, _MOST_POWER), np.int64)
 
 
