@@ -28,6 +28,7 @@ from structctl_worker.linalg.floating.modes import (
     poles_of,
     unit_rows,
 )
+from structctl_worker.linalg.floating.riccati import Estimation
 from structctl_worker.linalg.floating.scaled import ScaledPlant, norm
 
 _EXACT_ENOUGH = 1e-10
@@ -36,16 +37,21 @@ _BEYOND = 1.05
 """A pole that is moved ends up at least so much faster than it has to be."""
 _WORTH_A_GAIN = 1e-7
 """A measurement that tells less than this share would take a gain that rounding cannot bear."""
+_FEW_STATES = 30
+"""Up to so many, SciPy's Riccati solver takes no time worth saving by doubling."""
 
 
 def _riccati(N: Floats, C: Floats, rate: float, discrete: bool) -> Floats:
     """Return a gain K with which N − K C decays at this rate."""
     from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-    states, outputs = np.eye(len(N)), np.eye(len(C))
+    states, outputs, growth = np.eye(len(N)), np.eye(len(C)), math.exp(min(rate, 30)) if discrete else 1.0
+    slowed = N * growth if discrete else N + rate * states
+    if len(N) > _FEW_STATES and (found := Estimation(slowed, states, discrete).solve(C, np.ones(len(C)))):
+        return found.gain / growth
     if not discrete:
-        return np.asarray(solve_continuous_are(N.T + rate * states, C.T, states, outputs) @ C.T)
-    P = solve_discrete_are(N.T * math.exp(min(rate, 30)), C.T, states, outputs)
+        return np.asarray(solve_continuous_are(slowed.T, C.T, states, outputs) @ C.T)
+    P = solve_discrete_are(slowed.T, C.T, states, outputs)
     return np.asarray(N @ P @ C.T @ np.linalg.inv(C @ P @ C.T + outputs))
 
 
