@@ -1,6 +1,10 @@
 """Searches that the budget ends, and checks that are quick or can be stopped."""
 
+import os
+import signal
+
 import numpy as np
+import psutil
 import pytest
 
 import structctl
@@ -44,11 +48,32 @@ def test_the_budget_ends_the_contributions():
     assert "raise --budget" in result.explain()
 
 
-@pytest.mark.slow
-def test_verify_counts_what_passes_its_time_limit(local):
+def run_a_long_chain(site):
     weights = np.random.default_rng(0).random(2999).tolist()
     chain = System(3000, [(at, at + 1, weight) for at, weight in enumerate(weights)], outputs=[[2999]])
-    local.run("run", write_systems(local.folder / "in.jsonl", [chain]), "--analysis", "observability")
+    site.run("run", write_systems(site.folder / "in.jsonl", [chain]), "--analysis", "observability")
+
+
+@pytest.mark.slow
+def test_verify_counts_what_passes_its_time_limit(local):
+    run_a_long_chain(local)
     assert "1 unchecked" in local.run("verify", "--time-limit", "0.01", code=1).stdout
     assert local.run("verify", "--time-limit", "100").stdout.startswith("1 proved")
     until(lambda: not local.processes())
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_check_that_heeds_no_signal(local):
+    """A frozen helper stands for a long call of FLINT."""
+    run_a_long_chain(local)
+    verify = local.start("verify")
+
+    def helpers():
+        return [child for child in psutil.Process(verify.pid).children() if "--process-name" in child.cmdline()]
+
+    until(helpers)
+    helpers()[0].suspend()
+    os.killpg(verify.pid, signal.SIGINT)
+    assert verify.wait(30) == 130
+    until(lambda: not local.processes())
+    assert "Traceback" not in verify.log.read_text()
