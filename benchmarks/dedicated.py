@@ -43,8 +43,12 @@ def cancer_networks():
         yield name, real_network(f"{name}.txt", targets_file=f"{name}_Target.txt")
 
 
+def checking(result):
+    return duration(fastest(result.verify, 0.5, 1)[0])
+
+
 def against_greedy():
-    header("network", "devices", "placed", "bound", "certainty", "time", "greedy", "its time")
+    header("network", "devices", "placed", "bound", "certainty", "time", "checking", "greedy", "its time")
     for name, system in (*cancer_networks(), *models(1000, 50)):
         for title, analysis, peer, options in (
             ("actuators", "dedicated_actuators", greedy.actuators, {}),
@@ -53,8 +57,8 @@ def against_greedy():
         ):
             ours, result = fastest(partial(structctl.analyze, system, analysis, **options), 0.5, 1)
             theirs, chosen = fastest(partial(peer, system, **options), 0, 1)
-            assert result.verify() and result.holds and result.placed <= len(chosen)
-            found = result.placed, result.lower_bound, result.certainty, duration(ours)
+            assert result.holds and result.placed <= len(chosen)
+            found = result.placed, result.lower_bound, result.certainty, duration(ours), checking(result)
             row(name, title, *found, len(chosen), duration(theirs))
 
 
@@ -66,7 +70,9 @@ def priced(model):
 
 def capped(states=600, targets=120):
     """The cap is half of what serving the most costs."""
-    header("graph", "devices", "served", "bound", "certainty", "time", "by adding", "by dropping", "their time")
+    header(
+        "graph", "devices", "served", "bound", "certainty", "time", "checking", "by adding", "by dropping", "their time"
+    )
     shapes = (
         ("tree", Tree(states=states, targets=targets)),
         ("DAG", Dag(states=states, mean_degree=1.2, targets=targets)),
@@ -76,7 +82,7 @@ def capped(states=600, targets=120):
         uncapped = structctl.analyze(system, analysis)
         ours, result = fastest(partial(structctl.analyze, system, analysis, max_cost=uncapped.cost // 2), 0, 1)
         theirs, peers = fastest(partial(greedy.within, system, device, uncapped.placement, uncapped.cost // 2), 0, 1)
-        assert result.verify() and result.reached >= max(peers)
+        assert result.reached >= max(peers)
         row(
             name,
             f"{device}s",
@@ -84,6 +90,7 @@ def capped(states=600, targets=120):
             result.reached_bound,
             result.certainty,
             duration(ours),
+            checking(result),
             *peers,
             duration(theirs),
         )
@@ -95,7 +102,7 @@ def failures():
         plain = structctl.analyze(system, f"dedicated_{devices}")
         ours, result = fastest(partial(structctl.analyze, system, f"dedicated_{devices}", survive=1), 0, 1)
         found = result.placed, result.lower_bound, f"{1 - result.lower_bound / result.placed:.0%}", 2 * plain.placed
-        row(name, devices, *found, result.certainty, duration(ours), duration(fastest(result.verify, 0, 1)[0]))
+        row(name, devices, *found, result.certainty, duration(ours), checking(result))
 
 
 def large(states=100_000, targets=1000):

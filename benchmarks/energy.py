@@ -32,11 +32,12 @@ def queue(folder):
         for replicate in range(1000)
     )
     lines = [json.dumps(system.to_dict(weights=True)) + "\n" for system in systems]
-    header("analyses", "systems", "`run`", "`verify`")
+    header("analyses", "systems", "`run`", "`verify`", "`run --verify`")
     for analyses, count in (("sfo,soc", 1000), ("observability,controllability", 1000), ("observer", 200)):
         (path := folder / "systems.jsonl").write_text("".join(lines[:count]))
         url = f"sqlite:///{folder}/{analyses}.db"
-        times = watched(["run", path, "--analysis", analyses], url), watched(["verify"], url)
+        run = ["run", path, "--analysis", analyses]
+        times = watched(run, url), watched(["verify"], url), watched([*run, "--verify"], f"{url}.verified")
         row(", ".join(f"`{name}`" for name in analyses.split(",")), f"{count:,}", *(duration(t.seconds) for t in times))
 
 

@@ -67,9 +67,13 @@ if __name__ == "__main__":
         "its time",
         "ratio",
     )
-    for own in csv.DictReader((MODELS / "expected.csv").read_text().splitlines()) if MODELS else ():
-        if own["analysis"] == "controllability":
-            compare(own["file"], next(structctl.read(MODELS / own["file"], on_note=id)), int(own["dimension"]))
+    for expected in csv.DictReader((MODELS / "expected.csv").read_text().splitlines()) if MODELS else ():
+        if expected["analysis"] == "controllability":
+            compare(
+                expected["file"],
+                next(structctl.read(MODELS / expected["file"], on_note=id)),
+                int(expected["dimension"]),
+            )
     compare("random, normal weights", sparse(2000))
     compare("the same, as a Laplacian", sparse(2000, dynamics="laplacian"))
     compare("the same, unweighted", sparse(2000, dynamics="laplacian", unweighted=True))
