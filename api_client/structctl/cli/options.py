@@ -115,8 +115,8 @@ def with_options(*groups: Callable[..., None]) -> Callable[[Command], Command]:
     """The command gets them in its ``**given``."""
 
     def decorate(command: Command) -> Command:
-        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        parameters = own + [p for group in groups for p in inspect.signature(group).parameters.values()]
+        declared = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        parameters = declared + [p for group in groups for p in inspect.signature(group).parameters.values()]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command

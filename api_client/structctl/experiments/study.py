@@ -80,8 +80,8 @@ class Study:
         return (self._item(point, replicate) for replicate in range(self.replicates) for point in self.points)
 
     def jobs(self) -> int:
-        own = sum(len(item.analyses) for item in self.original())
-        return own + self.replicates * sum(len(self._item(point, 0).analyses) for point in self.points)
+        originals = sum(len(item.analyses) for item in self.original())
+        return originals + self.replicates * sum(len(self._item(point, 0).analyses) for point in self.points)
 
 
 def systems_named_in(file: TomlFile, table: Mapping[str, Any], key: str) -> list[System]:

@@ -44,12 +44,12 @@ def load_suite(path: Path | None, on_note: Callable[[str], None] | None = None) 
         request = Request.of(None, form.options)
         options = request.options
         for table in form.files:
-            own = (
+            request_of_case = (
                 replace(request, named=tuple(checked_analyses(table.pop("analyses"))))
                 if "analyses" in table
                 else request
             )
-            cases += [Item.of_system(system, own) for system in systems_named_in(file, table, "paths")]
+            cases += [Item.of_system(system, request_of_case) for system in systems_named_in(file, table, "paths")]
     except (UsageError, TypeError) as error:
         raise file.error(str(error), "options" if "option" in str(error) else "analyses") from None
     for table in form.sweeps:

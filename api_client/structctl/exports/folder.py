@@ -49,9 +49,9 @@ class Plan(NamedTuple):
         }
 
 
-def _worth(table: str, own: Answered) -> Iterator[tuple[Any, ...]]:
+def _worth(table: str, answers: Answered) -> Iterator[tuple[Any, ...]]:
     """As in the views of these names, after the system."""
-    for result in own.results:
+    for result in answers.results:
         if table == "cost_curves" and result.curve:
             for at, point in enumerate(result.curve):
                 yield (
@@ -63,21 +63,21 @@ def _worth(table: str, own: Answered) -> Iterator[tuple[Any, ...]]:
         elif table == "contributions" and result.contributions:
             given = len(result.contributions) - (result.placed or 0)
             for at, (lost, state) in enumerate(verdict_of(result).contributions):
-                label = own.system.states[state] if state >= 0 else None
+                label = answers.system.states[state] if state >= 0 else None
                 error = result.contribution_errors and result.contribution_errors[at]
                 yield result.analysis, at, at < given, label, lost, result.contributions_certainty, error
 
 
-def _placements(batch: str, own: Answered) -> Iterator[tuple[Any, ...]]:
-    for result in own.results:
+def _placements(batch: str, answers: Answered) -> Iterator[tuple[Any, ...]]:
+    for result in answers.results:
         for device, states in enumerate(result.placement or ()):
             for state in states:
-                yield batch, own.entry.name, own.entry.id, result.analysis, device, state
+                yield batch, answers.entry.name, answers.entry.id, result.analysis, device, state
 
 
-def _states(plan: Plan, own: Answered) -> list[Any]:
-    table = state_table(own.system, own.results)
-    return [own.system.states, *(table.get(name) or [None] * own.entry.states for name in plan.state_columns)]
+def _states(plan: Plan, answers: Answered) -> list[Any]:
+    table = state_table(answers.system, answers.results)
+    return [answers.system.states, *(table.get(name) or [None] * answers.entry.states for name in plan.state_columns)]
 
 
 class _Endings(dict[tuple[Any, ...], str]):
@@ -88,21 +88,21 @@ class _Endings(dict[tuple[Any, ...], str]):
         return text
 
 
-def _state_lines(plan: Plan, own: Answered, endings: _Endings) -> str:
-    system = ",".join(map(csv_cell, (plan.batch, own.entry.name, own.entry.id, None)))
-    labels, *columns = _states(plan, own)
+def _state_lines(plan: Plan, answers: Answered, endings: _Endings) -> str:
+    system = ",".join(map(csv_cell, (plan.batch, answers.entry.name, answers.entry.id, None)))
+    labels, *columns = _states(plan, answers)
     cells = texts_of(labels) if isinstance(labels, range) else map(csv_cell, labels)
     return system + system.join(map(add, cells, map(endings.__getitem__, zip(*columns, strict=True))))
 
 
-def _write_observer(own: Answered, folder: Path) -> None:
-    for observer, _ in filter(None, map(observer_of, own.results)):
+def _write_observer(answers: Answered, folder: Path) -> None:
+    for observer, _ in filter(None, map(observer_of, answers.results)):
         from scipy.io import savemat
 
         matrices = {name: getattr(observer, name) for name in "NJHDETG"}
         # MATLAB's own mark for discrete time of an unknown step is a sampling time of −1.
         savemat(
-            folder / f"{file_stem(own.entry.name)}-{own.entry.id}.mat",
+            folder / f"{file_stem(answers.entry.name)}-{answers.entry.id}.mat",
             matrices | {"Ts": (observer.dt or -1.0) if observer.discrete else 0.0},
         )
 
@@ -111,31 +111,35 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
     """What it adds to each of ``FILES``, and to each sheet. Its graphs are written here."""
     found, results = answered(database, plan.batch, page), rows.result_rows(database, plan.batch, page, plan.tags)
     placements, lines = (
-        [row for own in found for row in _placements(plan.batch, own)],
+        [row for answers in found for row in _placements(plan.batch, answers)],
         msgspec.json.Encoder().encode_lines,
     )
     witnesses = (
         {"batch": plan.batch, "name": r.name, "analysis": r.analysis, "witness": r.witness, "system_id": r.system_id}
-        for own in found
-        for r in own.results
+        for answers in found
+        for r in answers.results
         if r.status == "done"
     )
     worth = {
-        name: [(plan.batch, own.entry.name, own.entry.id, *row) for own in found for row in _worth(name, own)]
+        name: [
+            (plan.batch, answers.entry.name, answers.entry.id, *row)
+            for answers in found
+            for row in _worth(name, answers)
+        ]
         for name in plan.worth
     }
     endings = _Endings()
     texts = [
-        lines(own.system.to_dict(weights=True) for own in found),
+        lines(answers.system.to_dict(weights=True) for answers in found),
         results.text("jsonl").encode(),
         results.text("csv").encode(),
         lines(witnesses),
         csv_lines(placements).encode(),
-        "".join([_state_lines(plan, own, endings) for own in found]).encode(),
+        "".join([_state_lines(plan, answers, endings) for answers in found]).encode(),
         *(csv_lines(table).encode() for table in worth.values()),
     ]
-    for own in found:
-        _write_observer(own, plan.folder / OBSERVERS)
+    for answers in found:
+        _write_observer(answers, plan.folder / OBSERVERS)
     if plan.graphml:
         from structctl.exports.graphs import write_graphml
 
@@ -144,9 +148,9 @@ def _page(plan: Plan, database: Database, page: Page) -> tuple[list[bytes], dict
     if not plan.xlsx:
         return texts, {}
     states = [
-        (plan.batch, own.entry.name, own.entry.id, *row)
-        for own in found
-        for row in zip(*_states(plan, own), strict=True)
+        (plan.batch, answers.entry.name, answers.entry.id, *row)
+        for answers in found
+        for row in zip(*_states(plan, answers), strict=True)
     ]
     return texts, {"results": list(results.cells()), "placements": placements, "states": states} | worth
 

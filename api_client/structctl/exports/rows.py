@@ -17,7 +17,7 @@ from structctl_schema.database.records import DYNAMICS
 
 _Row = msgspec.defstruct("_Row", COLUMNS)
 _SCALARS = [name for name in COLUMNS if name in SCALARS]
-_LISTS = {name: own for name, figure in FIELDS.items() if (own := figure.labelled) and own.in_rows}
+_LISTS = {name: labelled for name, figure in FIELDS.items() if (labelled := figure.labelled) and labelled.in_rows}
 _OF_THE_SYSTEM = ("name", "file", "states", "edges")
 _OF_THE_JOB = ("analysis", "status", "method", "seconds", "error", "verified", "options", "dynamics")
 _NAMES = (*_OF_THE_JOB, *_SCALARS)
@@ -82,7 +82,7 @@ def result_rows(database: Database, batch: str, page: Page, tags: Collection[str
             except (ValueError, IndexError, TypeError, AttributeError):
                 raise damaged(entries[at], columns["analysis"][at]) from None
     return Rows(
-        [columns.get(name) or [own.pop(name, None) for own in listed] for name in COLUMNS],
+        [columns.get(name) or [row_lists.pop(name, None) for row_lists in listed] for name in COLUMNS],
         listed,
         tag_values(tags, (entry.tags for entry in entries)),
     )

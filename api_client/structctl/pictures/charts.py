@@ -104,9 +104,9 @@ def _overview(rows: Sequence[Any], shares: dict[str, list[float]], roles: Counts
         axes[0].xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes[0].invert_yaxis()
         axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, columnspacing=1, borderaxespad=0)
-    for own, (analysis, values) in zip(axes[bool(rows) :], shares.items(), strict=False):
-        _histogram(own, values, PURPLE)
-        own.set(
+    for panel, (analysis, values) in zip(axes[bool(rows) :], shares.items(), strict=False):
+        _histogram(panel, values, PURPLE)
+        panel.set(
             title=f"Fewest {analysis.replace('_', ' ')}",
             xlabel=PRESENTERS[analysis.removesuffix(_SUFFIX)].outcomes[0].name,
             ylabel="systems",
@@ -118,14 +118,14 @@ def _against_rewirings(found: list[Estimate]) -> Figure:
     """The original's value in each distribution. An outcome that no rewiring changes is left out."""
     found = [e for e in found if len({*e.sample.values, e.original} - {None}) > 1] or found
     figure, axes = panels(len(found), (3.6, 2.3), 3)
-    for own, estimate in zip(axes, found, strict=True):
-        _histogram(own, estimate.sample.values, GREY)
-        own.set(xlabel=estimate.title, ylabel="rewirings")
+    for panel, estimate in zip(axes, found, strict=True):
+        _histogram(panel, estimate.sample.values, GREY)
+        panel.set(xlabel=estimate.title, ylabel="rewirings")
         if estimate.original is not None:
-            own.axvline(estimate.original, color=RED, lw=1.6)
+            panel.axvline(estimate.original, color=RED, lw=1.6)
             *_, z, p = comparison(estimate)
             scores = f", z = {z:.1f}" if z is not None else ""
-            own.set_title(
+            panel.set_title(
                 f"original: {estimate.original:.3g}{scores}" + (f", p = {p:.2g}" if p else ""), fontsize=8, color=RED
             )
     return figure
@@ -140,7 +140,7 @@ def _sweep(found: list[Estimate]) -> Figure:
     keys, outcomes = list(found[0].point), list(dict.fromkeys(estimate.outcome for estimate in found))
     axis_keys = [key for key in keys if all(type(estimate.point[key]) in (int, float) for estimate in found)] or keys
     figure, axes = panels(len(outcomes) * len(axis_keys), (5.8, 3.7), min(max(len(axis_keys), 2), 3))
-    for own, (outcome, key) in zip(axes, ((o, k) for o in outcomes for k in axis_keys), strict=True):
+    for panel, (outcome, key) in zip(axes, ((o, k) for o in outcomes for k in axis_keys), strict=True):
         lines, others = defaultdict(list), [other for other in keys if other != key]
         for estimate in found:
             if estimate.outcome == outcome:
@@ -148,24 +148,24 @@ def _sweep(found: list[Estimate]) -> Figure:
         for color, (label, line) in zip(_colors(len(lines)), lines.items(), strict=True):
             xs = [x if type(x := e.point[key]) in (int, float) else str(x) for e in line]
             bars = np.array([[e.mean - e.low, e.high - e.mean] for e in line]).T
-            own.errorbar(
+            panel.errorbar(
                 xs, [e.mean for e in line], bars, color=color, marker="o", ms=3, lw=1.2, capsize=2, label=label
             )
             if key == "target_share" and xs[-1] == 1:
-                own.axhline(line[-1].mean, color=color, ls="--", lw=0.8)
+                panel.axhline(line[-1].mean, color=color, ls="--", lw=0.8)
         bounded = sum(estimate.sample.bounded for line in lines.values() for estimate in line)
         notes = ["95% intervals"] + ["dashed: all states"] * (key == "target_share" and xs[-1] == 1)
         if missing := sum(estimate.sample.left_out.total() for line in lines.values() for estimate in line):
             notes.append(f"{missing:,} instances left out")
         if line[0].original is not None:
-            own.axhline(line[0].original, color=RED, lw=1)
+            panel.axhline(line[0].original, color=RED, lw=1)
             notes.append("red: the original")
-        own.set(xlabel=key, ylabel=line[0].title)
-        own.set_title(
+        panel.set(xlabel=key, ylabel=line[0].title)
+        panel.set_title(
             "; ".join(notes + [f"{bounded} results are only bounds"] * bool(bounded)), fontsize=8, color="#555"
         )
         if others and len(lines) <= _MOST_NAMED_LINES:
-            own.legend(title=", ".join(others), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+            panel.legend(title=", ".join(others), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     return figure
 
 
@@ -180,19 +180,19 @@ def _trend(history: Sequence[Any]) -> Figure:
     colors = dict(zip(names, _colors(len(names)), strict=True))
     figure, axes = panels(len(cases), (4.2, 3.0), 3)
     handles = {}
-    for own, (analysis, lines) in zip(axes, cases.items(), strict=True):
+    for panel, (analysis, lines) in zip(axes, cases.items(), strict=True):
         for name, rows in lines.items():
             xs, ys = ([place[row.batch] for row in rows], [row.relative_time / rows[0].relative_time for row in rows])
-            [handles[printable(name)[:90]]] = own.plot(xs, ys, marker="o", ms=3, lw=1, color=colors[name])
+            [handles[printable(name)[:90]]] = panel.plot(xs, ys, marker="o", ms=3, lw=1, color=colors[name])
             for x, y, row in zip(xs, ys, rows, strict=True):
                 if row.outcome in FAILING:
-                    [handles["alarm"]] = own.plot(x, y, "x", color=RED, ms=9, mew=2)
-        own.set(title=analysis, ylabel="time, first run = 1")
-        own.set_yscale("log", base=2)
-        own.set_ylim(min(own.get_ylim()[0], 0.5), max(own.get_ylim()[1], 2))
-        own.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
+                    [handles["alarm"]] = panel.plot(x, y, "x", color=RED, ms=9, mew=2)
+        panel.set(title=analysis, ylabel="time, first run = 1")
+        panel.set_yscale("log", base=2)
+        panel.set_ylim(min(panel.get_ylim()[0], 0.5), max(panel.get_ylim()[1], 2))
+        panel.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
         step = -(-len(nights) // 4)
-        own.set_xticks(range(len(nights))[::step], [night.replace(" ", "\n") for night in nights.values()][::step])
+        panel.set_xticks(range(len(nights))[::step], [night.replace(" ", "\n") for night in nights.values()][::step])
     if len(names) <= _MOST_NAMED_LINES:
         figure.legend(handles.values(), handles, loc="outside lower center", fontsize=8)
     return figure

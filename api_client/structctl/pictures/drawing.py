@@ -153,7 +153,7 @@ def draw_results(system: System, results: Sequence[ResultData], most: int, only:
             raise UsageError(f"there is no panel {only}; the panels are {titles}")
         panels = [panels[only - 1]]
     title, sizes = printable(system.name)[:100] * (only is None), list(map(_size, panels))
-    font = fonts_for(title + "".join(box.label for own in panels if isinstance(own, Scene) for box in own.boxes))
+    font = fonts_for(title + "".join(box.label for panel in panels if isinstance(panel, Scene) for box in panel.boxes))
     corners = _corners(sizes) if only is None else [(0.0, 0.0)]
     right, bottom = np.max(np.add(corners, sizes), axis=0)
     right = max(right, text_width(title) * 1.7)

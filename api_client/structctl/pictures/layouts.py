@@ -67,8 +67,8 @@ def _rows(root: int, children: Mapping[int, list[int]]) -> tuple[dict[int, int],
     row: dict[int, float] = {state: at for at, state in enumerate(s for s in order if not children[s])}
     leaves = len(row)
     for state in reversed(order):
-        if own := children[state]:
-            row[state] = (row[own[0]] + row[own[-1]]) / 2
+        if below := children[state]:
+            row[state] = (row[below[0]] + row[below[-1]]) / 2
     return depth, row, leaves
 
 
@@ -159,11 +159,11 @@ def webs(states: Sequence[int], edges: Sequence[tuple[int, int]], widths: Mappin
     graph.add_nodes_from(states)
     graph.add_edges_from(edges)
     for part in map(sorted, nx.connected_components(graph)):
-        number, own = {state: at for at, state in enumerate(part)}, np.array([widths[state] for state in part])
+        number, part_widths = {state: at for at, state in enumerate(part)}, np.array([widths[state] for state in part])
         springs = _springs(len(part), tuple((number[u], number[v]) for u, v in graph.edges(part)))
-        places = _apart(springs * [own.mean() + 30, 52], own)
-        places -= [(places[:, 0] - own / 2).min(), places[:, 1].min() - 1.3 * ROW]
-        size = (places[:, 0] + own / 2).max(), places[:, 1].max() + ROW
+        places = _apart(springs * [part_widths.mean() + 30, 52], part_widths)
+        places -= [(places[:, 0] - part_widths / 2).min(), places[:, 1].min() - 1.3 * ROW]
+        size = (places[:, 0] + part_widths / 2).max(), places[:, 1].max() + ROW
         yield Piece(dict(zip(part, map(tuple, places.tolist()), strict=True)), *map(float, size))
 
 

@@ -29,24 +29,24 @@ def role_counts(database: Database, batch: Any) -> Counts:
              join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id
              where e.batch_id = :batch and a.counts is not null order by e.id limit :most"""
     with database.reading() as tx:
-        return [(name, msgspec.json.decode(own)) for name, own in tx.rows(sql, batch=batch.id, most=_MOST_SYSTEMS)]
+        return [(name, msgspec.json.decode(text)) for name, text in tx.rows(sql, batch=batch.id, most=_MOST_SYSTEMS)]
 
 
 def draw_roles(axes: list[Any], systems: Counts) -> None:
     """A bar for each system. Where they are too many to name, they are sorted."""
     names, few = ["…" * (len(name) > 24) + printable(name)[-24:] for name, _ in systems], len(systems) <= _MOST_NAMED
-    for own, (kind, title) in zip(axes, PANELS.items(), strict=True):
+    for panel, (kind, title) in zip(axes, PANELS.items(), strict=True):
         counts = np.array([[found[f"{role}_{kind}"] for role in KINDS[kind]] for _, found in systems])
         shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
         shares = shares if few else shares[np.lexsort(shares.T[1::-1])]
         for at, (role, color) in enumerate(zip(KINDS[kind], (RED, BLUE, GREY), strict=True)):
-            own.barh(
+            panel.barh(
                 range(len(names)), shares[:, at], 0.7 if few else 1, shares[:, :at].sum(1), color=color, label=role
             )
-        own.set_yticks(range(len(names) * few), names * few, family=fonts_for("".join(names * few)), size=8)
+        panel.set_yticks(range(len(names) * few), names * few, family=fonts_for("".join(names * few)), size=8)
         which = "" if few else f"{'the first ' * (len(names) == _MOST_SYSTEMS)}{len(names):,} systems, sorted"
-        own.set(title=title, xlim=(0, 1), ylim=(max(len(names), 3) - 0.5, -0.5), ylabel=which)
-        own.xaxis.set_major_formatter(PercentFormatter(1))
-        own.legend(
+        panel.set(title=title, xlim=(0, 1), ylim=(max(len(names), 3) - 0.5, -0.5), ylabel=which)
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        panel.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, fontsize=7.5, columnspacing=1, handlelength=1
         )

@@ -77,7 +77,7 @@ def badges(devices: list[list[int]], sign: str) -> dict[int, str]:
     for number, states in enumerate(devices):
         for state in states:
             numbers[state] += [str(number)] * (len(states) > 1)
-    return {state: sign + ",".join(own[:3]) + "…" * (len(own) > 3) for state, own in numbers.items()}
+    return {state: sign + ",".join(linked[:3]) + "…" * (len(linked) > 3) for state, linked in numbers.items()}
 
 
 def _label(system: System, state: int) -> str:

@@ -77,8 +77,8 @@ class Context:
     def steering_choice(self, result: ResultData) -> Iterator[str]:
         given = structure_of(self.system)
         if given.outputs is not None and given.targets is not None:
-            own, other = ("targets", "outputs") if self.posed(result).outputs is None else ("outputs", "targets")
-            yield f"This is about the {own}, not the {other}: for those, use --steer {other}."
+            steered, other = ("targets", "outputs") if self.posed(result).outputs is None else ("outputs", "targets")
+            yield f"This is about the {steered}, not the {other}: for those, use --steer {other}."
 
     def repeated_with(self, result: ResultData, option: str) -> str:
         command = f"`structctl run {shlex.quote(result.file) if result.file else 'FILE'} {option}`"

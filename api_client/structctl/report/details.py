@@ -40,8 +40,8 @@ def table(title: str, columns: Any, rows: Any) -> dict[str, Any]:
     }
 
 
-def _tables(own: Answered, result: ResultData, marks: Marks) -> list[dict[str, Any]]:
-    labels, columns = own.system.states, state_table(own.system, [result])
+def _tables(answers: Answered, result: ResultData, marks: Marks) -> list[dict[str, Any]]:
+    labels, columns = answers.system.states, state_table(answers.system, [result])
     known = [name for name in PRESENTERS[result.analysis].state_columns if name.startswith("in_best")]
     costs = [f"{marks.device}_cost"] * (result.cost is not None)
     devices = (
@@ -67,15 +67,15 @@ def _tables(own: Answered, result: ResultData, marks: Marks) -> list[dict[str, A
     return [found for found in tables if found["rows"]]
 
 
-def _network(own: Answered) -> dict[str, Any] | None:
-    structure = structure_of(own.system)
+def _network(answers: Answered) -> dict[str, Any] | None:
+    structure = structure_of(answers.system)
     if structure.states <= _DRAWN_WHOLE or structure.states + structure.edges > _MOST_IN_A_NETWORK:
         return None
     edges = edges_among(structure, range(structure.states))
     piece = layouts.side_by_side(list(layouts.rings(structure.states, edges)))
     places = [[round(length) for length in piece.places[state]] for state in range(structure.states)]
     return {
-        "labels": list(map(str, own.system.states)),
+        "labels": list(map(str, answers.system.states)),
         "places": places,
         "edges": edges,
         "width": piece.width,
@@ -99,12 +99,12 @@ def _chart(chart: Chart) -> dict[str, Any]:
     return chart._asdict() | {"series": series}
 
 
-def _answer(own: Answered, result: ResultData, context: Context, whole: bool) -> dict[str, Any]:
+def _answer(answers: Answered, result: ResultData, context: Context, whole: bool) -> dict[str, Any]:
     answer: dict[str, Any] = {"analysis": result.analysis, "words": sentences(result, context)}
     if result.status == "done":
         marks = PRESENTERS[result.analysis].marks(result, context)
-        scene = scene_of(own.system, marks, _DRAWN_WHOLE)
-        answer |= {"tables": _tables(own, result, marks), "scene": scene._asdict()}
+        scene = scene_of(answers.system, marks, _DRAWN_WHOLE)
+        answer |= {"tables": _tables(answers, result, marks), "scene": scene._asdict()}
         answer["charts"] = list(map(_chart, PRESENTERS[result.analysis].charts(result, context)))
         if whole:
             answer["marks"] = {
@@ -117,10 +117,10 @@ def _answer(own: Answered, result: ResultData, context: Context, whole: bool) ->
     return answer
 
 
-def detail(own: Answered, reading: StoredReading | None, related: Related) -> dict[str, Any]:
-    context, network = Context(own.system, own.results, related=related), _network(own)
+def detail(answers: Answered, reading: StoredReading | None, related: Related) -> dict[str, Any]:
+    context, network = Context(answers.system, answers.results, related=related), _network(answers)
     return {
-        "about": [sizes(own.system), *(how_read(reading) if reading else ())],
-        "answers": [_answer(own, result, context, bool(network)) for result in own.results],
+        "about": [sizes(answers.system), *(how_read(reading) if reading else ())],
+        "answers": [_answer(answers, result, context, bool(network)) for result in answers.results],
         "network": network,
     }

@@ -75,11 +75,11 @@ def _page_of_details(
     batch: tuple[int, str], relate: Relate, solving: bool, database: Database, entries: Sequence[Entry]
 ) -> dict[int, Any]:
     found = {}
-    for own in answered(database, batch[1], entries):
+    for answers in answered(database, batch[1], entries):
         with database.reading() as tx:
-            reading = reading_of(tx, batch[0], own.entry.id, own.entry.file)
-        related = relate(own.system, own.results, solving)
-        found[own.entry.id] = {"name": own.entry.name, **detail(own, reading, related)}
+            reading = reading_of(tx, batch[0], answers.entry.id, answers.entry.file)
+        related = relate(answers.system, answers.results, solving)
+        found[answers.entry.id] = {"name": answers.entry.name, **detail(answers, reading, related)}
     return found
 
 

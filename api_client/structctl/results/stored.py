@@ -111,8 +111,8 @@ def answered(database: Database, batch: str, page: Page) -> list[Answered]:
         }
         jobs = records.stored_jobs(tx, list(found), witnesses=True)
     for job in jobs:
-        entry, system, own = found[job.entry_id]
-        own.append(_result(ResultData, batch, entry, job, system.states))
+        entry, system, results = found[job.entry_id]
+        results.append(_result(ResultData, batch, entry, job, system.states))
         if job.witness is not None:
-            own[-1]._evidence = partial(_at_hand, system, job.witness)
+            results[-1]._evidence = partial(_at_hand, system, job.witness)
     return list(found.values())

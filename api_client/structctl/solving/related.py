@@ -48,7 +48,8 @@ def _may_hide_poles(result: ResultData) -> bool:
 
 
 def related(system: System, results: Sequence[ResultData], solving: bool = True) -> Related:
-    done, augmentations, structural = {own.analysis: own for own in results if own.status == "done"}, {}, {}
+    done = {result.analysis: result for result in results if result.status == "done"}
+    augmentations, structural = {}, {}
     for name, result in done.items():
         mending, twin, on_weights = (
             ANALYSES[name].mended_by,

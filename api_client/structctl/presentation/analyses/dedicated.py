@@ -173,11 +173,11 @@ def presenter(device: str) -> Presenter:
         column=name,
         brief=_brief,
         outcomes=(
-            Outcome(f"dedicated {device}s per state", lambda own: (own.placed or 0) / own.states),
-            Outcome(f"cost of dedicated {device}s", lambda own: own.cost or 0),
+            Outcome(f"dedicated {device}s per state", lambda result: (result.placed or 0) / result.states),
+            Outcome(f"cost of dedicated {device}s", lambda result: result.cost or 0),
             Outcome(
                 f"share served by dedicated {device}s",
-                lambda own: (own.reached or 0) / own.wanted if own.wanted else "without targets",
+                lambda result: (result.reached or 0) / result.wanted if result.wanted else "without targets",
             ),
             *[noise.error_outcome("dedicated sensors")] * (device == "sensor"),
         ),

@@ -18,11 +18,11 @@ _MOST_BARS = 15
 
 def _ranked(device: str, result: ResultData, context: Context) -> list[tuple[str, int, bool]]:
     """The greatest loss first: each device's name, what is lost without it, and whether it was given."""
-    own, labels = verdict_of(result).contributions, context.system.states
-    given, noun = len(own) - (result.placed or 0), "output" if device == "sensor" else "input"
+    contributions, labels = verdict_of(result).contributions, context.system.states
+    given, noun = len(contributions) - (result.placed or 0), "output" if device == "sensor" else "input"
     rows = [
         (f"{noun} {at}" if state < 0 else str(labels[state]), lost, at < given)
-        for at, (lost, state) in enumerate(own)
+        for at, (lost, state) in enumerate(contributions)
         if lost is not None
     ]
     return sorted(rows, key=lambda row: -row[1])
@@ -86,13 +86,13 @@ def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[
         costs, reached = zip(*result.curve, strict=True)
         series = [Series("", [int(cost) if cost % 1 == 0 else cost for cost in costs], reached, "steps")]
         for label, sure in (("optimal", True), ("more may be possible", False)):
-            own = [
+            points = [
                 point
                 for point, how in zip(result.curve, result.curve_certainty, strict=True)
                 if (how != "bounded") == sure
             ]
-            if own:
-                x, y = zip(*own, strict=True)
+            if points:
+                x, y = zip(*points, strict=True)
                 series.append(Series(label, x, y, "points" if sure else "hollow"))
         yield Chart("What each cost buys", f"cost of the {device}s", f"served, of {result.wanted:,}", series)
     if result.contribution_errors:

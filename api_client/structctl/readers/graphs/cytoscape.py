@@ -73,21 +73,24 @@ def _aspects(document: Any, second: bool) -> tuple[list[Values], list[Values]]:
 
     def attributes(kind: str) -> Iterable[tuple[Values, dict[str, Any]]]:
         declared = {
-            name: _inner(own, name)
+            name: _inner(declarations, name)
             for block in aspects["attributeDeclarations"]
-            for own in [_inner(block, kind)]
-            for name in own
+            for declarations in [_inner(block, kind)]
+            for name in declarations
         }
         listed: dict[str, dict[str, Any]] = defaultdict(dict)
         for attribute in aspects[f"{kind[:-1]}Attributes"]:
             listed[str(attribute.get("po"))][str(attribute.get("n"))] = attribute.get("v")
         for item in aspects[kind]:
             if second:  # a name may have an alias, and a default value
-                own = _inner(item, "v")
+                stated = _inner(item, "v")
                 yield (
                     item,
-                    own
-                    | {name: own.get(str(d.get("a", name)), own.get(name, d.get("v"))) for name, d in declared.items()},
+                    stated
+                    | {
+                        name: stated.get(str(d.get("a", name)), stated.get(name, d.get("v")))
+                        for name, d in declared.items()
+                    },
                 )
             else:
                 short = {"name": item.get("n"), "interaction": item.get("i")}
@@ -96,21 +99,23 @@ def _aspects(document: Any, second: bool) -> tuple[list[Values], list[Values]]:
                     listed[str(item.get("@id"))] | {name: value for name, value in short.items() if value is not None},
                 )
 
-    nodes: list[Values] = [own | {"id": _needed(item, "id" if second else "@id")} for item, own in attributes("nodes")]
+    nodes: list[Values] = [
+        stated | {"id": _needed(item, "id" if second else "@id")} for item, stated in attributes("nodes")
+    ]
     return nodes, [
-        own | {"source": _needed(item, "s"), "target": _needed(item, "t")} for item, own in attributes("edges")
+        stated | {"source": _needed(item, "s"), "target": _needed(item, "t")} for item, stated in attributes("edges")
     ]
 
 
 def _check_exchange(source: Source, document: Any) -> None:
     """CX says at its end whether the export went well, and a collection lists its networks."""
     parts = _objects(document, "aspects")
-    for status in (own for part in parts for own in _objects(part.get("status", []), "status")):
+    for status in (entry for part in parts for entry in _objects(part.get("status", []), "status")):
         if str(status.get("success")).lower() == "false":
             cause = f"the file is incomplete, as its export failed with {brief(status.get('error'))}: export it again"
             raise InputError(cause, near=("success",))
     lists = (_objects(part.get(name, []), name) for part in parts for name in ("cySubNetworks", "subNetworks"))
-    if (count := len({str(network.get("@id")) for own in lists for network in own})) > 1:
+    if (count := len({str(network.get("@id")) for networks in lists for network in networks})) > 1:
         source.note(f"this is a collection of {count} networks, which are read as one; else export each on its own")
 
 

@@ -48,14 +48,16 @@ def _closed(sections: dict[str, list[Row]]) -> set[str]:
 
     status = {cells[0]: "".join(cells[6:8][-1:]) for _, cells in sections["PIPES"]}
     status |= {cells[0]: "" for _, cells in sections["VALVES"]} | {
-        pump: own.get("SPEED", "") for pump, own in pumps.items()
+        pump: keywords.get("SPEED", "") for pump, keywords in pumps.items()
     }
     for _, cells in sections["STATUS"]:
         named = [link for link in status if _within(link, *cells[:2])] if len(cells) > 2 else cells[:1]
         status |= dict.fromkeys(named, cells[-1])
     running = {cells[0] for _, cells in sections["PATTERNS"] if any(map(nonzero, cells[1:]))}
     status |= {
-        pump: "OPEN" if own["PATTERN"] in running else "CLOSED" for pump, own in pumps.items() if "PATTERN" in own
+        pump: "OPEN" if keywords["PATTERN"] in running else "CLOSED"
+        for pump, keywords in pumps.items()
+        if "PATTERN" in keywords
     }
     switched = {cells[1] for _, cells in sections["CONTROLS"] if len(cells) > 2 and not shuts(*cells[1:3])}
     acting = False

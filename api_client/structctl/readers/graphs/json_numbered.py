@@ -83,6 +83,6 @@ def numbered_system(text: str, name: str) -> System | None:
         system = assemble(structure, range(states), name if form.name is UNSET else form.name, form.tags or None)
         if (others := msgspec.structs.astuple(form)[-len(_OTHERS) :]) == _NONE_OF_THEM:
             return system
-        return system.replace(**{key: own for key, own in zip(_OTHERS, others, strict=True) if own is not UNSET})
+        return system.replace(**{key: value for key, value in zip(_OTHERS, others, strict=True) if value is not UNSET})
     except (msgspec.DecodeError, InputError, ValueError, OverflowError, RecursionError):
         return None

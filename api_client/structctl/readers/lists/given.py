@@ -104,14 +104,14 @@ class GivenList:
         for note in notes:
             source.note(f"{note} ({self._where(None)})")
         unknown = {
-            text: entry.line for entry, own in zip(entries, texts, strict=True) for text in own if text not in known
+            text: entry.line for entry, names in zip(entries, texts, strict=True) for text in names if text not in known
         }
         if unknown:
-            self._drop(source, system, known, unknown, len({text for own in texts for text in own}))
-            texts = list(filter(None, ([text for text in own if text not in unknown] for own in texts)))
+            self._drop(source, system, known, unknown, len({text for names in texts for text in names}))
+            texts = list(filter(None, ([text for text in names if text not in unknown] for names in texts)))
         if self._priced:
             return {state: cost for state, cost in costs.items() if state not in unknown}
-        return texts if self._devices else [text for own in texts for text in own]
+        return texts if self._devices else [text for names in texts for text in names]
 
     def _drop(self, source: Source, system: System, known: Lookup, unknown: dict[str, int | None], total: int) -> None:
         names = [text.lstrip(UNUSABLE) for text in unknown]

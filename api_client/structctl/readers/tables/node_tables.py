@@ -80,12 +80,12 @@ def _regulators_as_genes(source: Source, rows: list[Row]) -> list[Row]:
 
     Without that column, the protein AraC is the gene araC, if that is regulated.
     """
-    own, gene, head = (
+    name_column, gene, head = (
         REGULON_DB.column(name, rows[0].cells) for name in ("regulatorname", "regulatorgenename", "regulatedname")
     )
     regulated, found = set(column(rows[1:], head or 0)), rows[:1]
     for line, cells in rows[1:]:
-        at = own or 0
+        at = name_column or 0
         name, genes = "".join(cells[at : at + 1]), "" if gene is None else "".join(cells[gene : gene + 1])
         usual = (
             name if name in regulated or name[:1].lower() + name[1:] not in regulated else name[:1].lower() + name[1:]
@@ -107,8 +107,12 @@ def _split_ends(source: Source, rows: list[Row]) -> list[Row] | None:
         return None
     found = [Row(rows[0].line, ["source", "target", *rows[0].cells])]
     for line, cells in rows[1:]:
-        name, own = "".join(cells[at : at + 1]), "" if kind is None else "".join(cells[kind : kind + 1])
-        ends = name.split(f" ({own}) ") if own and f" ({own}) " in name else re.split(r" \([^()]*\) ", name)
+        name, interaction = "".join(cells[at : at + 1]), "" if kind is None else "".join(cells[kind : kind + 1])
+        ends = (
+            name.split(f" ({interaction}) ")
+            if interaction and f" ({interaction}) " in name
+            else re.split(r" \([^()]*\) ", name)
+        )
         if len(ends) != 2:
             raise InputError(f"{brief(name)} does not read as one `source (interaction) target`", line=line)
         found.append(Row(line, [*ends, *cells]))

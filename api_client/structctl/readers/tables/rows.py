@@ -49,19 +49,21 @@ def guess_delimiter(lines: list[str]) -> str:
         return SPACES
     split = {sign: [line for line in bare if sign in line.rstrip("\t")] for sign in "\t;,|"}
     most = max(map(len, split.values()))
-    likely = [sign for sign, own in split.items() if len(own) >= 0.8 * most]
+    likely = [sign for sign, delimited in split.items() if len(delimited) >= 0.8 * most]
     delimiter = likely[0] if likely[0] == "\t" else max(likely, key=lambda sign: _merits(bare, sign))
-    own = split[delimiter]
-    if not own:
+    delimited = split[delimiter]
+    if not delimited:
         return SPACES
-    others = [line for line in bare[bare.index(own[0]) :] if delimiter not in line and " " in line]
-    if len(others) > len(own) or (len(own) < 2 < bare.index(own[0]) and len(spaced[0]) == len(spaced[1]) > 1):
+    others = [line for line in bare[bare.index(delimited[0]) :] if delimiter not in line and " " in line]
+    if len(others) > len(delimited) or (
+        len(delimited) < 2 < bare.index(delimited[0]) and len(spaced[0]) == len(spaced[1]) > 1
+    ):
         return SPACES
-    cells = {cell for line in own for cell in line.split("\t")}
-    mixed = others or any(cells.intersection(words) and len(words) < 4 for words in spaced[: bare.index(own[0])])
-    if delimiter == "\t" and mixed and not any(" " in line.strip() for line in own):
+    cells = {cell for line in delimited for cell in line.split("\t")}
+    mixed = others or any(cells.intersection(words) and len(words) < 4 for words in spaced[: bare.index(delimited[0])])
+    if delimiter == "\t" and mixed and not any(" " in line.strip() for line in delimited):
         return SPACES
-    rows = [line.split() for line in own]
+    rows = [line.split() for line in delimited]
     decimals = all(len(row) > 2 and all(is_number(w) and w[-1] != "," for w in row if "," in w) for row in rows)
     return SPACES if delimiter == "," and decimals else delimiter
 

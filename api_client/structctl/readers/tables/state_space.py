@@ -40,14 +40,14 @@ def _apart(rows: list[Row], headed: bool, states: set[str]) -> tuple[list[str] |
     return top if has_header else None, None, body
 
 
-def _in_order(name: str, places: np.ndarray, own: list[str] | None, labels: list[str] | None) -> np.ndarray:
+def _in_order(name: str, places: np.ndarray, listed: list[str] | None, labels: list[str] | None) -> np.ndarray:
     """Renumber the rows or columns that stand for states, to the order that A has them in."""
-    if not (own and labels) or (set(own) != set(labels) and is_numbering(own)):
+    if not (listed and labels) or (set(listed) != set(labels) and is_numbering(listed)):
         return places
-    if sorted(own) != sorted(labels):
+    if sorted(listed) != sorted(labels):
         raise InputError(f"the sheet {name} does not list the states as the sheet A does")
     position = {label: at for at, label in enumerate(labels)}
-    return np.array([position[label] for label in own]).take(places)
+    return np.array([position[label] for label in listed]).take(places)
 
 
 def _beside_a(source: Source, name: str, rows: list[Row], n: int, labels: list[str] | None, headed: bool) -> Pattern:
@@ -92,5 +92,5 @@ def read_matrices(source: Source, tables: dict[str, list[Row]]) -> dict[str, tup
 
 def from_tables(source: Source, tables: dict[str, list[Row]]) -> System:
     matrices = read_matrices(source, tables)
-    system, labels = from_variables(source, {name: own[0] for name, own in matrices.items()}), matrices["A"][1]
+    system, labels = from_variables(source, {name: table[0] for name, table in matrices.items()}), matrices["A"][1]
     return system if labels is None else assemble(structure_of(system), declared(labels), system.name)
