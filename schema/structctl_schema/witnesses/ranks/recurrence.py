@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from structctl_schema.model.sequences import Matrix
-from structctl_schema.system.structure import Array
-from structctl_schema.witnesses.ranks.sparse_products import sparse_product
+from structctl_schema.model.sequences import Matrix, by_rows
+from structctl_schema.system.structure import Array, row_numbers, rows_joined
+from structctl_schema.witnesses.ranks.sparse_products import Product, sparse_product
 
 
 def _beside(T: Matrix, columns: Array) -> Matrix:
@@ -17,30 +17,37 @@ def _beside(T: Matrix, columns: Array) -> Matrix:
 
 class SparseRecurrence:
     def __init__(self, T: Matrix, L: Array, G: Matrix, prime: int) -> None:
-        self._T, self._L, self._prime, self._n = T, L, prime, L.shape[1]
-        self._read, self._step = (
-            sparse_product(G, self._n, prime),
-            sparse_product(_beside(T, L), self._n + len(L), prime),
-        )
+        self._T, self._L, self._G, self._prime, self._n = T, L, G, prime, L.shape[1]
+        self._read = sparse_product(G, self._n, prime)
+
+    def _step_and_read(self, columns: Array) -> Product:
+        """Return the product that takes x and the factors of these further columns to the next x, and G times that."""
+        (rows, values), n, width = _beside(self._T, columns), self._n, self._n + len(columns)
+        G = np.zeros((len(self._L), n), np.int64)
+        G[row_numbers(self._G[0]), self._G[0][1]] = self._G[1]
+        readings = sparse_product(by_rows(width, rows[1], row_numbers(rows), values), n, self._prime)(G)
+        devices, items = readings.nonzero()
+        lower, lower_values = by_rows(len(G), devices, items, readings[devices, items])
+        return sparse_product((rows_joined(rows, lower), np.concatenate([values, lower_values])), width, self._prime)
 
     def outputs(self, start: Array, count: int) -> Array:
-        found, state = np.empty((count, len(self._L)), np.int64), start
+        found, step = np.empty((count, len(self._L)), np.int64), self._step_and_read(self._L)
+        state = np.concatenate([start, self._read(start)])
         for row in found:
-            row[:] = self._read(state)
-            state = self._step(np.concatenate([state, row]))
+            row[:], state = state[self._n :], step(state)
         return found
 
     def applied(self, coefficients: Array, vector: Array) -> Array:
-        step = sparse_product(_beside(self._T, np.vstack([self._L, vector])), self._n + len(self._L) + 1, self._prime)
-        state = np.zeros_like(vector)
+        step, state = self._step_and_read(np.vstack([self._L, vector])), np.zeros(self._n + len(self._L), np.int64)
         for coefficient in coefficients[:, None]:
-            state = step(np.concatenate([state, self._read(state), coefficient]))
-        return state
+            state = step(np.concatenate([state, coefficient]))
+        return state[: self._n]
 
     def driven(self, inputs: Array, kept: int) -> Array:
+        step = sparse_product(_beside(self._T, self._L), self._n + len(self._L), self._prime)
         state, found = np.zeros(self._n, np.int64), []
         for at, given in enumerate(inputs):
-            state = self._step(np.concatenate([state, given]))
+            state = step(np.concatenate([state, given]))
             if at >= len(inputs) - kept:
                 found.append(self._read(state))
-        return np.array(found, np.int64).reshape(kept, -1)
+        return np.array(found, np.int64).reshape(kept, len(self._G[0][0]) - 1)
