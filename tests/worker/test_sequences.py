@@ -1,5 +1,8 @@
 """Ranks from a scalar sequence equal those from elimination, in the solver and in the checker."""
 
+import operator
+
+import flint
 import numpy as np
 import pytest
 
@@ -12,6 +15,7 @@ from structctl_schema.witnesses.ranks import small_prime as checker
 from structctl_schema.witnesses.ranks.sparse_products import sparse_product
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact import small_prime as solver
+from structctl_worker.linalg.exact.kernels import berlekamp_massey
 from structctl_worker.linalg.exact.rank_test import rank_test
 
 
@@ -62,6 +66,18 @@ def test_the_checkers_sparse_products_are_those_of_python_integers(density):
     expected = (vectors.astype(object) @ matrix.T.astype(object) % prime).tolist()
     assert product(vectors).tolist() == expected
     assert product(vectors[0]).tolist() == expected[0]
+
+
+@pytest.mark.parametrize("prime", [2, 2**50 - 27])
+@pytest.mark.parametrize("degree", [0, 1, 5, 150])
+def test_the_solvers_minimal_polynomial_is_that_of_flint(prime, degree):
+    for seed in range(10):
+        rule, sequence = np.random.default_rng(seed).integers(prime, size=(2, degree)).tolist()
+        rule[: seed % 3] = [0] * min(degree, seed % 3)  # so that some polynomials have the root 0
+        while len(sequence) < 2 * degree + 4:
+            sequence.append(sum(map(operator.mul, rule, sequence[len(sequence) - degree :])) % prime)
+        expected = flint.fmpz_mod_poly_ctx(prime).minpoly(sequence).coeffs()
+        assert berlekamp_massey(np.array(sequence[::-1]), prime).tolist() == list(map(int, expected))[::-1]
 
 
 def pivot_rows_one_by_one(matrix, prime):

@@ -39,6 +39,9 @@ class Recurrence(Protocol):
     def outputs(self, start: Array, count: int) -> Array:
         """Return Gx for this many steps from the start, under the feedback y = Gx."""
 
+    def minimal_polynomial(self, sequence: Array) -> Array:
+        """Return the coefficients, from the highest down, of the shortest recurrence that these numbers obey."""
+
     def applied(self, coefficients: Array, vector: Array) -> Array:
         """Return μ(T + LG) times the vector, for μ's coefficients from the highest down."""
 
@@ -64,8 +67,8 @@ def by_rows(count: int, rows: Array, items: Array, values: Array) -> Matrix:
     return (starts.astype(np.int32), items[order].astype(np.int32)), values[order]
 
 
-def _mixed(weights: Array, values: Array, prime: int) -> list[int]:
-    return list(values.astype(object) @ weights.astype(object) % prime)
+def _mixed(weights: Array, values: Array, prime: int) -> Array:
+    return np.asarray(values.astype(object) @ weights.astype(object) % prime, np.int64)
 
 
 def _within(system: ExactSystem, trial: Trial, hidden: Mask, rows: Mask) -> tuple[ExactSystem, Trial]:
@@ -105,25 +108,22 @@ class SequenceTest:
 
     def _unseen(self, system: ExactSystem, trial: Trial) -> tuple[int, Array]:
         """Return the subspace's dimension, and a random vector of its annihilator."""
-        import flint
-
         n, devices, prime = system.n, len(system.every_given), trial.prime
         steps = self._recurrence(
             (system.arcs, trial.arcs), trial.noise(4, devices, n), (system.given, trial.given), prime
         )
         sequence = _mixed(trial.noise(5, devices), steps.outputs(trial.noise(6, n), 2 * n), prime)
-        minimal = flint.fmpz_mod_poly_ctx(prime).minpoly(sequence)
-        if minimal.degree() == n:
-            return n, np.zeros(n, np.int64)
-        return minimal.degree(), steps.applied(np.array(list(map(int, minimal.coeffs()))[::-1]), trial.noise(7, n))
+        minimal = steps.minimal_polynomial(sequence)
+        degree = len(minimal) - 1
+        return degree, np.zeros(n, np.int64) if degree == n else steps.applied(minimal, trial.noise(7, n))
 
-    def _responses(self, system: ExactSystem, trial: Trial, count: int) -> Array:
-        """Return the outputs of so many random vectors of the subspace, as columns."""
+    def _responses(self, system: ExactSystem, trial: Trial, length: int, count: int) -> Array:
+        """Return as columns the outputs in the last ``count`` steps of a run under random inputs, the latest first."""
         B = np.zeros((len(system.every_given), system.n), np.int64)
         B[row_numbers(system.given), system.given[1]] = trial.given
         A = by_rows(system.n, system.arcs[1], row_numbers(system.arcs), trial.arcs)
         steps = self._recurrence(A, B, (system.wanted, trial.wanted), trial.prime)
-        return steps.driven(trial.noise(8, system.n + count, len(B)), count).T
+        return steps.driven(trial.noise(8, length, len(B)), count)[::-1].T
 
     def _steered(self, system: ExactSystem, trial: Trial, dimension: int, hidden: Mask) -> Mask:
         """Return a largest set of outputs that are independent on the subspace."""
@@ -131,7 +131,7 @@ class SequenceTest:
         plain = np.all(np.diff(starts) == 1) and len(np.unique(states)) == p
         if _FEW_OUTPUTS < p <= limits.EXACT_STATES and dimension and (hidden_count > _FEW_HIDDEN or not plain):
             small, most = system.small_trial(trial.seed), min(dimension, p)
-            served = self._pivots(self._responses(system, small, most), small.prime)
+            served = self._pivots(self._responses(system, small, dimension, most), small.prime)
             if np.count_nonzero(served) == most:  # what is independent modulo any prime is independent
                 return served
         if plain and p > _FEW_OUTPUTS and hidden_count <= min(limits.EXACT_STATES, 4 * p):
@@ -141,7 +141,7 @@ class SequenceTest:
             return np.asarray(served)
         if p > 2 * limits.EXACT_STATES:
             raise InputError(f"here, exact ranks are limited to {2 * limits.EXACT_STATES:,} outputs: {FEWER}")
-        return self._independent(self._responses(system, trial, p), trial.prime)
+        return self._independent(self._responses(system, trial, system.n + p, p), trial.prime)
 
     def __call__(self, system: ExactSystem, trial: Trial) -> RankTest:
         dimension, unseen = self._unseen(system, trial)

@@ -56,7 +56,8 @@ def cache_folder() -> Path | None:
     state = hashlib.sha256((sys.version + _processor()).encode())
     numba = find_spec("numba")
     graph, linalg = Path(__file__).parent, Path(__file__).parents[1] / "linalg"
-    kernels = [*sorted(graph.glob("*.py")), linalg / "generic" / "modular.py", linalg / "exact" / "kernels.py"]
+    compiled = ("generic/modular.py", "exact/kernels.py", "exact/small_prime.py")
+    kernels = [*sorted(graph.glob("*.py")), *(linalg / name for name in compiled)]
     for path in [*kernels, Path((numba and numba.origin) or __file__)]:
         state.update(f"{path}:{path.stat().st_mtime_ns}".encode())
     name, root = state.hexdigest()[:16], os.environ.get("STRUCTCTL_CACHE") or platformdirs.user_cache_dir("structctl")

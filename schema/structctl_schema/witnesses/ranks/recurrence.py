@@ -37,6 +37,12 @@ class SparseRecurrence:
             row[:], state = state[self._n :], step(state)
         return found
 
+    def minimal_polynomial(self, sequence: Array) -> Array:
+        import flint
+
+        found = flint.fmpz_mod_poly_ctx(self._prime).minpoly(sequence.tolist())
+        return np.array([int(coefficient) for coefficient in reversed(found.coeffs())], np.int64)
+
     def applied(self, coefficients: Array, vector: Array) -> Array:
         step, state = self._step_and_read(np.vstack([self._L, vector])), np.zeros(self._n + len(self._L), np.int64)
         for coefficient in coefficients[:, None]:

@@ -76,6 +76,15 @@ def _reduce(low: Array, high: Array, basis: Array, pivots: Ints, rank: int, prim
     return terms * len(low) + 8 * (rank + len(low))
 
 
+@inlined
+def inverse_modulo(residue: int, prime: int) -> int:
+    rest, last, inverse, before = residue, prime, 1, 0
+    while rest > 1:
+        quotient = last // rest
+        rest, last, inverse, before = last - quotient * rest, rest, before - quotient * inverse, inverse
+    return inverse % prime
+
+
 @kernel
 def _pivot(vector: Array, width: int, prime: int) -> int:
     """Scale a vector so that it begins with 1. Returns where, or −1 if its first ``width`` entries are 0."""
@@ -84,12 +93,9 @@ def _pivot(vector: Array, width: int, prime: int) -> int:
         at += 1
     if at == width:
         return -1
-    rest, last, inverse, before = vector[at], prime, 1, 0
-    while rest > 1:
-        quotient = last // rest
-        rest, last, inverse, before = last - quotient * rest, rest, before - quotient * inverse, inverse
+    inverse = inverse_modulo(vector[at], prime)
     if inverse != 1:
-        tail, inverse = vector[at:], inverse % prime
+        tail = vector[at:]
         for column in range(len(tail)):
             tail[column] = _times(inverse, tail[column], prime)
     return at
@@ -189,6 +195,38 @@ def recur(
             for at in range(outputs if row >= 0 else 0):
                 found[row, at] = read[at]
     return found
+
+
+@inlined
+def _dot(one: Array, other: Array, prime: int) -> int:
+    total = 0
+    for first in range(0, len(one), _TERMS):
+        exact, rough, left, right = np.uint64(total), 0.0, one[first : first + _TERMS], other[first:]
+        for at in range(len(left)):
+            exact, rough = exact + np.uint64(left[at]) * np.uint64(right[at]), rough + float(left[at]) * right[at]
+        total = _remainder(np.int64(exact), rough / prime, prime)  # type: ignore[arg-type]
+    return total
+
+
+@kernel
+def berlekamp_massey(backwards: Array, prime: int) -> Array:
+    """Return the minimal polynomial of a sequence that is given from its end, with the highest coefficient first."""
+    count = len(backwards)
+    found, earlier = np.zeros(count + 1, np.int64), np.ones(1, np.int64)
+    found[0], degree, shift, divisor = 1, 0, 1, 1
+    for step in range(count):
+        miss = _dot(found[: degree + 1], backwards[count - 1 - step :], prime)
+        grows = miss != 0 and 2 * degree <= step
+        before = found[: degree + 1 if grows else 0].copy()
+        factor, mended = prime - _times(miss, divisor, prime), found[shift:]
+        share = factor / prime
+        for at in range(len(earlier) if miss else 0):
+            exact = np.int64(np.uint64(mended[at]) + np.uint64(factor) * np.uint64(earlier[at]))
+            mended[at] = _remainder(exact, share * earlier[at], prime)  # type: ignore[arg-type]
+        if grows:
+            earlier, degree, shift, divisor = before, step + 1 - degree, 0, inverse_modulo(miss, prime)
+        shift += 1
+    return found[: degree + 1]
 
 
 @kernel

@@ -17,6 +17,9 @@ class CompiledRecurrence:
     def outputs(self, start: Array, count: int) -> Array:
         return self._run(self._L, start.copy(), np.empty((count - 1, 0), np.int64), count)
 
+    def minimal_polynomial(self, sequence: Array) -> Array:
+        return kernels.berlekamp_massey(sequence[::-1].copy(), self._prime)
+
     def applied(self, coefficients: Array, vector: Array) -> Array:
         self._run(np.vstack([self._L, vector]), state := np.zeros_like(vector), coefficients[:, None], 0)
         return state
