@@ -237,7 +237,10 @@ class DoubleBall(Ball):
         return bool(np.all(2 * least > _above(self.magnitude.sum(1), len(least) + 2)))
 
     def is_positive_definite(self) -> bool:
-        """Prove that a symmetric matrix is diagonally dominant, itself or less a slightly too small Cholesky square."""
+        """Prove it of a symmetric matrix, by showing that it is diagonally dominant.
+
+        If it is not, take a Cholesky factor L of a slightly smaller matrix, and show that of what L Lᵀ leaves.
+        """
         n, powers = len(self.mid), unit_diagonal(np.diag(self.mid))
         matrix = self.scaled(powers, powers)
         if matrix._is_diagonally_dominant():

@@ -3,7 +3,7 @@
 Guess the dominant part V Λ Wᵀ of A, with a normal Λ and WᵀV near I, and let B be the rest. If the powers of B show that
 its poles lie inside a circle, those of A outside it are the zeros of det(z − Λ·z Wᵀ(z − B)⁻¹V). Since B nearly vanishes
 on V and on W, z Wᵀ(z − B)⁻¹V is nearly I, and those zeros are nearly the poles of Λ. It all takes about twenty matrix
-products, which is a quarter of the time of an eigendecomposition.
+products, and far less time than an eigendecomposition.
 """
 
 import math
