@@ -8,6 +8,7 @@ from structctl_schema import limits
 from structctl_schema.model.roles import RolesVerdict
 from structctl_schema.questions import options
 from structctl_schema.questions.verdict import PlacementVerdict, Verdict
+from structctl_schema.system.weights import NOISE_OPTIONS
 from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.graphs.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
 from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict, ObservabilityWitness
@@ -186,7 +187,7 @@ ANALYSES = {
         options.ObserverOptions,
         ObserverVerdict,
         (ObserverWitness, KalmanWitness, RoundedObserverWitness),
-        lambda given: "rate" in given or ("outputs" in given and not given.isdisjoint(options.NOISE_OPTIONS)),
+        lambda given: "rate" in given or ("outputs" in given and not given.isdisjoint(NOISE_OPTIONS)),
         _linear(1e-4, 0.01),
         version=2,
     ),

@@ -12,7 +12,8 @@ import msgspec
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, brief, suggestion
 from structctl_schema.questions.checking import checked_options
-from structctl_schema.questions.options import NOISE_OPTIONS, Options
+from structctl_schema.questions.options import Options
+from structctl_schema.system.weights import NOISE_OPTIONS
 
 SWITCHES = ("dedicated", "roles")
 """Switches are given like options, but only add analyses."""

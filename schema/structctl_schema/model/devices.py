@@ -9,6 +9,7 @@ from structctl_schema.system.structure import (
     Mask,
     Rows,
     Structure,
+    dense_rows,
     row_numbers,
     rows_joined,
     rows_of_one,
@@ -27,9 +28,7 @@ class Linear(NamedTuple):
     values: Floats
 
     def dense(self, states: int) -> Floats:
-        matrix = np.zeros((len(self.rows[0]) - 1, states))
-        matrix[row_numbers(self.rows), self.rows[1]] = self.values
-        return matrix
+        return dense_rows(self.rows, self.values, states)
 
     def where(self, keep: Mask) -> "Linear":
         return Linear(rows_where(self.rows, keep), self.values[keep[row_numbers(self.rows)]])

@@ -14,7 +14,7 @@ import numpy as np
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.model.exact import FEWER, ExactSystem, RankTest, Trial
-from structctl_schema.system.structure import Array, Mask, Rows, row_numbers
+from structctl_schema.system.structure import Array, Mask, Rows, dense_rows, row_numbers
 
 _FEWEST_STATES = 300
 """Below this, elimination is as quick."""
@@ -119,8 +119,7 @@ class SequenceTest:
 
     def _responses(self, system: ExactSystem, trial: Trial, length: int, count: int) -> Array:
         """Return as columns the outputs in the last ``count`` steps of a run under random inputs, the latest first."""
-        B = np.zeros((len(system.every_given), system.n), np.int64)
-        B[row_numbers(system.given), system.given[1]] = trial.given
+        B = dense_rows(system.given, trial.given, system.n)
         A = by_rows(system.n, system.arcs[1], row_numbers(system.arcs), trial.arcs)
         steps = self._recurrence(A, B, (system.wanted, trial.wanted), trial.prime)
         return steps.driven(trial.noise(8, length, len(B)), count)[::-1].T

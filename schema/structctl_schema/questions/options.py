@@ -11,7 +11,7 @@ from structctl_schema.errors import UsageError
 from structctl_schema.system.labels import Lookup
 from structctl_schema.system.noise import with_noise, without_devices
 from structctl_schema.system.structure import Structure
-from structctl_schema.system.weights import Intensity, SensorIntensity
+from structctl_schema.system.weights import NOISE_OPTIONS, Intensity, SensorIntensity
 
 DEFAULT_BUDGET = 1e11
 IGNORED_HORIZON = "a structural placement ignores --horizon: add --on-weights for energies, or use --steps"
@@ -98,9 +98,6 @@ class ObservabilityOptions(SfoOptions, frozen=True):
 
     def uses_weights(self) -> bool:
         return True
-
-
-NOISE_OPTIONS = ("process_noise", "input_noise", "sensor_noise")
 
 
 def _with_noise_options(structure: Structure, options: Options) -> Structure:

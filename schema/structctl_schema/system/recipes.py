@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 
 from structctl_schema import limits
-from structctl_schema.system.weights import Dynamics, Intensity, SensorIntensity
+from structctl_schema.system.weights import NOISE_OPTIONS, Dynamics, Intensity, SensorIntensity
 
 Size: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=limits.STATES)]
 Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)]
@@ -39,8 +39,7 @@ class Model(msgspec.Struct, kw_only=True, tag_field="model", omit_defaults=True,
 
     def noise(self) -> dict[str, float]:
         """Return the noises that are given, by their keywords."""
-        keys = ("process_noise", "input_noise", "sensor_noise")
-        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+        return {key: value for key in NOISE_OPTIONS if (value := getattr(self, key)) is not None}
 
     def parts(self) -> list[str]:
         """List the parts of an instance as ``Structure.parts`` will, but for the targets."""

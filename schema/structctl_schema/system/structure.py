@@ -73,6 +73,13 @@ def row_lists(rows: Rows) -> list[list[int]]:
     return [items[start:end] for start, end in pairwise(rows[0].tolist())]
 
 
+def dense_rows(rows: Rows, values: Array, width: int) -> Array:
+    """Return the matrix that has these values at the rows' items, and 0 elsewhere."""
+    matrix = np.zeros((len(rows[0]) - 1, width), values.dtype)
+    matrix[row_numbers(rows), rows[1]] = values
+    return matrix
+
+
 def row_numbers(rows: Rows) -> Ints:
     """Return, for each item, the row that it is in."""
     return np.arange(len(rows[0]) - 1, dtype=np.int32).repeat(rows[0][1:] - rows[0][:-1])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Dynamics: TypeAlias = Literal["weights", "laplacian", "normalized"]
+NOISE_OPTIONS = ("process_noise", "input_noise", "sensor_noise")
 Intensity: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e100)]
 SensorIntensity: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-100, le=1e100)]
 

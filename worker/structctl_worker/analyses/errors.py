@@ -1,6 +1,5 @@
 """What error do the placed sensors leave under noise, beside no sensor and all, without each, and along the curve?"""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.noise import error_fields, require_usable_noise, variants_to_rate
 from structctl_schema.questions.options import DedicatedSensorOptions
 from structctl_schema.witnesses.placements.with_errors import WithErrors
+from structctl_worker.analyses.worth import Solver
 from structctl_worker.estimation.kalman import Kalman, best_filter, error_of, reference_fields, references
 from structctl_worker.structural.network import Network
-
-Solver = Callable[[Network, Any], Answer]
 
 
 def with_errors(solver: Solver) -> Solver:

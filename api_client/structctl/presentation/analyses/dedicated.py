@@ -65,7 +65,7 @@ def _may_reach_more(figures: Summary | ResultData) -> bool:
 
 
 def _by_error(result: ResultData, context: Context) -> bool:
-    return noise.is_noisy(result, context) and options_of(result).by_error(context.posed(result))
+    return bool(options_of(result).by_error(context.posed(result)))
 
 
 def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:

@@ -12,7 +12,7 @@ _LITTLE_GAIN = 0.9
 
 
 def is_noisy(result: ResultData, context: Context) -> bool:
-    return hasattr(options_of(result), "sensor_noise") and context.posed(result).weights.noise is not None
+    return bool(options_of(result).noisy(context.posed(result)))
 
 
 def error_text(error: float | None) -> str:

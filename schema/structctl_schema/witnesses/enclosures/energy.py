@@ -33,12 +33,16 @@ _BARELY_STABLE = 1e-8
 """Past the budget, a mode that decays more slowly than this, relative to ‖A‖, may be called unstable."""
 
 
-def within(claimed: Any, true: Interval, floor: float = 0.0) -> bool | None:
-    """Say whether stated numbers are within the tolerance of enclosed ones, or return None if that is not yet clear."""
-    low, high = claimed * (1 - ENERGY_TOLERANCE) - floor, claimed * (1 + ENERGY_TOLERANCE) + floor
+def lies_between(true: Interval, low: Any, high: Any) -> bool | None:
+    """Say whether enclosed numbers lie between these ends, or return None if that is not yet clear."""
     if np.all((low <= true.low) & (true.high <= high)):
         return True
     return None if np.all((low <= true.high) & (true.low <= high)) else False
+
+
+def within(claimed: Any, true: Interval, floor: float = 0.0) -> bool | None:
+    """Say whether stated numbers are within the tolerance of enclosed ones, or return None if that is not yet clear."""
+    return lies_between(true, claimed * (1 - ENERGY_TOLERANCE) - floor, claimed * (1 + ENERGY_TOLERANCE) + floor)
 
 
 class Prover:

@@ -8,6 +8,7 @@ import numpy as np
 from structctl_schema.model.balls import Arithmetic, Ball, DoubleBall, Interval, inverse_norm, rational, scalar
 from structctl_schema.model.plant import Plant
 from structctl_schema.system.structure import Array
+from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.enclosures.lyapunov import Lyapunov, balancing, cayley_shift
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
 
@@ -23,14 +24,15 @@ class Gramians:
         self._A, self._discrete, self._horizon = A.scaled(-self._powers, self._powers), discrete, horizon
         self._bits, self._identity = arithmetic.bits, arithmetic.balls.of(np.eye(len(self._powers)))
 
-    def __call__(self, Q: Ball, adjoint: bool = False) -> Ball:
-        """Enclose the Gramian of A or, as the ``adjoint``, of Aᵀ."""
+    def __call__(self, Q: Ball, adjoint: bool = False, root: Floats | None = None) -> Ball:
+        """Enclose the Gramian of A or, as the ``adjoint``, of Aᵀ. A narrow ``root`` of Q saves time."""
         if not len(self._powers):
             return Q
         powers, A = (self._powers, self._A.T) if adjoint else (-self._powers, self._A)
         Q = Q.scaled(powers, powers)
         if self._horizon is None and isinstance(Q, DoubleBall):
-            found: Ball = (self._lyapunov.transposed() if adjoint else self._lyapunov).enclosure(Q)
+            root = None if root is None else root * np.exp2(powers)[:, None]
+            found: Ball = (self._lyapunov.transposed() if adjoint else self._lyapunov).enclosure(Q, root)
         elif self._horizon is None:
             found = self._for_ever(A, Q)
         else:
@@ -39,12 +41,7 @@ class Gramians:
 
     def driven_by(self, B: Ball, adjoint: bool = False) -> Ball:
         """Enclose the Gramian for Q = B Bᵀ."""
-        if self._horizon is not None or not isinstance(B, DoubleBall) or not len(self._powers):
-            return self(B @ B.T, adjoint)
-        powers = self._powers if adjoint else -self._powers
-        B = B.scaled(powers, np.zeros(1, np.int64))
-        found = (self._lyapunov.transposed() if adjoint else self._lyapunov).enclosure(B @ B.T, B.mid)
-        return found.scaled(-powers, -powers)
+        return self(B @ B.T, adjoint, B.mid if isinstance(B, DoubleBall) else None)
 
     @cached_property
     def _lyapunov(self) -> Lyapunov:

@@ -17,6 +17,7 @@ from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Structure
 from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, require
+from structctl_schema.witnesses.enclosures.energy import lies_between
 from structctl_schema.witnesses.enclosures.gramians import Gramians
 from structctl_schema.witnesses.enclosures.riccati import Riccati
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
@@ -37,9 +38,7 @@ _INVARIANT = 1e-8
 def agrees(errors: Floats, variances: Interval, floor: float) -> bool | None:
     """Say whether these errors are within the tolerance of enclosed squares, or return None if that is not clear."""
     low, high = (errors * (1 - ERROR_TOLERANCE)) ** 2 - floor, (errors * (1 + ERROR_TOLERANCE)) ** 2 + floor
-    if np.all((low <= variances.low) & (variances.high <= high)):
-        return True
-    return None if np.all((low <= variances.high) & (variances.low <= high)) else False
+    return lies_between(variances, low, high)
 
 
 def settled(test: Callable[[bool], bool | None]) -> bool:

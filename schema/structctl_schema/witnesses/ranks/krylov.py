@@ -5,18 +5,12 @@ import numpy as np
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
 from structctl_schema.model.sequences import SequenceTest, by_rows
-from structctl_schema.system.structure import Array, Rows, row_numbers
+from structctl_schema.system.structure import Array, dense_rows, row_numbers
 from structctl_schema.witnesses.base import require
 from structctl_schema.witnesses.ranks.flint_matrices import first_columns, to_flint
 from structctl_schema.witnesses.ranks.recurrence import SparseRecurrence
 from structctl_schema.witnesses.ranks.small_prime import pivot_rows
 from structctl_schema.witnesses.ranks.sparse_products import Product, sparse_product
-
-
-def _dense(rows: Rows, values: Array, width: int) -> Array:
-    matrix = np.zeros((len(rows[0]) - 1, width), np.int64)
-    matrix[row_numbers(rows), rows[1]] = values
-    return matrix
 
 
 def _product(left: Array, right: Array, prime: int) -> Array:
@@ -73,8 +67,8 @@ def _krylov_span(first: Array, second: Array, step: Product, steps: int, prime: 
 
 def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
     """States with a device of their own are in the span, so the work is among the others that are reached."""
-    n, prime, wanted = system.n, trial.prime, _dense(system.wanted, trial.wanted, system.n)
-    first = _dense(system.given, trial.given, n)[devices.given]
+    n, prime, wanted = system.n, trial.prime, dense_rows(system.wanted, trial.wanted, system.n)
+    first = dense_rows(system.given, trial.given, n)[devices.given]
     if devices.free:
         mixed = wanted[devices.among] if system.sensing else None
         free = trial.noise(0, devices.free, n if mixed is None else len(mixed))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from structctl_schema.model.sequences import Matrix, by_rows
-from structctl_schema.system.structure import Array, row_numbers, rows_joined
+from structctl_schema.system.structure import Array, dense_rows, row_numbers, rows_joined
 from structctl_schema.witnesses.ranks.sparse_products import Product, sparse_product
 
 
@@ -23,8 +23,7 @@ class SparseRecurrence:
     def _step_and_read(self, columns: Array) -> Product:
         """Return the product that takes x and the factors of these further columns to the next x, and G times that."""
         (rows, values), n, width = _beside(self._T, columns), self._n, self._n + len(columns)
-        G = np.zeros((len(self._L), n), np.int64)
-        G[row_numbers(self._G[0]), self._G[0][1]] = self._G[1]
+        G = dense_rows(*self._G, n)
         readings = sparse_product(by_rows(width, rows[1], row_numbers(rows), values), n, self._prime)(G)
         devices, items = readings.nonzero()
         lower, lower_values = by_rows(len(G), devices, items, readings[devices, items])

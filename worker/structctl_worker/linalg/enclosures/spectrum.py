@@ -151,17 +151,14 @@ class Spectrum:
         return largest
 
     def enclosed(self, arithmetic: Arithmetic) -> Ball:
-        if arithmetic == DOUBLES:
-            return self.in_doubles
         if arithmetic not in self._enclosures:
             with arithmetic.in_force() as balls:
                 self._enclosures[arithmetic] = self.matrix.enclosed(balls, self.radius(arithmetic))
         return self._enclosures[arithmetic]
 
-    @cached_property
+    @property
     def in_doubles(self) -> DoubleBall:
-        with DOUBLES.in_force():
-            return self.matrix.enclosed(DoubleBall, self.radius(DOUBLES)).in_doubles()
+        return self.enclosed(DOUBLES).in_doubles()
 
     def decays(self, rate: float = 0.0) -> bool | None:
         """Decide whether every mode decays, and at least at this rate. Returns None past the budget."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.system.structure import Array, Ints, Mask, Rows, row_numbers, rows_from_lists
+from structctl_schema.system.structure import Array, Ints, Mask, Rows, rows_from_lists
 from structctl_worker.budget import Budget
 from structctl_worker.linalg.exact import kernels
 
@@ -24,12 +24,6 @@ class Basis(NamedTuple):
         mask = np.ones(self.rows.shape[1], bool)
         mask[self.pivots] = False
         return mask.nonzero()[0].astype(np.int32)
-
-
-def dense_rows(rows: Rows, values: Array, width: int) -> Array:
-    matrix = np.zeros((len(rows[0]) - 1, width), np.int64)
-    matrix[row_numbers(rows), rows[1]] = values
-    return matrix
 
 
 class Field:

@@ -9,8 +9,8 @@ import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import ExactSystem, Trial
-from structctl_schema.system.structure import Array, Mask, row_numbers
-from structctl_worker.linalg.exact.field import Basis, Field, dense_rows
+from structctl_schema.system.structure import Array, Mask, dense_rows
+from structctl_worker.linalg.exact.field import Basis, Field
 
 _FIRST_SPARE_STREAM = 4  # a trial draws its own values from those before
 
@@ -36,8 +36,7 @@ class Quotient:
     def __init__(self, system: ExactSystem, trial: Trial, field: Field) -> None:
         n, self._field, self._sensing = system.n, field, system.sensing
         self._trial, self._streams, self._states = trial, count(_FIRST_SPARE_STREAM), n
-        self._step = np.zeros((n, n), np.int64)
-        self._step[row_numbers(system.arcs), system.arcs[1]] = trial.arcs
+        self._step = dense_rows(system.arcs, trial.arcs, n)
         items = np.concatenate(
             [np.eye(n, dtype=np.int64), dense_rows(system.given, trial.given, n), np.zeros((1, n), np.int64)]
         )

@@ -5,9 +5,9 @@ import numpy as np
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
 from structctl_schema.model.sequences import SequenceTest
-from structctl_schema.system.structure import Array, Mask
+from structctl_schema.system.structure import Array, Mask, dense_rows
 from structctl_worker.budget import Budget
-from structctl_worker.linalg.exact.field import Field, dense_rows
+from structctl_worker.linalg.exact.field import Field
 from structctl_worker.linalg.exact.recurrence import CompiledRecurrence
 from structctl_worker.linalg.exact.small_prime import pivot_rows
 
