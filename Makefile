@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-slow test-oldest lint soak benchmarks
+.PHONY: install demo test test-slow test-long test-oldest lint soak benchmarks
 
 install: .venv/installed
 
@@ -24,9 +24,10 @@ demo: install
 	$(BIN)/structctl run examples/models/furnace.json --analysis dedicated_sensors --max-error 0.2
 	$(BIN)/structctl show furnace
 
-test: MARKS = not slow
-test-slow: MARKS = slow
-test test-slow: install
+test: MARKS = not slow and not long
+test-slow: MARKS = slow and not long
+test-long: MARKS = long
+test test-slow test-long: install
 	$(BIN)/python -m compileall -q schema worker api_client
 	$(BIN)/python -m structctl_worker.warmup
 	$(BIN)/pytest -n 4 --dist worksteal -m "$(MARKS) and not oldest"

@@ -52,6 +52,7 @@ def run_python(site, page):
                 "observer",
                 "energy",
                 "noise",
+                "members",
             )
         ),
     ],
@@ -63,12 +64,13 @@ def test_guides(local, page):
     run_python(local, page)
 
 
+@pytest.mark.long_on("sqlite")
 @pytest.mark.slow
 def test_the_sql_guide(site):
     follow(site, "docs/guide-sql.md")
     queries, client = blocks("docs/guide-sql.md", "sql"), site.client()
     answers = [client.query(sql) for sql in queries]
-    assert len(answers) == 10 and all(answers)
+    assert len(answers) == 13 and all(answers)
     assert {"state": "vent", "reason": "lies in a dilation"}.items() <= answers[3][-1].items()
     for view, columns in re.findall(r"(?m)^\| `(\w+)` \|.*?\| (.*) \|$", (ROOT / "docs/sql.md").read_text()):
         header = site.run("query", f"select * from {view} limit 0", "--format", "csv").stdout
@@ -76,7 +78,7 @@ def test_the_sql_guide(site):
 
 
 @pytest.mark.parametrize(
-    "page", ["docs/analyses.md", "docs/weights.md", "docs/energy-and-observers.md", "docs/noise.md"]
+    "page", ["docs/analyses.md", "docs/weights.md", "docs/energy-and-observers.md", "docs/noise.md", "docs/devices.md"]
 )
 def test_the_examples_of_the_analyses(local, page):
     assert "assert" in "".join(blocks(page, "python"))

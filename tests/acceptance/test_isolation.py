@@ -9,7 +9,7 @@ from tests.support.cluster import many_systems, write_systems
 from tests.support.saboteur.sitecustomize import GATED, GATED_LARGE, GLUTTON, HANG, KILL_POOL, RAISE, SEGFAULT
 from tests.support.servers import until
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long_on("postgresql")]
 
 
 def test_bad_jobs_fail_alone_with_their_cause(site):

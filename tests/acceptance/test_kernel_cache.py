@@ -28,6 +28,7 @@ def counts_as_compiled(site, before="", **variables):
     return subprocess.run([sys.executable, "-c", code], env=env, check=True, capture_output=True).stdout == b"True\n"
 
 
+@pytest.mark.slow
 def test_damaged_files_are_compiled_again(local, cache):
     emptied, flipped = (next(cache.rglob(f"*{name}*.nbc")) for name in ("marked", "is_prime"))
     emptied.write_bytes(b"")

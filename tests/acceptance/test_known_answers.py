@@ -7,6 +7,8 @@ import pytest
 from tests.support.cluster import write_systems
 from tests.support.systems import CASES, cases
 
+pytestmark = pytest.mark.long_on("postgresql")
+
 
 def test_the_cases_through_the_queue(site):
     names = ("paper", "random", "hard", "layered")
@@ -74,6 +76,7 @@ def test_dedicated_placements_through_the_queue(site):
     assert site.run("verify").stdout.endswith("searched, 0 bounded, 0 failed\n")
 
 
+@pytest.mark.slow
 def test_the_real_networks_roles(site, networks):
     expected = list(csv.DictReader((networks / "roles.csv").read_text().splitlines()))
     site.run("run", *(networks / row["file"] for row in expected), "--analysis", "roles")
@@ -87,7 +90,7 @@ def test_the_real_networks_roles(site, networks):
     assert site.run("verify").stdout == "8 proved, 0 probable, 0 bounded, 0 failed\n"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_real_networks_placements(local, networks, broker):
     local.use_broker(broker.url)
     local.worker()

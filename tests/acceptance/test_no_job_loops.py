@@ -33,7 +33,7 @@ def test_what_could_not_be_stored_is_refused_at_submit(local, monkeypatch):
     assert "to store for roles: the limit is 50,000" in first and "to store for the system" in second
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_system_and_a_witness_of_over_half_a_gigabyte(on_postgres):
     n, degree = 1_000_000, 140
     edges = np.arange(n + 1, dtype=np.int32) * degree, np.tile(np.arange(degree, dtype=np.int32), n)

@@ -32,6 +32,7 @@ def role(site, rights):
             admin.execute(f"drop owned by {name} cascade; drop role {name}")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not PGBOUNCER, reason="PgBouncer is not installed")
 def test_settings_neither_leak_nor_get_lost_behind_a_pooler(on_postgres):
     with (
@@ -67,6 +68,7 @@ def test_a_superuser_with_a_schema_of_its_own(on_postgres):
         assert site.rows("query", "select count(*) as jobs from results") == [{"jobs": 5}]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not POSTGRES, reason="STRUCTCTL_TEST_POSTGRES is not set")
 def test_other_encodings(tmp_path):
     with postgres_database("SQL_ASCII") as url, closing(Site(tmp_path, url)) as site:

@@ -20,6 +20,7 @@ def claims(client):
     return [row["started"].timestamp() for row in client.query(sql)]
 
 
+@pytest.mark.long_on("database and broker")
 @pytest.mark.parametrize("fault", ["database", "one connection, in the middle of a write", "database and broker"])
 def test_others_take_over_within_30_seconds(on_postgres, broker, fault):
     site, url = on_postgres, sa.make_url(on_postgres.database)

@@ -38,6 +38,7 @@ def test_the_budget_ends_a_curve_of_many_costs():
     assert result.verify()
 
 
+@pytest.mark.slow
 def test_the_budget_ends_the_contributions():
     system = System(450, outputs=[[state] for state in range(450)])
     result = analyze(system, "sfo", contributions=True)

@@ -19,6 +19,7 @@ from structctl_worker.generators import generate
 from tests.support.cluster import write_systems
 from tests.support.saboteur.sitecustomize import LIAR
 
+pytestmark = pytest.mark.long_on("postgresql")
 FORK = System(edges=[("a", "b"), ("a", "c")], targets=["b", "c"], outputs=[["b"]])
 
 

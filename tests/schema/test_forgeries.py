@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from structctl_schema.analyses.answer import check
-from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.analyses.criteria import DedicatedActuatorOptions
 from structctl_schema.system.structure import digest
 from structctl_schema.system.system import System, structure_of
 from structctl_schema.witnesses.base import Refuted

@@ -97,6 +97,7 @@ def assert_true(system, analysis, verdict):
         assert reference.actuators() is None
 
 
+@pytest.mark.slow
 def test_each_part_of_each_witness_is_checked():
     rng, parts, refused = random.Random(1), set(), set()
     for system, analysis, verdict, witness in answers():
@@ -122,6 +123,7 @@ def test_each_part_of_each_witness_is_checked():
     assert parts - refused == {"DiagonalizabilityWitness.core"}  # without it, nothing less is claimed
 
 
+@pytest.mark.slow
 def test_a_witness_proves_nothing_false_of_a_neighboring_system():
     rng, outcomes = random.Random(2), Counter()
     for system, analysis, verdict, witness in answers():

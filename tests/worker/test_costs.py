@@ -78,6 +78,7 @@ def test_extreme_costs_against_every_set(device):
             assert_optimal(verdict, every_placement(costs, (), (), reached, options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", DEVICES)
 def test_extreme_costs_on_weights(device):
     for seed in range(40):

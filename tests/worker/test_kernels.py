@@ -101,6 +101,7 @@ def test_corners():
     assert [structctl.analyze(dependent, name).holds for name in ("soc", "actuators")] == [False, False]
 
 
+@pytest.mark.slow
 def test_the_warm_up_leaves_nothing_to_compile():
     script = """
 from structctl_worker.warmup import load_kernels

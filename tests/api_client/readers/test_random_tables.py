@@ -43,6 +43,7 @@ def read_back(path, settling):
         return *weights(path, **named), True
 
 
+@pytest.mark.slow
 def test_matrices(tmp_path):
     refused = Counter()
     for seed in range(SEEDS):
