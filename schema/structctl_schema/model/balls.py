@@ -8,7 +8,9 @@ Scalars are always Arb's, whose exponents cannot overflow.
 from __future__ import annotations
 
 import math
+import os
 import sys
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,6 +35,8 @@ _FEW_TERMS = 4
 """Counting which of so few are 0 would hardly tighten a radius."""
 _COARSE_FROM = 200
 """From so many states on, products take most of the time, so radii that need none are worth a try."""
+_BITS_A_CONGRUENCE = 40
+"""A Cholesky factor in doubles takes at least so many bits off the condition of a positive definite matrix."""
 
 
 def rational(value: float) -> Any:
@@ -84,6 +88,14 @@ class Ball(ABC):
     def of(cls, values: Floats) -> Self:
         """Enclose these numbers, each of which counts as its shortest decimal."""
 
+    @classmethod
+    @abstractmethod
+    def exactly(cls, values: Floats) -> Self:
+        """Hold the binary values of these doubles."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
     @abstractmethod
     def __matmul__(self, other: Any) -> Self: ...
 
@@ -109,6 +121,10 @@ class Ball(ABC):
         """Multiply entry (i, j) by 2 to the power of ``rows[i] + columns[j]``."""
 
     @abstractmethod
+    def whitened(self, noises: Floats) -> Self:
+        """Divide each row by the square root of its noise. A row whose noise is infinite is left out."""
+
+    @abstractmethod
     def widened(self, radius: Any) -> Self:
         """Add the upper bound of this Arb ball to every radius."""
 
@@ -125,11 +141,19 @@ class Ball(ABC):
         """Bound a diagonal that is known to be nonnegative."""
 
     @abstractmethod
+    def column_products(self, other: Any) -> Interval:
+        """Bound the diagonal of selfᵀ·other, which is known to be nonnegative, without the rest of that product."""
+
+    @abstractmethod
     def as_diagonal(self) -> Self:
         """Turn a column into a diagonal matrix."""
 
     @abstractmethod
     def in_doubles(self) -> DoubleBall: ...
+
+    @abstractmethod
+    def is_positive_definite(self) -> bool:
+        """Say whether every symmetric matrix in the ball is proved to be positive definite."""
 
 
 class DoubleBall(Ball):
@@ -144,8 +168,10 @@ class DoubleBall(Ball):
 
     @classmethod
     def exactly(cls, values: Floats) -> Self:
-        """Hold the binary values of these doubles."""
         return cls(values, np.zeros(values.shape))
+
+    def __len__(self) -> int:
+        return len(self.mid)
 
     @property
     def magnitude(self) -> Floats:
@@ -196,6 +222,12 @@ class DoubleBall(Ball):
         powers = (rows[:, None] + columns).astype(np.int32)
         return type(self)(np.ldexp(self.mid, powers), _above(np.ldexp(self.rad, powers)))
 
+    def whitened(self, noises: Floats) -> Self:
+        kept = np.isfinite(noises)
+        roots = np.sqrt(noises[kept, None])
+        mid = self.mid[kept] / roots
+        return type(self)(mid, _above(self.rad[kept] / roots + 3 * ROUNDOFF * abs(mid)))
+
     def widened(self, radius: Any) -> Self:
         return type(self)(self.mid, _above(self.rad + float(radius.upper())))
 
@@ -222,6 +254,14 @@ class DoubleBall(Ball):
         mid, rad = np.diag(self.mid), np.diag(self.rad)
         return Interval.between(mid - rad, mid + rad)
 
+    def column_products(self, other: DoubleBall) -> Interval:
+        size, other_size = abs(self.mid), abs(other.mid)
+        terms = len(self)
+        spread = size * (other.rad + (terms + 2) * ROUNDOFF * other_size) + self.rad * (other_size + other.rad)
+        mid = (self.mid * other.mid).sum(0)
+        rad = _above(spread.sum(0), terms)
+        return Interval.between(mid - rad, mid + rad)
+
     def as_diagonal(self) -> Self:
         return type(self)(np.diag(self.mid[:, 0]), np.diag(self.rad[:, 0]))
 
@@ -234,7 +274,9 @@ class DoubleBall(Ball):
 
     def _is_diagonally_dominant(self) -> bool:
         least = self.mid.diagonal() - self.rad.diagonal()
-        return bool(np.all(2 * least > _above(self.magnitude.sum(1), len(least) + 2)))
+        others = self.magnitude
+        np.fill_diagonal(others, 0)
+        return bool(np.all(least > _above(others.sum(1), len(least) + 2)))
 
     def is_positive_definite(self) -> bool:
         """Prove it of a symmetric matrix, by showing that it is diagonally dominant.
@@ -266,6 +308,13 @@ class CoarseBall(DoubleBall):
         return type(self)(self.mid @ other.mid, _above(rows, inner) @ _above(columns, inner))
 
 
+def _bounds(entries: list[Any]) -> Interval:
+    """Bound nonnegative numbers that these Arb balls hold."""
+    low = [float(entry.lower()) for entry in entries]
+    high = [float(entry.upper()) for entry in entries]
+    return Interval.between(np.array(low), np.array(high))
+
+
 class ArbBall(Ball):
     """Computes at the precision of the ``Arithmetic`` that is in force."""
 
@@ -281,8 +330,17 @@ class ArbBall(Ball):
             matrix[row, column] = flint.arb(repr(value))  # Arb encloses a decimal far sooner than a fraction
         return cls(matrix)
 
+    @classmethod
+    def exactly(cls, values: Floats) -> Self:
+        import flint
+
+        return cls(flint.arb_mat(*values.shape, values.ravel().tolist()))
+
+    def __len__(self) -> int:
+        return int(self._shape[0])
+
     def _with(self, entries: Array) -> Self:
-        return type(self)(type(self.matrix)(*self._shape, entries.ravel().tolist()))
+        return type(self)(type(self.matrix)(*entries.shape, entries.ravel().tolist()))
 
     def _entries(self) -> Array:
         return np.array(self.matrix.entries(), object).reshape(self._shape)
@@ -304,8 +362,15 @@ class ArbBall(Ball):
         return type(self)(self.matrix.transpose())
 
     def scaled(self, rows: Array, columns: Array) -> Self:
+        if not (rows.any() or columns.any()):
+            return self
         left, right = (np.array([scalar(2) ** power for power in side.tolist()], object) for side in (rows, columns))
         return self._with(self._entries() * left[:, None] * right)
+
+    def whitened(self, noises: Floats) -> Self:
+        kept = np.isfinite(noises)
+        roots = np.array([scalar(repr(noise)).sqrt() for noise in noises[kept].tolist()], object)
+        return self._with(self._entries()[kept] / roots[:, None])
 
     def widened(self, radius: Any) -> Self:
         return self._with(self._entries() + type(radius)(0, radius.upper()))
@@ -319,9 +384,10 @@ class ArbBall(Ball):
         return max(total.upper() for total in sums) if all(total.is_finite() for total in sums) else scalar(math.inf)
 
     def diagonal(self) -> Interval:
-        entries = [self.matrix[at, at] for at in range(self._shape[0])]
-        low, high = [float(entry.lower()) for entry in entries], [float(entry.upper()) for entry in entries]
-        return Interval.between(np.array(low), np.array(high))
+        return _bounds([self.matrix[at, at] for at in range(self._shape[0])])
+
+    def column_products(self, other: ArbBall) -> Interval:
+        return _bounds((self._entries() * other._entries()).sum(0, initial=scalar(0)).tolist())
 
     def as_diagonal(self) -> Self:
         return type(self)(type(self.matrix)(np.diag(self._entries()[:, 0]).tolist()))
@@ -330,6 +396,32 @@ class ArbBall(Ball):
         entries = self.matrix.entries()
         mid, rad = (np.array(part, float).reshape(self._shape) for part in (entries, [x.rad() for x in entries]))
         return DoubleBall(mid, _above(rad + 2 * ROUNDOFF * abs(mid)))
+
+    def is_positive_definite(self) -> bool:
+        """Prove it in doubles, after as many congruences as bring the matrix near the identity.
+
+        Each divides by a Cholesky factor of the rounded matrix (Ogita and Oishi, "Accurate and robust inverse Cholesky
+        factorization", 2012).
+        """
+        import flint
+
+        matrix = self
+        ridge = 16 * len(self) * ROUNDOFF * np.eye(len(self))
+        for _ in range(1 + flint.ctx.prec // _BITS_A_CONGRUENCE):
+            matrix = matrix * (1 / matrix.norm())
+            powers = unit_diagonal(matrix.diagonal().high)
+            matrix = matrix.scaled(powers, powers)
+            rounded = matrix.in_doubles()
+            if rounded.is_positive_definite():
+                return True
+            if not rounded.rad.max() < 1:
+                return False
+            try:
+                whitening = self.exactly(np.linalg.inv(np.linalg.cholesky(rounded.mid + ridge)))
+            except np.linalg.LinAlgError:
+                return False
+            matrix = whitening @ matrix @ whitening.T
+        return False
 
 
 def unit_diagonal(diagonal: Floats) -> Array:
@@ -369,6 +461,19 @@ def _least_inverse_norm(matrix: Ball, powers: Array) -> float:
     return float(Interval.between(ratio, math.inf).low)
 
 
+_precision_lock = threading.RLock()
+"""Arb has one precision for the whole process, so only one thread at a time may compute with it."""
+
+
+def _free_precision() -> None:
+    """A forked child has only the thread that forked, so nobody else would ever release the lock."""
+    global _precision_lock
+    _precision_lock = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_free_precision)
+
+
 class Arithmetic(NamedTuple):
     """A kind of ball with its precision."""
 
@@ -377,15 +482,19 @@ class Arithmetic(NamedTuple):
 
     @contextmanager
     def in_force(self) -> Iterator[type[Ball]]:
-        """Set Arb's precision, and silence NumPy, since an overflow only makes a ball infinite."""
+        """Set Arb's precision, and silence NumPy, since an overflow only makes a ball infinite.
+
+        Other threads wait until the block ends, so a generator must not yield inside it.
+        """
         import flint
 
-        before, flint.ctx.prec = flint.ctx.prec, max(self.bits, 64)
-        try:
-            with np.errstate(all="ignore"):
+        with _precision_lock, np.errstate(all="ignore"):
+            before = flint.ctx.prec
+            flint.ctx.prec = max(self.bits, 64)
+            try:
                 yield self.balls
-        finally:
-            flint.ctx.prec = before
+            finally:
+                flint.ctx.prec = before
 
 
 DOUBLES, QUADRUPLE = Arithmetic(DoubleBall, 53), Arithmetic(ArbBall, 128)
