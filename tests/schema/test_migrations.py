@@ -14,6 +14,7 @@ from structctl.experiments.suite import Suite
 from structctl_schema.database import tables
 from structctl_schema.database.upgrade import REVISIONS, open_database
 from tests.support.cluster import ROOT, STRUCTCTL
+from tests.support.sample_database import restored
 
 
 def test_the_migrations_build_the_declared_tables(database_url):
@@ -37,6 +38,28 @@ def test_a_newer_database_is_refused(site):
     with closing(open_database(site.database)) as database, database.writing() as tx:
         tx.run("update structctl_version set version_num = '9999'")
     assert "written by a newer structctl" in site.run("status", code=1).stderr
+
+
+def test_an_old_batch_with_no_time_of_its_last_change_counts_from_the_upgrade(local):
+    with closing(restored(local, "0004")) as connection, connection:
+        connection.execute("update batch_records set created = 1")
+        connection.execute("update chunks set finished = 1")
+        entries = "select e.id from entries e join batch_records b on b.id = e.batch_id where b.name = 'examples'"
+        connection.execute(f"update jobs set chunk_id = null where entry_id in ({entries})")
+    old = local.run("prune", "--older-than", "1d", "--dry-run").stdout.splitlines()
+    assert len(old) > 3
+    assert "examples" not in old
+
+
+@pytest.mark.parametrize("query", ["select gone from results", "select * from gone"])
+def test_a_stale_view_is_named_and_dropping_it_suffices(local, query):
+    with closing(restored(local, "0003")) as connection:
+        connection.execute(f'create view "my view" as {query}')
+        said = local.run("migrate", code=1).stderr
+        connection.execute('drop view "my view"')
+    assert "your view 'my view' stops the upgrade" in said
+    assert "backup" not in said
+    assert "up to date" in local.run("migrate").stderr
 
 
 @pytest.mark.parametrize("revision", REVISIONS)

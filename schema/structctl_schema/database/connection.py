@@ -35,6 +35,7 @@ _POSTGRES_SETTINGS = (
 )
 _POSTGRES_LIMITS = "; set local lock_timeout = '{wait}s'; set local application_name = '{name}'"
 _POSTGRES_OUTAGES = ("08", "40", "53100", "53300", "55P03", "57P", "25P03", "58030")
+_POSTGRES_NO_PRIVILEGE = "42501"
 _SQLITE_OUTAGES = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "READONLY", "PROTOCOL")
 
 
@@ -136,6 +137,8 @@ class Database:
             else:
                 lost, name = False, getattr(cause, "sqlite_errorname", "").removeprefix("SQLITE_")
                 outage, passing = name.startswith(_SQLITE_OUTAGES), name.startswith("BUSY")
+            if getattr(cause, "sqlstate", None) == _POSTGRES_NO_PRIVILEGE:
+                message += '. "Roles" in docs/deployment.md lists the grants, which must be repeated after an upgrade'
             if not outage:
                 raise StructctlError(message) from None
             failure = UnavailableError(message)

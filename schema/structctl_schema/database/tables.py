@@ -71,6 +71,7 @@ batches = _counted(
     _needed("created", Double),
     Column("verify", Boolean),
     Column("owner", Text),
+    Column("changed", Double),  # by a submit or a retry; chunks tell when jobs ended
 )
 readings = Table(
     "reading_records",
@@ -120,17 +121,20 @@ entries = Table(
     _key(),
     _needed("batch_id", Id, ForeignKey("batch_records.id")),
     _needed("identity", LargeBinary),  # equal when a submit is repeated
-    _needed("name", Text, index=True),
+    _needed("name", Text),
     _needed("structure_id", Id, ForeignKey("structures.id"), index=True),
     Column("label_set_id", Id, ForeignKey("label_sets.id")),  # null for 0 … n−1
     Column("tags", Text),
     Column("file", Text),
     Column("weights_id", Id),  # a row of structures, if a job is on weights
     Column("numbers", LargeBinary),  # a digest of the weights, stored or not
+    Column("location", Text),  # the file's absolute path; null before version 0.5
+    Column("read_options", Text),  # JSON: the options that the file was read with
     _where_given("ix_entries_numbers", "numbers"),
     _where_given("ix_entries_weights", "weights_id"),
     _where_given("ix_entries_label_set_id", "label_set_id"),
     Index("ix_entries_identity", "identity", unique=True),
+    Index("ix_entries_name_batch", "name", "batch_id"),
     Index("ix_entries_batch", "batch_id", "id"),
 )
 entry_tags = Table(
@@ -164,7 +168,7 @@ chunks = _counted(
     Column("published", Double),
     Column("worker_id", Id, ForeignKey("worker_records.id")),
     Column("started", Double),
-    Column("leased_until", Double),
+    Column("claimed_until", Double),
     Column("finished", Double),
     Column("created", Double),
     Index("ix_chunks_state", "state", "batch_id"),
@@ -228,6 +232,7 @@ bench_cases = Table(
     Column("slowdown", Double),
     _needed("outcome", Text),
     Column("detail", Text),
+    Column("figures", Text),  # JSON: the energies and errors; null before revision 0005
 )
 schedules = _counted(
     "schedule_records",
@@ -239,6 +244,7 @@ schedules = _counted(
     Column("deadline", Double),  # seconds that a run may take
     Column("keep", Integer),  # runs whose batches stay
     Column("removed", Double),  # the row stays for the history of its runs
+    Column("owner", Text),
 )
 firings = Table(
     "firings",
@@ -259,7 +265,21 @@ notices = _counted(
     _needed("title", Text),
     _needed("body", Text),
     _needed("created", Double),
-    _needed("due", Double),
-    _needed("attempts", Integer),
-    _needed("delivered", Text),  # a JSON list of the receivers that have it, by their places in STRUCTCTL_NOTIFY
+    _needed("attempts", Integer),  # rounds in which a receiver did not take it
+)
+deliveries = Table(
+    "deliveries",
+    metadata,
+    _key("notice_id", Id, ForeignKey("notices.id", ondelete="CASCADE")),
+    _key("recipient", Text),  # a digest that stands for a receiver, or for one of its targets
+)
+receivers = Table(
+    "receiver_records",
+    metadata,
+    _key("id", Text),  # a digest of its URL
+    _needed("failures", Integer),  # in a row
+    _needed("due", Double),  # when its pause ends
+    _needed("newest_tried", BigInteger),  # the newest notice that it has failed to take
+    Column("claimed_by", Text),
+    _needed("claimed_until", Double),
 )

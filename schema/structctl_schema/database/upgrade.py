@@ -4,18 +4,24 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 from structctl_schema import __version__
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.errors import StructctlError, UnavailableError, some
 
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 """Every migration, oldest first. Listing them here spares each start the import of Alembic."""
+_FIRST_VIEWS = (
+    *("results", "systems", "placements", "target_verdicts", "observable_states", "tags", "batches", "rejections"),
+    *("attempts", "bench_history", "schedule_runs"),
+)
 _NEW_VIEWS = {
     "0002": ("served_targets", "alternatives", "state_roles", "edge_roles", "readings"),
     "0003": ("state_influence", "contributions", "cost_curves", "unserved_reasons"),
     "0004": ("hidden_poles", "target_errors", "curve_placements", "served_alone"),
+    "0005": ("member_results", "worst_failures", "transition_energies", "input_energies"),
 }
 """A migration replaces views by name, so these must not be the user's."""
 _LOCK_WAIT, _PAUSE, _PATIENCE = 1, 2, 60
@@ -24,6 +30,8 @@ _LOCK_WAIT, _PAUSE, _PATIENCE = 1, 2, 60
 Readers queue behind a migration that waits for a lock, so it waits briefly, and lets them pass in between.
 """
 _MISFITS = re.compile(r"already exists|duplicate column|no such (column|table)|(column|relation) .* does not exist")
+_BROKEN = re.compile(r"error in (?P<kind>view|trigger) (?P<name>.+?)(?: after [a-z ]+)?: ")
+"""SQLite alters no table while any view or trigger is broken."""
 
 
 def open_database(url: str | None = None, on_note: Callable[[str], None] = lambda _: None) -> Database:
@@ -48,6 +56,12 @@ def _explaining_misfits(database: Database, revision: str | None) -> Iterator[No
     try:
         yield
     except StructctlError as error:
+        broken = _BROKEN.search(str(error))
+        if broken and broken["name"] not in chain(_FIRST_VIEWS, *_NEW_VIEWS.values()):
+            raise StructctlError(
+                f"your {broken['kind']} {broken['name']!r} stops the upgrade of {database}, since it names a table or "
+                f"column that is gone. Nothing was changed: drop the {broken['kind']}, and try again ({error})"
+            ) from None
         if revision is None or not _MISFITS.search(str(error)):
             raise
         raise StructctlError(
@@ -61,7 +75,7 @@ def _touch_newest_columns(database: Database) -> None:
         if not tx.postgres or tx.value(
             "select has_table_privilege('answers', 'select') and has_table_privilege('chunks', 'select')"
         ):
-            tx.run("select a.hidden_poles, c.leased_until from answers a, chunks c where false")
+            tx.run("select a.error_certainty, c.claimed_until from answers a, chunks c where false")
 
 
 def _in_the_way(database: Database) -> str:
