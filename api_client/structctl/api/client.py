@@ -61,9 +61,21 @@ class Client:
         with self._service.database.reading() as tx:
             return [Batch(self._service, row) for row in tx.rows("select * from batch_records order by id")]
 
-    def query(self, sql: str) -> list[dict[str, Any]]:
-        """The rows of one read-only statement."""
-        with query(self._service.database, sql) as (columns, rows):
+    def query(self, sql: str, **parameters: Any) -> list[dict[str, Any]]:
+        """Run one read-only statement on the views of docs/sql.md.
+
+        Args:
+            sql: The statement, in which each ``:name`` is a parameter.
+            **parameters: Their values, which are never read as SQL.
+
+        Returns:
+            The rows, each as a dict by column.
+
+        Example::
+
+            client.query("select name, placed from results where batch = :batch", batch="survey")
+        """
+        with query(self._service.database, sql, parameters) as (columns, rows):
             return [dict(zip(columns, row, strict=True)) for row in rows]
 
     def close(self) -> None:

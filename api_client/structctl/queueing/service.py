@@ -143,6 +143,7 @@ class Service:
     def wait(self, batch: Any, timeout: float | None, on_progress: Callable[[int, int], None] | None) -> None:
         """Until no job is queued or running. It sits out a database restart."""
         from structctl_schema.database.progress import live_workers, open_jobs
+        from structctl_schema.database.statistics import refresh_statistics
 
         began = answered = time.monotonic()
         started, said = False, None
@@ -157,6 +158,8 @@ class Service:
                 if on_progress:
                     on_progress(total - left, total)
                 if not left:
+                    if started:
+                        refresh_statistics(self.database, total)
                     return
                 if not started:
                     self.start(batch.id)

@@ -16,6 +16,7 @@ from structctl_schema.database import batches
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.intake import Item, Receipt, store_block
 from structctl_schema.database.readings import StoredReading, record_readings
+from structctl_schema.database.statistics import refresh_statistics
 from structctl_schema.errors import InputError
 from structctl_schema.questions.options import IGNORED_HORIZON
 from structctl_schema.system.labels import as_text
@@ -201,4 +202,5 @@ def submit(
             if receipt.jobs > receipt.reused or receipt.repeated:
                 on_jobs()
     database.write(lambda tx: batches.close_batch(tx, batch.id))
+    refresh_statistics(database, total.jobs)
     return total

@@ -1,12 +1,16 @@
 """A user's own SQL, on a connection that cannot write."""
 
+import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from structctl_schema.database.connection import Database
+from structctl_schema.database.spread import add_spread_aggregates
 from structctl_schema.errors import UsageError
 from structctl_schema.passwords import one_line
 
@@ -16,24 +20,32 @@ _READING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "in
 _PIN_SEARCH_PATH = """select set_config('search_path', coalesce(string_agg(quote_ident(name), ','), ''), true)
                       from unnest(current_schemas(false)) name"""  # "$user" would change with the role
 _REFUSED = {sqlite3.SQLITE_ATTACH, sqlite3.SQLITE_PRAGMA, sqlite3.SQLITE_TRANSACTION, sqlite3.SQLITE_SAVEPOINT}
+_PLACEHOLDER = re.compile(
+    r"""\b[eE]'(?:[^'\\]|\\.|'')*' | '[^']*' | "[^"]*" | (?P<tag>\$\w*\$).*?(?P=tag) | --[^\n]* | /\*.*?\*/ | ::
+        | :(?P<name>\w+)""",
+    re.VERBOSE | re.DOTALL,
+)
+"""A ``:name``, or what may look like one in PostgreSQL's SQL: quoted text, a comment or a cast."""
 
 
 @contextmanager
-def query(database: Database, sql: str) -> Iterator[Table]:
-    """The column names and the rows of one statement."""
+def query(database: Database, sql: str, parameters: Mapping[str, Any] | None = None) -> Iterator[Table]:
+    """The column names and the rows of one statement, in which ``:name`` stands for one of the ``parameters``."""
+    # SQLite would take one of NumPy's numbers for bytes, which equal nothing.
+    values = {name: v.item() if isinstance(v, np.generic) else v for name, v in (parameters or {}).items()}
     driver: Any = database.engine.dialect.loaded_dbapi
     try:
-        with (_on_postgres if database.postgres else _on_sqlite)(database, sql) as cursor:
+        with (_on_postgres if database.postgres else _on_sqlite)(database, sql, values) as cursor:
             if cursor.description is None:
                 raise UsageError("the query failed: it is not a SELECT")
             yield [column[0] for column in cursor.description], iter(cursor)
-    except (driver.Error, UnicodeError) as error:
+    except (driver.Error, UnicodeError, OverflowError) as error:
         note = "" if sql.lstrip()[:6].lower() == "select" else " (query is read-only, and runs one SELECT)"
         raise UsageError(f"the query failed: {one_line(error, database.address)}{note}") from None
 
 
 @contextmanager
-def _on_sqlite(database: Database, sql: str) -> Iterator[Any]:
+def _on_sqlite(database: Database, sql: str, values: dict[str, Any]) -> Iterator[Any]:
     """The file is opened read-only, and no other may be attached or made."""
 
     def authorize(action: int, name: str | None, *_: object) -> int:
@@ -46,11 +58,21 @@ def _on_sqlite(database: Database, sql: str) -> Iterator[Any]:
         connection.execute("pragma query_only = on")
         connection.set_authorizer(authorize)
         connection.set_progress_handler(lambda: 0, 100_000)  # lets Ctrl-C through
-        yield connection.execute(sql)
+        add_spread_aggregates(connection)
+        yield connection.execute(sql, values)
+
+
+def _for_psycopg(sql: str, values: dict[str, Any]) -> str:
+    """Respell the placeholders. The values themselves are sent apart from the statement."""
+
+    def respelled(found: re.Match[str]) -> str:
+        return f"%({found['name']})s" if found["name"] in values else found[0]
+
+    return _PLACEHOLDER.sub(respelled, sql.replace("%", "%%"))
 
 
 @contextmanager
-def _on_postgres(database: Database, sql: str) -> Iterator[Any]:
+def _on_postgres(database: Database, sql: str, values: dict[str, Any]) -> Iterator[Any]:
     """A server-side cursor takes one SELECT and nothing else. Its transaction is read-only and never commits."""
     with database.reading():  # replaces a connection that has died in the pool
         pass
@@ -67,4 +89,4 @@ def _on_postgres(database: Database, sql: str) -> Iterator[Any]:
             connection.execute("set local role pg_read_all_data")  # a superuser's SELECT can write files
         with connection.cursor("query") as cursor:
             cursor.itersize = 2000
-            yield cursor.execute(sql)
+            yield cursor.execute(_for_psycopg(sql, values), values) if values else cursor.execute(sql)
