@@ -1,19 +1,17 @@
 """A cluster that a group shares: owners, turns, roles, pruning and metrics."""
 
 import json
-import os
-import pty
 import re
-import subprocess
 import uuid
 
 import psycopg
 import pytest
 import sqlalchemy as sa
 
-from tests.support.cluster import ROOT, STRUCTCTL, many_systems
+from tests.support.cluster import ROOT, many_systems
 from tests.support.servers import until
 
+pytestmark = pytest.mark.long_on("postgresql")
 GENES = ROOT / "examples/networks/genes.csv"
 
 
@@ -22,6 +20,7 @@ def submit_as(site, user, batch):
     return site.run("submit", GENES, "--batch", batch, "--recompute")
 
 
+@pytest.mark.slow
 def test_the_default_batch_is_ones_own(site):
     submit_as(site, "first", "mine")
     submit_as(site, "second", "theirs")
@@ -31,16 +30,12 @@ def test_the_default_batch_is_ones_own(site):
     assert [row["owner"] for row in site.client().query("select owner from batches order by 1")] == ["first", "second"]
 
 
-@pytest.mark.parametrize(("answer", "left"), [(b"n\n", 1), (b"y\n", 0)])
+@pytest.mark.parametrize(("answer", "left"), [("n", 1), ("y", 0)])
 def test_a_terminal_is_asked_before_anothers_batch_is_deleted(local, answer, left):
     submit_as(local, "second", "theirs")
-    keyboard, terminal = pty.openpty()
-    os.write(keyboard, answer)
-    env = local.env | {"STRUCTCTL_USER": "first"}
-    subprocess.run([STRUCTCTL, "delete", "theirs"], env=env, stdin=terminal, stderr=terminal, timeout=60)
+    local.env["STRUCTCTL_USER"] = "first"
+    local.on_a_terminal("delete", "theirs", typed=answer)
     assert len(local.client().batches()) == left
-    os.close(keyboard)
-    os.close(terminal)
 
 
 @pytest.mark.slow
@@ -57,6 +52,7 @@ def test_a_small_batch_does_not_wait_for_a_long_one(site, broker):
     assert order.index("small") <= 2
 
 
+@pytest.mark.slow
 def test_prune_takes_only_what_has_ended_and_keeps_baselines(site):
     (site.folder / "night.toml").write_text(
         f'repeats = 3\n[[files]]\npaths = "{GENES}"\nanalyses = ["sensors", "roles"]'
@@ -75,12 +71,14 @@ def test_prune_takes_only_what_has_ended_and_keeps_baselines(site):
     assert outcomes["sensors"] in ("ok", "accepted")
 
 
+@pytest.mark.slow
 def test_metrics_count_jobs(site):
     site.run("run", GENES, "--batch", "done", "--analysis", "sensors")
     submit_as(site, "first", "cancelled")
     site.run("cancel")
     submit_as(site, "first", "queued")
-    values = dict(line.rsplit(" ", 1) for line in site.run("metrics").stdout.splitlines() if line[0] != "#")
+    printed = site.run("metrics").stdout
+    values = dict(line.rsplit(" ", 1) for line in printed.splitlines() if line[0] != "#")
     counts = {
         status: float(values[f'structctl_jobs{{status="{status}"}}']) for status in ("done", "cancelled", "queued")
     }
@@ -88,9 +86,10 @@ def test_metrics_count_jobs(site):
     assert float(values["structctl_oldest_waiting_job_seconds"]) > 0
     assert float(values["structctl_database_bytes"]) > 0
     rules = set(re.findall(r"structctl_\w+", (ROOT / "examples/alerts.yml").read_text()))
-    assert rules - set(values) == {"structctl_schedule_outcome"}
+    assert rules - set(re.findall(r"# TYPE (\w+)", printed)) == {"structctl_broker_up"}  # no broker is set
 
 
+@pytest.mark.slow
 def test_what_was_asked_is_recorded(site):
     asked = "--analysis", "controllability", "--inputs", "all", "--horizon", "2", "--dynamics", "laplacian"
     [row] = site.rows("run", GENES, *asked)
@@ -133,7 +132,9 @@ def test_the_documented_grants(on_postgres, broker):
             become("reader")
             for words in (["results"], ["show", "genes"], ["verify"], ["report"], ["export"], ["metrics"], ["status"]):
                 site.run(*words)
-            assert "permission denied" in site.run("submit", GENES, code=1).stderr
+            said = site.run("submit", GENES, code=1).stderr
+            assert "permission denied" in said
+            assert '"Roles" in docs/deployment.md' in said
         finally:
             for role in roles.values():
                 admin.execute(f"drop owned by {role}; drop role {role}")

@@ -31,7 +31,7 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes of the private worker; by default one a core.")]
 Priority = Annotated[int, typer.Option(min=0, max=9, help="A batch with a higher one runs first.")]
 Verify = Annotated[bool, typer.Option("--verify", help="Workers check each answer before they store it.")]
-Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before changing somebody else's batch.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before changing what is somebody else's.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each job; at first 3600.")]
 MemoryLimit = Annotated[str | None, typer.Option(metavar="SIZE", help="Memory for each job, such as 500MB or 2GB.")]
 
@@ -44,11 +44,10 @@ def note(text: str) -> None:
     say(f"note: {text}")
 
 
-def as_seconds(age: str, option: str) -> float:
-    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhdw])", age.lower())
-    if not found:
-        raise UsageError(f"{option} must be like 30d, 12h, 45m or 10s, not {brief(age)}")
-    return float(found[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}[found[2]]
+def confirm(action: str, yes: bool) -> None:
+    """On a terminal, and without ``--yes``, ask before doing this to what is somebody else's."""
+    if not yes and sys.stdin.isatty() and sys.stderr.isatty():
+        typer.confirm(f"{action} all the same?", abort=True, err=True)
 
 
 def ask_about_others(batches: Iterable[Any], action: str, yes: bool) -> None:
@@ -58,8 +57,8 @@ def ask_about_others(batches: Iterable[Any], action: str, yes: bool) -> None:
     others = [batch for batch in batches if batch and other_owner(batch)]
     for batch in others:
         note(f"the batch {batch.name} belongs to {batch.owner}")
-    if others and not yes and sys.stdin.isatty() and sys.stderr.isatty():
-        typer.confirm(f"{action} all the same?", abort=True, err=True)
+    if others:
+        confirm(action, yes)
 
 
 def ask_before_extending(service: Service, name: str, yes: bool) -> None:

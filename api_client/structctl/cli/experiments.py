@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from structctl.cli import common
+from structctl.cli import ages, common
 from structctl.cli.common import Format, say
 from structctl.cli.output import write_report
 from structctl.cli.repeats import Command
@@ -121,10 +121,8 @@ def add(
     from structctl.experiments import schedules
     from structctl.experiments.suite import load_suite
 
-    suite, seconds = (
-        load_suite(path, common.note),
-        None if deadline is None else common.as_seconds(deadline, "--deadline"),
-    )
+    seconds = None if deadline is None else ages.positive_seconds(deadline, "--deadline")
+    suite = load_suite(path, common.note)
     with common.open_service() as service:
         first = service.database.write(lambda tx: schedules.add(tx, name, suite, cron, time_zone, seconds, keep))
     say(f"Schedule {name} is stored. While `structctl scheduler` runs, it fires first at {_local(first, time_zone)}.")

@@ -1,37 +1,60 @@
 """``prune`` and ``metrics``."""
 
 import sys
-from contextlib import suppress
-from functools import partial
-from typing import Annotated
+from collections import Counter
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from typing import Annotated, Any
 
 import typer
 
-from structctl.cli import common
+from structctl.cli import ages, common
 from structctl.text.tables import printable
 
 
+def _say_what_goes(age: ages.Age, before: float, old: list[Any]) -> None:
+    from structctl_schema.database.batches import current_user
+
+    moment = datetime.fromtimestamp(max(before, 0), UTC)
+    common.say(f"Older than {age.words}: last changed before {moment:%Y-%m-%d %H:%M:%S} UTC.")
+    for owner, count in Counter(batch.owner for batch in old).most_common():
+        if owner is None:
+            common.say(f"Batches with no recorded owner: {count:,}.")
+        elif owner == current_user():
+            common.say(f"Batches of yours: {count:,}.")
+        else:
+            common.say(f"Batches that belong to {owner}: {count:,}.")
+
+
 def prune(
-    older_than: Annotated[str, typer.Option(metavar="AGE", help="Since the batch ended, such as 30d or 12h.")],
+    older_than: Annotated[str, typer.Option(metavar="AGE", help="Since the last change, such as 12h, 30d, 3mo or 1y.")],
     match: Annotated[str, typer.Option(metavar="GLOB", help="Only batches whose names match.")] = "*",
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
     yes: common.Yes = False,
 ) -> None:
     """Delete the batches that ended long ago, and print their names. Benchmark trends and baselines stay."""
     from structctl_schema.database import pruning
+    from structctl_schema.database.batches import other_owner
 
-    age, count = common.as_seconds(older_than, "--older-than"), 0
+    age = ages.age_to_prune(older_than)
     with common.open_service() as service:
         with service.database.reading() as tx:
-            old = pruning.ended_batches(tx, before := tx.now() - age, match)
-        common.ask_about_others(old, "Delete them", yes or dry_run)
-        for batch in old:
-            if dry_run or service.database.write(partial(pruning.delete_if_ended, batch_id=batch.id, before=before)):
-                print(printable(batch.name), flush=True)
-                count += 1
-        if not dry_run:
-            service.database.write(lambda tx: pruning.forget_processes(tx, before))
-    common.say(f"Batches {'that would be ' * dry_run}deleted: {count:,}.")
+            before = tx.now() - age.seconds
+            old = pruning.ended_batches(tx, before, match)
+        _say_what_goes(age, before, old)
+        if dry_run:
+            for batch in old:
+                print(printable(batch.name))
+            common.say(f"Batches that would be deleted: {len(old):,}.")
+            return
+        if any(map(other_owner, old)):
+            common.confirm("Not all are yours. Delete them", yes)
+        count = 0
+        for name in pruning.delete_ended(service.database, old, before):
+            print(printable(name), flush=True)
+            count += 1
+        service.database.write(lambda tx: pruning.forget_processes(tx, before))
+    common.say(f"Batches deleted: {count:,}.")
 
 
 def metrics(

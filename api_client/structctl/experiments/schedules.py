@@ -15,7 +15,7 @@ from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.progress import live_schedulers, live_workers, open_jobs
-from structctl_schema.database.pruning import delete_if_ended
+from structctl_schema.database.pruning import delete_ended
 from structctl_schema.errors import StructctlError, UsageError, brief, suggestion
 from structctl_schema.system.labels import storable
 
@@ -167,9 +167,10 @@ def _drop_old_runs(database: Database, schedule: Any) -> None:
     with database.reading() as tx:
         sql = """select b.id from firings f left join batch_records b on b.name = f.batch
                  where f.schedule_id = :id order by f.slot desc"""
-        old, now = tx.column(sql, id=schedule.id)[schedule.keep :], tx.now()
-    for batch_id in filter(None, old):
-        database.write(partial(delete_if_ended, batch_id=batch_id, before=now))
+        old = [batch for batch in tx.rows(sql, id=schedule.id)[schedule.keep :] if batch.id is not None]
+        now = tx.now()
+    for name in delete_ended(database, old, now):
+        log.info("old run deleted", extra={"fields": {"batch": name}})
 
 
 def _advance(service: Service, schedule: Any, now: float) -> None:

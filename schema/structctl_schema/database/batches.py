@@ -60,11 +60,11 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
     batch = tx.row(
         """insert into batch_records
                (name, kind, options, priority, time_limit, memory_limit, recompute, verify, jobs, submitted, created,
-                owner)
+                changed, owner)
            values (:name, :kind, :options, :priority, :time_limit, :memory_limit, :recompute, :verify, 0, false, :now,
-                   :owner)
+                   :now, :owner)
            on conflict (name) do update set submitted = false, priority = :priority, time_limit = :time_limit,
-               memory_limit = :memory_limit, verify = coalesce(batch_records.verify, false) or :verify
+               memory_limit = :memory_limit, verify = coalesce(batch_records.verify, false) or :verify, changed = :now
            returning *""",
         name=name,
         owner=current_user(),
@@ -79,7 +79,7 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
 
 
 def close_batch(tx: Transaction, batch_id: int) -> None:
-    tx.run("update batch_records set submitted = true where id = :batch", batch=batch_id)
+    tx.run("update batch_records set submitted = true, changed = :now where id = :batch", batch=batch_id, now=tx.now())
 
 
 def record_rejections(tx: Transaction, batch_id: int, errors: list[InputError], replacing: set[str]) -> None:
@@ -123,8 +123,9 @@ def retry(tx: Transaction, batch_id: int, time_limit: float | None, memory_limit
     Settings(time_limit=1 if time_limit is None else time_limit, memory_limit=memory_limit)
     tx.run(
         """update batch_records set time_limit = coalesce(:seconds, time_limit),
-           memory_limit = coalesce(:memory, memory_limit) where id = :batch""",
+           memory_limit = coalesce(:memory, memory_limit), changed = :now where id = :batch""",
         batch=batch_id,
+        now=tx.now(),
         seconds=time_limit,
         memory=memory_limit,
     )
@@ -148,28 +149,40 @@ def retry(tx: Transaction, batch_id: int, time_limit: float | None, memory_limit
     return sum(old.size for old in groups)
 
 
-def delete(tx: Transaction, batch_id: int) -> int:
-    """Delete a batch and whatever no other batch uses. Returns how many stored systems that freed."""
+def _unused_answers(key: str) -> str:
+    """Select the answers that no job uses, about the structures in this column of the entries of ``:batches``.
+
+    A difference of two sets takes one pass, however many batches share a structure.
+    """
+    structures = f"select {key} from entries where batch_id in :batches"
+    return f"""select id from answers where structure_id in ({structures})
+               except select j.answer_id from entries e join jobs j on j.entry_id = e.id
+                      where e.{key} in ({structures})"""
+
+
+def delete(tx: Transaction, *batch_ids: int) -> int:
+    """Delete batches and whatever no other batch uses. Returns how many stored systems that freed.
+
+    It ends with a pass over all stored systems, so give it many batches at once.
+    """
     tx.hold_off_deletes(alone=True)
-    _close_chunks(tx, batch_id)
+    entries = "select id from entries where batch_id in :batches"
     for statement in (
-        f"delete from setbacks where job_id in (select id from jobs where entry_id in ({_ENTRIES}))",
-        f"delete from jobs where entry_id in ({_ENTRIES})",
-        f"delete from entry_tags where entry_id in ({_ENTRIES})",
-        *(
-            f"""delete from answers where structure_id in (select {key} from entries where batch_id = :batch)
-                and not exists (select 1 from entries e join jobs j on j.entry_id = e.id
-                                where e.{key} = answers.structure_id and j.answer_id = answers.id)"""
-            for key in ("structure_id", "weights_id")
-        ),
-        "delete from entries where batch_id = :batch",
-        "delete from chunks where batch_id = :batch",
-        "delete from rejected_inputs where batch_id = :batch",
-        "delete from reading_records where batch_id = :batch",
-        "delete from bench_records where passed is null and batch = (select name from batch_records where id = :batch)",
-        "delete from batch_records where id = :batch",
+        "update chunks set state = 'closed' where batch_id in :batches and state <> 'closed'",  # ends their leases
+        f"delete from setbacks where job_id in (select id from jobs where entry_id in ({entries}))",
+        f"delete from jobs where entry_id in ({entries})",
+        f"delete from entry_tags where entry_id in ({entries})",
+        f"delete from answers where id in ({_unused_answers('structure_id')})",
+        f"delete from answers where id in ({_unused_answers('weights_id')})",
+        "delete from entries where batch_id in :batches",
+        "delete from chunks where batch_id in :batches",
+        "delete from rejected_inputs where batch_id in :batches",
+        "delete from reading_records where batch_id in :batches",
+        """delete from bench_records
+           where passed is null and batch in (select name from batch_records where id in :batches)""",
+        "delete from batch_records where id in :batches",
     ):
-        tx.run(statement, batch=batch_id)
+        tx.run(statement, batches=list(batch_ids))
     for table, key in (("label_pages", "label_set_id"), ("label_sets", "id")):
         tx.run(f"delete from {table} where not exists (select 1 from entries e where e.label_set_id = {table}.{key})")
     unused = """delete from structures where not exists (select 1 from entries where structure_id = structures.id)

@@ -1,19 +1,25 @@
 """Deleting batches that have ended. Benchmark measurements and the history of schedules stay."""
 
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 from structctl_schema.database import batches
-from structctl_schema.database.connection import Transaction
+from structctl_schema.database.connection import Database, Transaction
 
 _ENDED = """submitted
     and not exists (select 1 from chunks where batch_id = batch_records.id and state in ('queued', 'running'))
-    and not exists (select 1 from firings where batch = batch_records.name and ended is null)
+    and name not in (select batch from firings where ended is null)
     and not exists (select 1 from bench_records where batch = batch_records.name and passed is null
                     and started > :before - 86400)
-    and created <= :before
+    and coalesce(changed, created) <= :before
     and not exists (select 1 from chunks where batch_id = batch_records.id and finished > :before)"""
 """A benchmark run that is not judged yet gets another day for that."""
+_GROUP_JOBS = 50_000
+"""One transaction deletes about so many jobs, which holds up submits for a second or so."""
+_GROUP_BATCHES = 5_000
+"""A statement names each batch twice, and SQLite binds at most 32,766 values."""
 
 
 def ended_batches(tx: Transaction, before: float, pattern: str = "*") -> list[Any]:
@@ -22,13 +28,35 @@ def ended_batches(tx: Transaction, before: float, pattern: str = "*") -> list[An
     return [row for row in rows if fnmatchcase(row.name, pattern)]
 
 
-def delete_if_ended(tx: Transaction, batch_id: int, before: float) -> bool:
-    """Delete a batch unless somebody has extended or retried it since it was listed."""
+def _groups(listed: Sequence[Any]) -> Iterator[list[int]]:
+    """Split batches into lists of ids, each for one transaction."""
+    group: list[int] = []
+    jobs = 0
+    for batch in listed:
+        if group and (jobs + batch.jobs > _GROUP_JOBS or len(group) == _GROUP_BATCHES):
+            yield group
+            group = []
+            jobs = 0
+        group.append(batch.id)
+        jobs += batch.jobs
+    if group:
+        yield group
+
+
+def _delete_group(tx: Transaction, ids: list[int], before: float) -> list[str]:
     tx.hold_off_deletes(alone=True)
-    tx.run("update batch_records set jobs = jobs where id = :id", id=batch_id)
-    if ended := bool(tx.rows(f"select 1 from batch_records where id = :id and {_ENDED}", id=batch_id, before=before)):
-        batches.delete(tx, batch_id)
-    return ended
+    tx.run("update batch_records set jobs = jobs where id in :ids", ids=ids)  # so that none is reopened meanwhile
+    sql = f"select id, name from batch_records where id in :ids and {_ENDED} order by id"
+    ended = tx.rows(sql, ids=ids, before=before)
+    if ended:
+        batches.delete(tx, *(batch.id for batch in ended))
+    return [batch.name for batch in ended]
+
+
+def delete_ended(database: Database, listed: Sequence[Any], before: float) -> Iterator[str]:
+    """Delete the listed batches, and yield each name once it is gone. One that has changed since ``before`` stays."""
+    for ids in _groups(listed):
+        yield from database.write(partial(_delete_group, ids=ids, before=before))
 
 
 def forget_processes(tx: Transaction, before: float) -> None:
