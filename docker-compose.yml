@@ -1,7 +1,8 @@
 # A cluster on one host. docs/deployment.md says how to start, scale, back up and upgrade it.
 
 x-structctl: &structctl
-  build: .
+  image: ${COMPOSE_PROJECT_NAME:-structctl}-app  # `migrate` builds it for all, so an upgrade leaves none behind
+  pull_policy: never
   init: true
   environment: &servers
     STRUCTCTL_DB: postgresql://structctl:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres:5432/structctl
@@ -43,6 +44,7 @@ services:
 
   migrate:
     <<: *structctl
+    build: .
     command: ["migrate"]
     depends_on:
       postgres:

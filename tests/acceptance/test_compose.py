@@ -38,6 +38,14 @@ def test_ports_are_on_loopback_and_nothing_runs_as_root():
     )
 
 
+def test_the_documented_upgrade_rebuilds_the_image_of_every_command():
+    ours = [service for name, service in services().items() if name not in ("postgres", "redis")]
+    [builder] = [service for service in ours if "build" in service]
+    assert "profiles" not in builder  # which `up --build` would pass over
+    assert {service["image"] for service in ours} == {builder["image"]}
+    assert {service["pull_policy"] for service in ours} == {"never"}
+
+
 @pytest.mark.skipif(not (postgres_programs() and shutil.which("redis-cli")), reason="needs PostgreSQL and redis-cli")
 @pytest.mark.slow
 def test_the_cluster_runs_a_batch(tmp_path):
