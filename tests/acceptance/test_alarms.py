@@ -1,52 +1,34 @@
 """Nights that go wrong, with real workers, real schedulers and a receiver on loopback."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import closing
 
 import pytest
 
-from tests.support.servers import until
+from tests.support.cluster import Site
+from tests.support.inbox import SECRET
+from tests.support.servers import Postgres, postgres_programs, until
 
-pytestmark = pytest.mark.slow
-SECRET, OFTEN = "s3cr3t-token", ("--cron", "*/2 * * * * *")
+pytestmark = [pytest.mark.slow, pytest.mark.long_on("postgresql")]
+OFTEN = ("--cron", "*/2 * * * * *")
 
 
-class Receiver(BaseHTTPRequestHandler):
-    def answer(self, found, record):
-        if self.server.up:
-            found.append(record)
-        self.server.refused += not self.server.up
-        self.send_response(200 if self.server.up else 503)
-        self.end_headers()
-
-    def do_POST(self):
-        self.answer(self.server.messages, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-
-    def do_GET(self):
-        self.answer(self.server.heartbeats, self.path)
-
-    def log_message(self, *_):
-        pass
+def prepare(site, inbox):
+    (site.folder / "net.csv").write_text("a,b\nb,c\n")
+    (site.folder / "night.toml").write_text('repeats = 3\n[[files]]\npaths = "net.csv"\nanalyses = ["sensors"]')
+    site.env["STRUCTCTL_NOTIFY"] = inbox.url("lab")
+    site.env["STRUCTCTL_HEARTBEAT"] = f"http://{inbox.address}/{SECRET}"
+    site.env["no_proxy"] = "127.0.0.1"
 
 
 @pytest.fixture
-def receiver(site, broker):
+def receiver(site, broker, inbox):
     site.use_broker(broker.url)
-    (site.folder / "net.csv").write_text("a,b\nb,c\n")
-    (site.folder / "night.toml").write_text('repeats = 3\n[[files]]\npaths = "net.csv"\nanalyses = ["sensors"]')
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
-        vars(server).update(up=True, refused=0, messages=[], heartbeats=[])
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        place = f"127.0.0.1:{server.server_port}/{SECRET}"
-        site.env |= {"STRUCTCTL_NOTIFY": f"json://{place}", "STRUCTCTL_HEARTBEAT": f"http://{place}"}
-        site.env["no_proxy"] = "127.0.0.1"
-        yield server
-        server.shutdown()
+    prepare(site, inbox)
+    return inbox
 
 
-def scheduler(site):
-    process = site.start("scheduler")
+def scheduler(site, *words):
+    process = site.start("scheduler", *words)
     until(lambda: "scheduler ready" in process.log.read_text())
     return process
 
@@ -84,17 +66,23 @@ def test_without_a_worker_a_run_is_overdue_and_the_message_outlasts_an_outage(si
     site.run("schedule", "add", "n", "night.toml", *OFTEN, "--deadline", "1s")
     until(lambda: receiver.refused)
     assert site.rows("schedule", "list")[0]["outcome"] == "overdue"
-    assert 'structctl_schedule_outcome{outcome="overdue",schedule="n"} 1.0' in site.run("metrics").stdout
+    metrics = site.run("metrics").stdout
+    assert 'structctl_schedule_outcome{outcome="overdue",schedule="n"} 1.0' in metrics
+    assert "structctl_undelivered_messages 1.0" in metrics
     first.terminate()
     assert first.wait(30) == 0
     assert SECRET not in first.log.read_text() + str(site.client().query("select * from notices"))
-    receiver.up = True
+    assert "it answered 503" in first.log.read_text()
+    assert "no worker is running" in site.client().query("select body from notices")[0]["body"]
     scheduler(site)
-    until(lambda: receiver.messages)
-    assert "is overdue" in receiver.messages[0]["title"]
-    assert "no worker is running" in receiver.messages[0]["message"]
     site.worker()
-    until(lambda: any("passes again" in message["title"] for message in receiver.messages))
+    client = site.client()
+    until(lambda: client.query("select 1 from notices where kind = 'success'"))
+    receiver.up = True
+    change(site, "update receiver_records set due = 0")
+    until(lambda: len(receiver.messages) >= 2)
+    assert "is overdue" in receiver.messages[0]["title"]
+    assert "passes again" in receiver.messages[1]["title"]
 
 
 def test_a_killed_scheduler_fails_its_check(site, receiver):
@@ -106,3 +94,34 @@ def test_a_killed_scheduler_fails_its_check(site, receiver):
     until(lambda: "structctl_schedulers 0.0" in site.run("metrics").stdout)
     site.run("scheduler", "--check", code=1)
     assert "No scheduler is running" in site.run("schedule", "list").stderr
+
+
+def test_broken_schedules_end_no_scheduler(local, inbox):
+    prepare(local, inbox)
+    for name in ("bad-suite", "bad-zone", "good"):
+        local.run("schedule", "add", name, "night.toml", *OFTEN)
+    change(local, "update schedule_records set suite = x'c1' where name = 'bad-suite'")
+    change(local, "update schedule_records set time_zone = 'Nowhere/Town' where name = 'bad-zone'")
+    process = scheduler(local, "--workers", "1")
+    until(lambda: inbox.heartbeats)
+    assert process.poll() is None
+    assert '"schedule": "bad-suite"' in process.log.read_text()
+    assert '"schedule": "bad-zone"' in process.log.read_text()
+
+
+@pytest.mark.skipif(not postgres_programs(), reason="needs PostgreSQL's programs")
+def test_a_scheduler_tells_of_its_databases_outage(tmp_path, inbox):
+    told = ["structctl: a scheduler cannot reach its database", "structctl: a scheduler reaches its database again"]
+    with Postgres() as postgres, closing(Site(tmp_path, postgres.url)) as site:
+        site.shorten_leases()
+        site.env["STRUCTCTL_NOTIFY"] = f"{inbox.url('lab')} {inbox.url('late')}"
+        inbox.dead = {"late"}
+        scheduler(site, "--outage-alarm", "2s")
+        postgres.kill()
+        until(lambda: inbox.titles("lab"))
+        postgres.start()
+        until(lambda: len(inbox.titles("lab")) >= 2)
+        inbox.dead = set()
+        until(lambda: len(inbox.titles("late")) >= 2)
+    assert inbox.titles("lab") == told
+    assert inbox.titles("late") == told

@@ -9,6 +9,7 @@ from structctl.experiments.suite import load_suite
 from tests.support.cluster import ROOT
 from tests.support.servers import until
 
+pytestmark = pytest.mark.long_on("postgresql")
 DAY = 86400
 
 
@@ -50,6 +51,7 @@ def test_missed_nights_give_one_run_and_runs_never_overlap(site):
         assert tx.column("select slot from firings order by 1") == [first + 3 * DAY, first + 4 * DAY]
 
 
+@pytest.mark.slow
 def test_add_list_remove(local):
     suite = ROOT / "examples/suite.toml"
     local.run("schedule", "add", "n", suite, "--cron", "0 2 * * *", "--time-zone", "Asia/Tokyo")
@@ -57,6 +59,7 @@ def test_add_list_remove(local):
     assert row["name"] == "n" and row["next"].endswith("02:00:00+09:00")
     for words, cause in (
         (["n", "--cron", "0 2 * * *"], "already"),
+        (["m", "--cron", "0 2 * * *", "--deadline", "0s"], "--deadline must be longer than 0s"),
         (["m", "--cron", "nightly"], "no cron expression"),
         (["m", "--cron", "0 2 * * *", "--time-zone", "Europe/Berln"], "did you mean 'Europe/Berlin'"),
     ):
@@ -101,3 +104,37 @@ def test_six_fields_keep_the_promise_about_daylight_saving(day, expected):
         slots.append(datetime.fromtimestamp(slot, zone).isoformat())
     assert [text[11:] for text in slots if text.startswith(day)] == expected
     assert [schedules.next_slot("*/20 * * * * *", "UTC", now) for now in (600, 619.5, 640, 659)] == [620, 620, 660, 660]
+
+
+@pytest.mark.slow
+def test_anothers_schedule_is_not_removed_without_a_word(local):
+    local.env["STRUCTCTL_USER"] = "operator"
+    for name in ("nightly", "weekly"):
+        local.run("schedule", "add", name, "--cron", "0 2 * * *")
+    assert "note" not in local.run("schedule", "remove", "weekly").stderr
+    local.env["STRUCTCTL_USER"] = "student"
+    assert "Remove it all the same?" in local.on_a_terminal("schedule", "remove", "nightly", typed="n")
+    assert [row["owner"] for row in local.rows("schedule", "list")] == ["operator"]
+    assert "belongs to operator" in local.run("schedule", "remove", "nightly", "--yes").stderr
+    assert local.rows("schedule", "list") == []
+
+
+@pytest.mark.parametrize(
+    ("cron", "day", "expected"),
+    [
+        ("*/30 2 * * *", "2027-03-28", ["03:00+02"]),
+        ("*/30 2 * * *", "2027-10-31", ["02:00+02", "02:30+02"]),
+        ("0 */30 2 * * *", "2027-10-31", ["02:00+02", "02:30+02"]),
+        ("15 */2 * * *", "2027-03-28", ["00:15+01", "03:00+02", "04:15+02"]),
+        ("15 */2 * * *", "2027-10-31", ["00:15+02", "02:15+02", "04:15+01"]),
+        ("15 * * * *", "2027-10-31", ["00:15+02", "01:15+02", "02:15+02", "02:15+01", "03:15+01", "04:15+01"]),
+    ],
+)
+def test_stars_keep_the_promise_about_daylight_saving(cron, day, expected):
+    zone = ZoneInfo("Europe/Berlin")
+    slot = datetime.fromisoformat(day).replace(tzinfo=zone).timestamp()
+    morning = datetime.fromisoformat(f"{day} 05:00").replace(tzinfo=zone).timestamp()
+    slots = []
+    while (slot := schedules.next_slot(cron, zone.key, slot)) < morning:
+        slots.append(slot)
+    assert slots == [moment(f"{day} {text}") for text in expected]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from tests.support.systems import random_system
 
 ROOT = Path(__file__).parents[2]
 STRUCTCTL = str(Path(sys.executable).with_name("structctl"))
+_END = b"<end of the output>"
 
 
 class Site:
@@ -35,7 +37,8 @@ class Site:
         self.env["STRUCTCTL_LEASE"] = "2"
 
     def sabotage(self):
-        self.env |= {"PYTHONPATH": str(ROOT / "tests/support/saboteur"), "SABOTEUR_GATE": str(self.gate)}
+        paths = filter(None, [str(ROOT / "tests/support/saboteur"), self.env.get("PYTHONPATH")])
+        self.env |= {"PYTHONPATH": os.pathsep.join(paths), "SABOTEUR_GATE": str(self.gate)}
 
     def client(self):
         self.clients.append(structctl.Client(self.database, self.env.get("STRUCTCTL_BROKER"), workers=1))
@@ -50,6 +53,22 @@ class Site:
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == code, done.stderr
         return done
+
+    def on_a_terminal(self, *words, typed):
+        """Run a command that may ask, and return what the terminal shows."""
+        keyboard, terminal = pty.openpty()
+        try:
+            os.write(keyboard, f"{typed}\n".encode())
+            streams = {"stdin": terminal, "stdout": terminal, "stderr": terminal}
+            subprocess.run([STRUCTCTL, *words], env=self.env, cwd=self.folder, timeout=60, **streams)
+            os.write(terminal, _END)
+            shown = b""
+            while _END not in shown:
+                shown += os.read(keyboard, 4096)
+            return shown.removesuffix(_END).decode()
+        finally:
+            os.close(keyboard)
+            os.close(terminal)
 
     def rows(self, *words, **options):
         return list(map(json.loads, self.run(*words, "--format", "jsonl", **options).stdout.splitlines()))

@@ -143,15 +143,22 @@ def list_schedules(format: common.FormatOption = Format.table) -> None:
     rows = []
     for row, outcome in found:
         slot = schedules.due_slot(row, now) or schedules.next_slot(row.cron, row.time_zone, now)
-        rows.append([row.name, row.cron, row.time_zone, _local(slot, row.time_zone), row.batch, outcome])
-    WRITERS[format](["name", "cron", "time_zone", "next", "last_run", "outcome"], rows, sys.stdout)
+        rows.append([row.name, row.cron, row.time_zone, _local(slot, row.time_zone), row.batch, outcome, row.owner])
+    WRITERS[format](["name", "cron", "time_zone", "next", "last_run", "outcome", "owner"], rows, sys.stdout)
 
 
 @schedule.command(cls=Command)
-def remove(name: str) -> None:
+def remove(name: str, yes: common.Yes = False) -> None:
     """Remove a schedule. Its past runs stay."""
     from structctl.experiments import schedules
+    from structctl_schema.database.batches import current_user
 
     with common.open_service() as service:
+        with service.database.reading() as tx:
+            found = next((row for row in schedules.listing(tx) if row.name == name), None)
+        if found and found.owner != current_user():
+            whose = f"belongs to {found.owner}" if found.owner else "has no recorded owner"
+            common.note(f"the schedule {name} {whose}")
+            common.confirm("Remove it", yes)
         service.database.write(lambda tx: schedules.remove(tx, name))
     say(f"Schedule {name} is removed.")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from structctl.cli import common
+from structctl.cli import ages, common
 from structctl.cli.common import say
 from structctl_schema.errors import StructctlError, UsageError
 
@@ -58,13 +58,44 @@ def worker(
         log.info("worker stopped")
 
 
+def _test_alarm() -> None:
+    from structctl.experiments.delivery.heartbeat import heartbeat_receivers
+    from structctl.experiments.delivery.services import service_receivers
+    from structctl.experiments.notices import Message
+
+    receivers = [*service_receivers(), *heartbeat_receivers()]
+    if not receivers:
+        raise UsageError("there is nothing to test: set STRUCTCTL_NOTIFY or STRUCTCTL_HEARTBEAT")
+    body = f"Nothing is wrong. `structctl scheduler --test-alarm` on {socket.gethostname()} sent this."
+    message = Message("failure", "structctl: a test of the alarm", body)
+    failures = []
+    for receiver in receivers:
+        failure = receiver.send(message).failure
+        print(f"{receiver.name}: failed: {failure}" if failure else f"{receiver.name}: delivered", flush=True)
+        failures.append(failure)
+    if any(failures):
+        raise typer.Exit(1)
+
+
 def scheduler(
     workers: common.Workers = None,
     check: Annotated[bool, typer.Option("--check", help="Only test that a scheduler is alive.")] = False,
+    outage_alarm: Annotated[
+        str, typer.Option(metavar="AGE", help="Raise the alarm once the database has been away so long.")
+    ] = "5min",
+    test_alarm: Annotated[
+        bool, typer.Option("--test-alarm", help="Only try each receiver and the heartbeat once.")
+    ] = False,
 ) -> None:
     """Fire the stored schedules, and judge their runs. Several schedulers may run at once."""
     from structctl_schema.database.progress import live_schedulers
 
+    if test_alarm and check:
+        raise UsageError("give either --test-alarm or --check")
+    if test_alarm:
+        _test_alarm()
+        return
+    patience = ages.positive_seconds(outage_alarm, "--outage-alarm")
     with common.open_service(workers) as service, suppress(KeyboardInterrupt):
         if check:
             with service.database.reading() as tx:
@@ -74,7 +105,7 @@ def scheduler(
         from structctl.experiments.beat import run_scheduler
 
         _log_as_json(service)
-        run_scheduler(service)
+        run_scheduler(service, patience)
 
 
 def migrate() -> None:

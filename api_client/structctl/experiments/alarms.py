@@ -1,38 +1,77 @@
 """What a scheduler says about a run that has failed, is overdue, or passes again."""
 
 import logging
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from structctl.experiments import notices
 from structctl.experiments.comparison import FAILING, MISSING
+from structctl.experiments.notices import Message
 from structctl.presentation.summary import case_rows
 from structctl_schema.database.connection import Transaction
 from structctl_schema.database.progress import open_jobs, progress
 from structctl_schema.errors import counted
 
-_MOST_CASES = 20
-"""More would not fit a chat message. The view ``bench_history`` has all."""
+_LONGEST_BODY = 900
+"""Characters. Pushover takes 1,024, the least of the chat services. The view ``bench_history`` has all cases."""
+_LONGEST_LINE = 300
+"""So that one long cause leaves room for other cases."""
+_LONGEST_NAME = 60
+"""Of a suite in a title, whose last words are the news."""
+_MOST_LOGGED = 20
+"""Cases in one line of the log, which has to stay readable."""
 
 Report = tuple[int, str, dict[str, Any]]
 """The level, the event and the fields of a line of the log, to be written once the transaction holds."""
 
 
-def overdue(tx: Transaction, schedule: Any, suite: str) -> Report | None:
-    """Raise the alarm for a run that has passed its deadline, unless another scheduler has."""
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _title(suite: str, news: str) -> str:
+    return f"structctl: the suite {_cut(suite, _LONGEST_NAME)} {news}"
+
+
+def _body(opening: Sequence[str], cases: Sequence[str]) -> str:
+    """Put the news first, where a service that cuts the text keeps it. As many cases follow as fit."""
+    lines = [_cut(line, _LONGEST_LINE) for line in opening]
+    for at, case in enumerate(cases):
+        line = _cut(case, _LONGEST_LINE)
+        rest = f"and {len(cases) - at:,} more"
+        if len("\n".join([*lines, line, rest])) > _LONGEST_BODY:
+            lines.append(rest)
+            break
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def overdue(tx: Transaction, schedule: Any, suite: str, fault: str | None = None) -> Report | None:
+    """Raise the alarm for a run that has passed its deadline, unless another scheduler has.
+
+    ``fault`` is what keeps this scheduler from starting or judging the run.
+    """
     sql = """update firings set overdue = :now
              where schedule_id = :id and slot = :slot and overdue is null and ended is null"""
     if not tx.run(sql, now=tx.now(), id=schedule.id, slot=schedule.slot).rowcount:
         return None
-    cause, cases = "it could not be submitted: see the scheduler's log", []
-    if (batch := tx.row("select * from batch_records where name = :name", name=schedule.batch)) and batch.submitted:
+    batch = tx.row("select * from batch_records where name = :name", name=schedule.batch)
+    cases = []
+    if fault:
+        cause = f"the scheduler fails on it with {fault}"
+    elif not (batch and batch.submitted):
+        cause = "it could not be submitted: see the scheduler's log"
+    else:
         cause = (
             f"{counted(open_jobs(tx, batch.id)[0], 'job')} left; {progress(tx, batch).waiting or 'they are running'}"
         )
         sql = "select distinct name, analysis from results where batch = :name and status in ('queued', 'running')"
-        cases = [f"unfinished: {name}, {analysis}" for name, analysis in tx.rows(sql, name=batch.name)][:_MOST_CASES]
-    lines = [f"The run {schedule.batch} has passed its deadline, and later slots wait for it: {cause}.", *cases]
-    notices.post(tx, "failure", f"structctl: the suite {suite} is overdue", "\n".join(lines))
-    return logging.ERROR, "run overdue", {"batch": schedule.batch, "suite": suite, "cause": cause, "cases": cases}
+        cases = [f"unfinished: {name}, {analysis}" for name, analysis in tx.rows(sql, name=batch.name)]
+    opening = [f"Overdue: {cause}.", f"The run {schedule.batch} has passed its deadline, and later slots wait for it."]
+    notices.post(tx, Message("failure", _title(suite, "is overdue"), _body(opening, cases)))
+    fields = {"batch": schedule.batch, "suite": suite, "cause": cause, "cases": cases[:_MOST_LOGGED]}
+    return logging.ERROR, "run overdue", fields
 
 
 def ended(tx: Transaction, schedule: Any, batch: Any, passed: bool) -> Report | None:
@@ -42,22 +81,24 @@ def ended(tx: Transaction, schedule: Any, batch: Any, passed: bool) -> Report | 
     if (late := tx.row(sql, now=tx.now(), **firing)) is None:
         return None
     suite = tx.value("select suite from bench_records where batch = :name", name=batch.name)
-    rows = sorted(case_rows(tx, batch), key=lambda row: row.outcome == MISSING)
-    cases = [
-        f"{row.outcome}: {row.name}, {row.analysis}: {row.detail}" for row in rows if row.outcome in (*FAILING, MISSING)
-    ]
-    cases[_MOST_CASES:] = [f"and {len(cases) - _MOST_CASES:,} more"] * (len(cases) > _MOST_CASES)
+    told = (*FAILING, MISSING)
+    rows = [row for row in case_rows(tx, batch) if row.outcome in told]
+    rows.sort(key=lambda row: told.index(row.outcome))
+    cases = [f"{row.outcome}: {row.name}, {row.analysis}: {row.detail}" for row in rows]
     before = tx.row(
         """select r.passed from firings f join bench_records r on r.batch = f.batch
            where f.schedule_id = :id and f.slot < :slot order by f.slot desc limit 1""",
         **firing,
     )
-    body = "\n".join([f"The run {batch.name} has {'passed' if passed else 'failed'}.", *cases])
+    opening = [f"The run {batch.name} has {'passed' if passed else 'failed'}."]
+    if counts := Counter(row.outcome for row in rows):
+        opening.insert(0, f"Cases: {', '.join(f'{count:,} {outcome}' for outcome, count in counts.items())}.")
+    body = _body(opening, cases)
     if not passed:
-        notices.post(tx, "failure", f"structctl: the suite {suite} has failed", body)
+        notices.post(tx, Message("failure", _title(suite, "has failed"), body))
     else:
-        notices.post(tx, "heartbeat", f"heartbeat for {batch.name}")
+        notices.post(tx, Message("heartbeat", f"heartbeat for {batch.name}"))
         if late.overdue is not None or (before is not None and not before.passed):
-            notices.post(tx, "success", f"structctl: the suite {suite} passes again", body)
-    fields = {"batch": batch.name, "passed": passed, "suite": suite, "cases": cases}
+            notices.post(tx, Message("success", _title(suite, "passes again"), body))
+    fields = {"batch": batch.name, "passed": passed, "suite": suite, "cases": cases[:_MOST_LOGGED]}
     return logging.INFO if passed else logging.ERROR, "run judged", fields

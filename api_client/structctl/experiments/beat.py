@@ -12,11 +12,14 @@ from typing import Any
 from celery import Celery, beat
 
 from structctl.experiments import schedules
-from structctl.experiments.notices import Courier
+from structctl.experiments.delivery.courier import Courier
+from structctl.experiments.delivery.heartbeat import heartbeat_receivers
+from structctl.experiments.delivery.outage import OutageAlarm
+from structctl.experiments.delivery.services import service_receivers
 from structctl.queueing.service import Service
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Database
-from structctl_schema.errors import StructctlError, UnavailableError
+from structctl_schema.errors import StructctlError
 from structctl_worker.jobs.supervisor import lease_seconds
 
 log = logging.getLogger(__name__)
@@ -25,42 +28,76 @@ _TICK_SECONDS = 0.5
 """Slots are whole seconds."""
 _STUCK_SECONDS = 3600
 """One step can verify a whole run, which is given as long as a job."""
+_CHECKS_IN_PATIENCE = 10
+"""An outage is then told at most a tenth late, and a dead receiver is not tried much more often."""
+_RENEWAL_SECONDS = 10
+"""A connection that has gone silent is dropped after so long, as a worker's is."""
 
 
 class Presence:
     """This scheduler's record, which says that it is alive for as long as its loop turns."""
 
     def __init__(self, database: Database) -> None:
-        self._database, self.lease, self.last_tick = database, lease_seconds(), time.monotonic()
+        self._database = database
+        self.lease = lease_seconds()
+        self.last_tick = time.monotonic()
+        self._unanswered_since: float | None = None
         facts = {"host": socket.gethostname(), "pid": os.getpid()}
         self._id = database.write(lambda tx: tx.add(tables.schedulers, **facts, alive_until=tx.now() + self.lease))
 
     def renew(self) -> None:
-        if time.monotonic() - self.last_tick < _STUCK_SECONDS:
+        """Extend the record, or let it run out if the loop is stuck."""
+        now = time.monotonic()
+        self._unanswered_since = self._unanswered_since or now
+        seconds = self.lease if now - self.last_tick < _STUCK_SECONDS else 0
+        with self._database.writing(_RENEWAL_SECONDS) as tx:
             sql = "update scheduler_records set alive_until = :until where id = :id"
-            self._database.write(lambda tx: tx.run(sql, id=self._id, until=tx.now() + self.lease))
+            tx.run(sql, id=self._id, until=tx.now() + seconds)
+        self._unanswered_since = None
+
+    def silence(self) -> float:
+        """Return for how many seconds the database has taken no renewal, counted from the first that was tried."""
+        since = self._unanswered_since
+        return 0 if since is None else time.monotonic() - since
 
     def end(self) -> None:
         with suppress(StructctlError), self._database.writing(int(self.lease)) as tx:
             tx.run("delete from scheduler_records where id = :id", id=self._id)
 
 
+def _survives(step: Callable[[], None]) -> bool:
+    """Take a step, and say whether it worked. Whatever goes wrong is logged, and ends nothing."""
+    try:
+        step()
+    except StructctlError as error:
+        log.warning("%s; trying again", error)
+    except Exception:
+        log.exception("unexpected fault; trying again")
+    else:
+        return True
+    return False
+
+
 def _in_background(step: Callable[[], None], seconds: float, stopping: threading.Event) -> threading.Thread:
     def repeat() -> None:
         while not stopping.wait(seconds):
-            try:
-                step()
-            except StructctlError as error:
-                log.warning("%s; trying again", error)
+            _survives(step)
 
     (thread := threading.Thread(target=repeat, daemon=True)).start()
     return thread
 
 
-def run_scheduler(service: Service) -> None:
-    """Run until interrupted. Messages have a thread of their own, so that no receiver holds up a run."""
+def run_scheduler(service: Service, patience: float) -> None:
+    """Run until interrupted. Messages have a thread of their own, so that no receiver holds up a run.
+
+    The alarm is raised once the database has been away for ``patience`` seconds.
+    """
     service.broker()
-    courier, presence, stopping = Courier(service.database), Presence(service.database), threading.Event()
+    courier = Courier(service.database, [*service_receivers(), *heartbeat_receivers()])
+    presence = Presence(service.database)
+    outage = OutageAlarm(service.database, service_receivers(), presence.silence, patience)  # threads share no receiver
+    stopping = threading.Event()
+    resting: dict[int, float] = {}
 
     class SqlScheduler(beat.Scheduler):  # type: ignore[misc]
         def setup_schedule(self) -> None:
@@ -68,14 +105,11 @@ def run_scheduler(service: Service) -> None:
 
         def tick(self, *_: Any, **__: Any) -> float:
             presence.last_tick = time.monotonic()
-            try:
-                schedules.tick(service)
-            except UnavailableError as error:
-                log.warning("%s; trying again", error)
-                return 10 * _TICK_SECONDS
-            return _TICK_SECONDS
+            worked = _survives(lambda: schedules.tick(service, resting))
+            return _TICK_SECONDS if worked else 10 * _TICK_SECONDS
 
     _in_background(presence.renew, presence.lease / 4, stopping)
+    _in_background(outage.check, patience / _CHECKS_IN_PATIENCE, stopping)
     sending = _in_background(courier.deliver_due, _TICK_SECONDS, stopping)
     try:
         beat.Service(Celery("structctl", set_as_current=False), scheduler_cls=SqlScheduler).start()

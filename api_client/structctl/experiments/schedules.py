@@ -1,6 +1,7 @@
 """Schedules in SQL, and firing each slot once."""
 
 import logging
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from structctl.experiments import alarms
 from structctl.experiments.bench import judge_run, start_run
 from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
+from structctl_schema.database.batches import current_user
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.progress import live_schedulers, live_workers, open_jobs
 from structctl_schema.database.pruning import delete_ended
@@ -23,17 +25,34 @@ log = logging.getLogger(__name__)
 
 _TAKE_OVER_SECONDS = 30
 """A run that is not submitted after so long has lost its scheduler."""
+_REST_SECONDS = 10
+"""After a fault. One that stays would otherwise fill the log twice a second."""
 _LEAST_DEADLINE = 3600
 """Without it, a frequent schedule would raise the alarm whenever a worker is busy."""
 
 
+def _with_times_listed(cron: str) -> str:
+    """Spell out the minutes and hours of five fields, unless every hour is named.
+
+    cronsim minds the changes of the clocks only where neither field starts with a star.
+    """
+    parsed = CronSim(cron, datetime.now(UTC))
+    if len(parsed.hours) == 24:
+        return cron
+    minutes = ",".join(map(str, sorted(parsed.minutes)))
+    hours = ",".join(map(str, sorted(parsed.hours)))
+    return " ".join([minutes, hours, *cron.split()[2:]])
+
+
 def next_slot(cron: str, time_zone: str, after: float) -> int | None:
-    """As Debian's cron does, a time that the clocks skip runs right after, and one they repeat runs once."""
+    """Return the first slot after a time. One that the clocks skip runs right after, and one they repeat runs once."""
     # cronsim keeps that rule only for five fields, so a first field of seconds is added afterwards.
     fields = cron.split()
-    first, rest = (fields[:1], " ".join(fields[1:])) if len(fields) == 6 else ([], cron)
-    seconds = sorted(CronSim(f"{first[0]} * * * *", datetime.now(UTC)).minutes) if first else [0]
-    for minute in CronSim(rest, datetime.fromtimestamp(after - seconds[-1], ZoneInfo(time_zone))):
+    seconds = [0]
+    if len(fields) == 6:
+        seconds = sorted(CronSim(f"{fields.pop(0)} * * * *", datetime.now(UTC)).minutes)
+    start = datetime.fromtimestamp(after - seconds[-1], ZoneInfo(time_zone))
+    for minute in CronSim(_with_times_listed(" ".join(fields)), start):
         for second in seconds:
             if minute.timestamp() + second > after:
                 return int(minute.timestamp()) + second
@@ -63,12 +82,14 @@ def add(
     if first is None:
         raise UsageError(f"{brief(cron)} never comes")
     added = tx.run(
-        """insert into schedule_records (name, cron, time_zone, suite, created, deadline, keep)
-           values (:name, :cron, :zone, :suite, :now, :deadline, :keep)
+        """insert into schedule_records (name, cron, time_zone, suite, created, deadline, keep, owner)
+           values (:name, :cron, :zone, :suite, :now, :deadline, :keep, :owner)
            on conflict (name) do update set cron = :cron, time_zone = :zone, suite = :suite, created = :now,
-               deadline = :deadline, keep = :keep, removed = null where schedule_records.removed is not null""",
+               deadline = :deadline, keep = :keep, owner = :owner, removed = null
+               where schedule_records.removed is not null""",
         deadline=deadline,
         keep=keep,
+        owner=current_user(),
         name=name,
         cron=cron,
         zone=time_zone,
@@ -95,7 +116,7 @@ def listing(tx: Transaction) -> list[Any]:
     """Each schedule, with its last firing."""
     return list(
         tx.rows(
-            """select s.id, s.name, s.cron, s.time_zone, s.created, s.deadline, s.keep,
+            """select s.id, s.name, s.cron, s.time_zone, s.created, s.deadline, s.keep, s.owner,
                       f.slot, f.batch, f.fired, f.ended, f.overdue, r.passed
                from schedule_records s
                left join firings f on f.schedule_id = s.id
@@ -132,6 +153,22 @@ def outcome_of(tx: Transaction, schedule: Any) -> str | None:
     return "running" if live_workers(tx) and live_schedulers(tx) else "waiting"
 
 
+def is_failing(tx: Transaction, schedule: Any) -> bool:
+    """Say whether a run has failed or been overdue, and none has passed since."""
+    last = tx.row(
+        """select r.passed from firings f left join bench_records r on r.batch = f.batch
+           where f.schedule_id = :id and (r.passed is not null or f.overdue is not null)
+           order by f.slot desc limit 1""",
+        id=schedule.id,
+    )
+    return outcome_of(tx, schedule) == "overdue" or (last is not None and not last.passed)
+
+
+def first_unfired_slot(schedule: Any) -> int | None:
+    """Return the slot after the last run's. It lies in the past if the schedule has stopped firing."""
+    return next_slot(schedule.cron, schedule.time_zone, max(schedule.slot or 0, schedule.created))
+
+
 def claim_slot(tx: Transaction, schedule_id: int, now: float) -> str | None:
     """The name of the run to start, unless another scheduler was first or the last run goes on."""
     tx.run("update schedule_records set cron = cron where id = :id", id=schedule_id)  # schedulers take turns
@@ -165,7 +202,7 @@ def _log(report: alarms.Report | None) -> None:
 
 def _drop_old_runs(database: Database, schedule: Any) -> None:
     with database.reading() as tx:
-        sql = """select b.id from firings f left join batch_records b on b.name = f.batch
+        sql = """select b.id, b.jobs from firings f left join batch_records b on b.name = f.batch
                  where f.schedule_id = :id order by f.slot desc"""
         old = [batch for batch in tx.rows(sql, id=schedule.id)[schedule.keep :] if batch.id is not None]
         now = tx.now()
@@ -196,12 +233,34 @@ def _advance(service: Service, schedule: Any, now: float) -> None:
         _start(service, schedule.id, schedule.batch)
 
 
-def tick(service: Service) -> None:
-    """Move every schedule on by one step. One that is in trouble holds up no other."""
+def _report_fault(database: Database, schedule: Any, now: float, error: Exception) -> None:
+    """Log a fault. If it keeps a run from ending by its deadline, raise the alarm."""
+    expected = isinstance(error, StructctlError)
+    fields = {"schedule": schedule.name}
+    log.log(
+        logging.WARNING if expected else logging.ERROR, "%s", error, exc_info=not expected, extra={"fields": fields}
+    )
+    with suppress(Exception):  # the same fault may stop this too, and it is in the log
+        if not schedule.overdue and is_overdue(schedule, now):
+            fault = f"the error: {error}" if expected else f"{type(error).__name__}: see its log"
+            with database.reading() as tx:
+                suite = tx.value("select suite from bench_records where batch = :name", name=schedule.batch)
+            _log(database.write(partial(alarms.overdue, schedule=schedule, suite=suite or schedule.name, fault=fault)))
+
+
+def tick(service: Service, resting: dict[int, float]) -> None:
+    """Move every schedule on by one step. No fault of one holds up another, or ends the scheduler.
+
+    ``resting`` is kept between calls. It holds, by a schedule's id, until when that is left alone after a fault.
+    """
     with service.database.reading() as tx:
-        schedules, now = listing(tx), tx.now()
+        schedules = listing(tx)
+        now = tx.now()
     for schedule in schedules:
+        if resting.get(schedule.id, 0) > now:
+            continue
         try:
             _advance(service, schedule, now)
-        except StructctlError as error:
-            log.warning("%s", error, extra={"fields": {"schedule": schedule.name}})
+        except Exception as error:
+            resting[schedule.id] = now + _REST_SECONDS
+            _report_fault(service.database, schedule, now, error)
