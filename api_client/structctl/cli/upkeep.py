@@ -67,12 +67,14 @@ def metrics(
     from prometheus_client import CollectorRegistry, generate_latest, start_http_server
 
     from structctl.experiments.metrics import ClusterCollector
+    from structctl.queueing.service import broker_url
 
-    with common.open_service() as service:
-        (registry := CollectorRegistry()).register(ClusterCollector(service.database))
+    with closing(ClusterCollector(broker_url(), common.say)) as collector:
+        registry = CollectorRegistry()
+        registry.register(collector)
         if port is None:
             sys.stdout.write(generate_latest(registry).decode())
-            return
+            raise typer.Exit(0 if collector.database_up else 1)
         start_http_server(port, address, registry)
         common.say(f"Serving metrics on {address}, port {port}.")
         with suppress(KeyboardInterrupt):
