@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from structctl.quiet import ignoring_warnings
 from structctl.readers.matrices.stacks import systems_of
 from structctl.readers.opening.source import Source
 from structctl_schema import limits
@@ -21,8 +21,7 @@ from structctl_schema.system.system import System
 def library_errors(kind: str) -> Iterator[None]:
     """Libraries raise errors of every type on a damaged file."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             yield
     except InputError:
         raise
@@ -41,10 +40,14 @@ def _array(file: IO[bytes]) -> Any:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def read_npy(source: Source) -> Iterator[System | InputError]:
+def array_of(data: bytes) -> Any:
+    """Return the array in a .npy file."""
     with library_errors("a NumPy array"):
-        matrix = _array(io.BytesIO(source.data()))
-    yield from systems_of(source, {"the matrix": matrix})
+        return _array(io.BytesIO(data))
+
+
+def read_npy(source: Source) -> Iterator[System | InputError]:
+    yield from systems_of(source, {"the matrix": array_of(source.data())})
 
 
 def read_npz(source: Source) -> Iterator[System | InputError]:

@@ -59,7 +59,7 @@ def sources(path: str, options: ReadOptions, on_note: OnNote) -> Found:
     if path == "-":
         yield from _opened("stdin", lambda: os.fdopen(os.dup(sys.stdin.fileno()), "rb"), options, on_note)
         return
-    beside = (*LISTS.values(), "labels_file", "tags_file")
+    beside = (*LISTS.values(), "devices_file", "labels_file", "tags_file", "setpoints_file")
     skipped = {os.path.realpath(file) for option in beside if (file := getattr(options, option)) is not None}
     named = [path] if os.path.lexists(path) else sorted(glob.glob(os.path.expanduser(path), recursive=True))
     seen = set()

@@ -47,6 +47,8 @@ class Source:
     """Whether the states' names come from a workspace, whose states lists may still give by number."""
     stacked: int = 0
     """How many subjects it holds, if it is a stack."""
+    subject_ids: list[str] = field(default_factory=list)
+    """What the stack itself calls them, if anything."""
     record: Record = field(init=False)
     weights: EdgeWeights = field(init=False)
     types: set[str] = field(init=False, default_factory=set)

@@ -2,19 +2,21 @@
 
 import re
 
-from structctl.readers.numbers import is_number
 from structctl.readers.opening.source import Source
 from structctl.readers.tables.databases import REGULON_DB, database_of
 from structctl.readers.tables.headers import NODE_ID, NODE_LABEL, matching, plain
+from structctl.readers.tables.label_table import LABEL_COLUMNS, LabelTable
 from structctl.readers.tables.preamble import column
-from structctl.readers.tables.rows import Row, guess_delimiter, split_rows
+from structctl.readers.tables.rows import Row
+from structctl.readers.tables.side_cells import Cells, cells_of
+from structctl.readers.tables.side_layout import laid_out
 from structctl_schema.errors import InputError, brief
 
 
 def rows_of(table: Source) -> list[Row]:
+    """Return a node table's rows, with any header first. A name may start with ``#``, so no line is a comment."""
     try:
-        lines = [(number, line) for number, line in enumerate(table.text().split("\n"), 1) if line.strip()]
-        return list(split_rows(lines, guess_delimiter([line for _, line in lines[:200]])))
+        return cells_of(table.text(), wide=True, comments=False).rows
     except InputError as error:
         raise InputError(str(InputError(error.cause, file=table.name, line=error.line))) from None
 
@@ -42,21 +44,13 @@ def declared_nodes(rows: list[Row], named: set[str]) -> dict[str, str | None]:
 
 def listed_labels(source: Source, rows: list[Row], count: int) -> list[str]:
     """Return the names of so many states in their order, from a bare list or from a table with or without a header."""
-    if len(rows) == 1 and len(rows[0].cells) == count:
-        return rows[0].cells
-    if len(rows) - count not in (0, 1):
-        raise InputError(f"the list of labels has {len(rows):,} rows, but there are {count:,} states")
-    top, body = rows[0].cells if len(rows) > count else [], rows[-count:]
-    if top and matching(NODE_LABEL, top) is None:
-        source.note(f"{brief(', '.join(top))} is taken as the header of the labels")
-    columns = [column(body, at) for at in range(max(len(row.cells) for row in body))]
-    fitting = [at for at, cells in enumerate(columns) if len(set(cells)) == count]
-    if not fitting:
-        raise InputError("no column of the labels has a different name in each row")
-    best = max(fitting, key=lambda at: (at == matching(NODE_LABEL, top), not all(map(is_number, columns[at]))))
-    if len(columns) > 1:
-        source.note(f"the states take their names from column {best + 1} of the labels, and its others are left out")
-    return columns[best]
+    try:
+        labels, notes = LabelTable(laid_out("the table of nodes", Cells(rows, []), LABEL_COLUMNS)).of_positions(count)
+    except InputError as error:
+        raise InputError(str(error)) from None
+    for note in notes:
+        source.add(note)
+    return labels
 
 
 def needs_rewriting(header: list[str]) -> bool:

@@ -76,7 +76,7 @@ def _is_title(row: Row, table: list[Row]) -> bool:
     return (unlike or (numeric and not any(map(is_number, cells[:2])))) and nodes.isdisjoint(cells[:2])
 
 
-def _is_footnote(row: Row, table: list[Row]) -> bool:
+def is_footnote(row: Row, table: list[Row]) -> bool:
     """Words in the first cell, or a marked line, set off from a table that has neither."""
     text, alone = " ".join(filter(None, row.cells)), sum(map(bool, row.cells)) == 1
     apart, marked = row.line > table[-1].line + 1, _FOOTNOTE.match(text)
@@ -98,7 +98,7 @@ def without_remarks(source: Source, rows: list[Row], whole: bool = True) -> list
         whole
         and not source.options.lone_nodes
         and max(len(rows) - _MOST_REMARKS, 2) < last
-        and _is_footnote(rows[last - 1], rows[: last - 1])
+        and is_footnote(rows[last - 1], rows[: last - 1])
     ):
         last -= 1
     if source.options.header is not False:
