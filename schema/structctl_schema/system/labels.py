@@ -50,6 +50,16 @@ def as_label(value: object) -> Label:
     return str(value)
 
 
+def checked_name(value: object, each: str, whose: str, near: tuple[str, ...]) -> Label:
+    """Return the name of a device or a setpoint, or refuse it. ``each`` and ``whose`` word the errors."""
+    is_a_label = isinstance(value, str | int | np.integer) and not isinstance(value, bool)
+    if not is_a_label or not 0 < len(str(value)) <= limits.NAME_LENGTH:
+        cause = f"each {each} needs a name of 1 to {limits.NAME_LENGTH} characters, not {brief(value)}"
+        raise InputError(cause, near=near)
+    storable(str(value), f"{whose} name")
+    return as_label(value)
+
+
 def as_labels(values: Iterable[Any]) -> list[Label]:
     labels = list(values)
     kinds = set(map(type, labels))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -27,6 +27,8 @@ _FORMAT = 1
 _FORMAT_WITH_CHOICES = 2
 _FORMAT_OF_WEIGHTS = 3
 _FORMAT_OF_BOTH = 4
+_FORMAT_WITH_CATALOGS = 5
+_FORMAT_WITH_MEMBERS = 6
 CHOICES = ("sensor_candidates", "actuator_candidates", "excluded", "preferred")
 """The parts that say where dedicated devices may go."""
 
@@ -36,6 +38,74 @@ class Candidates(NamedTuple):
 
     states: Ints
     costs: NDArray[np.float64]
+
+
+class Catalog(NamedTuple):
+    """The named devices that are on offer as sensors, or as actuators. Each has one or more channels."""
+
+    firsts: Ints
+    """Device d has the channels from ``firsts[d]`` up to ``firsts[d + 1]``."""
+    channels: Rows
+    """The states that each channel touches."""
+    costs: NDArray[np.float64]
+    preferred: Mask
+    excluded: Mask
+    skipped: int | None = None
+    """For given devices that are offered as candidates: so many numbers before them belong to others."""
+
+    @property
+    def size(self) -> int:
+        return len(self.costs)
+
+    def packed(self) -> list[bytes]:
+        numbers = [part.astype("<i4").tobytes() for part in (self.firsts, *self.channels)]
+        return [*numbers, self.costs.astype("<f8").tobytes(), self.preferred.tobytes(), self.excluded.tobytes()]
+
+    @classmethod
+    def unpacked(cls, packed: list[bytes]) -> Catalog:
+        firsts, starts, states = (np.frombuffer(data, "<i4").astype(np.int32) for data in packed[:3])
+        preferred, excluded = (np.frombuffer(data, bool) for data in packed[4:])
+        return cls(firsts, (starts, states), np.frombuffer(packed[3], "<f8"), preferred, excluded)
+
+
+class DeviceNames(NamedTuple):
+    """Like the states' labels, these are stored beside a structure, and change no result."""
+
+    sensors: Sequence[int | str] = ()
+    actuators: Sequence[int | str] = ()
+    """Those of the two catalogs."""
+    outputs: Sequence[int | str] | None = None
+    inputs: Sequence[int | str] | None = None
+    """Those of the given devices, which otherwise go by number."""
+    members: Sequence[int | str] = ()
+    setpoints: Sequence[int | str] = ()
+
+
+NO_NAMES = DeviceNames()
+
+
+class Members(NamedTuple):
+    """The systems that one placement must all serve, and which of their devices are the same.
+
+    Each table has a row for each member, and a column for each device of the whole. It holds that member's number for
+    the device, or −1 where it has none.
+    """
+
+    structures: tuple[Structure, ...]
+    sensors: Ints
+    actuators: Ints
+    """These two are for the candidates."""
+    outputs: Ints
+    inputs: Ints
+
+    def packed(self) -> list[Any]:
+        tables = [table.astype("<i4").tobytes() for table in self[1:]]
+        return [[structure.encode() for structure in self.structures], tables]
+
+    @classmethod
+    def unpacked(cls, bodies: list[bytes], tables: list[bytes]) -> Members:
+        numbers = (np.frombuffer(table, "<i4").astype(np.int32).reshape(len(bodies), -1) for table in tables)
+        return cls(tuple(map(Structure.decode, bodies)), *numbers)
 
 
 def rows_from_pairs(count: int, rows: Array, items: Array) -> Rows:
@@ -62,6 +132,14 @@ def rows_of_one(items: Ints) -> Rows:
 def rows_where(rows: Rows, keep: Mask) -> Rows:
     lengths = np.diff(rows[0])
     return np.concatenate([[0], np.cumsum(lengths[keep])]).astype(np.int32), rows[1][np.repeat(keep, lengths)]
+
+
+def rows_at(rows: Rows, numbers: Array) -> tuple[Rows, Array]:
+    """Return these rows, in any order and as often as they are listed, with the places that their items came from."""
+    lengths = rows[0][numbers + 1] - rows[0][numbers]
+    starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
+    places = np.arange(starts[-1]) + np.repeat(rows[0][numbers] - starts[:-1], lengths)
+    return (starts, rows[1][places]), places
 
 
 def rows_joined(upper: Rows, lower: Rows) -> Rows:
@@ -97,6 +175,11 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     excluded: Ints | None = None
     preferred: Ints | None = None
     weights: Weights = UNIT
+    sensor_catalog: Catalog | None = None
+    actuator_catalog: Catalog | None = None
+    names: DeviceNames = NO_NAMES
+    members: Members | None = None
+    """With these, the rest is their disjoint union, which serves to show them and to number their devices."""
 
     @property
     def states(self) -> int:
@@ -120,8 +203,20 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     def given_outputs(self) -> Rows:
         return self.outputs or rows_from_lists([])
 
+    def catalog(self, device: str) -> Catalog | None:
+        return self.sensor_catalog if device == "sensor" else self.actuator_catalog
+
+    def first_named(self, device: str) -> int:
+        """Return the number of the catalog's first device. After the states come the sensors, then the actuators."""
+        catalog = self.catalog(device)
+        if catalog is not None and catalog.skipped is not None:
+            return self.states + catalog.skipped
+        return self.states + (self.sensor_catalog.size if device == "actuator" and self.sensor_catalog else 0)
+
     def candidates(self, device: str) -> Candidates:
-        """For a sensor or an actuator, without the excluded states. By default every state, at a cost of 1."""
+        """The single states for a sensor or an actuator, without the excluded ones. By default all, at a cost of 1."""
+        if self.members is not None:
+            return Candidates(np.empty(0, np.int32), np.empty(0))
         given = self.sensor_candidates if device == "sensor" else self.actuator_candidates
         states, costs = given or (np.arange(self.states, dtype=np.int32), np.ones(self.states))
         allowed = slice(None) if self.excluded is None else ~np.isin(states, self.excluded)
@@ -130,10 +225,35 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
     def parts(self) -> list[str]:
         """The names of those that are given. Inputs and outputs count only where there is at least one."""
         devices = [name for name in ("inputs", "outputs") if (rows := getattr(self, name)) and len(rows[0]) > 1]
-        return ["edges", *devices, *(name for name in ("targets", *CHOICES) if getattr(self, name) is not None)]
+        return [
+            "edges",
+            *devices,
+            *(name for name in ("targets", *CHOICES, "members") if getattr(self, name) is not None),
+            *["setpoints"] * (self.weights.setpoints is not None),
+        ]
+
+    def with_members(self, structures: Iterable[Structure]) -> Structure:
+        """Return it with other structures for its members, which number their devices in the same way."""
+        assert self.members is not None
+        return replace(self, members=self.members._replace(structures=tuple(structures)))
 
     def encode(self) -> bytes:
-        """The stored pattern. Only a structure with ``CHOICES`` takes format 2, a MessagePack list around format 1."""
+        """The stored pattern. Only one with members takes format 6, a MessagePack list around the earlier formats."""
+        if self.members is None:
+            return self._with_its_catalogs()
+        return bytes([_FORMAT_WITH_MEMBERS]) + msgspec.msgpack.encode(
+            [self._with_its_catalogs(), *self.members.packed()]
+        )
+
+    def _with_its_catalogs(self) -> bytes:
+        """Only a structure with named devices takes format 5, a MessagePack list around format 2."""
+        if self.sensor_catalog is None and self.actuator_catalog is None:
+            return self._with_its_choices()
+        catalogs = [catalog and catalog.packed() for catalog in (self.sensor_catalog, self.actuator_catalog)]
+        return bytes([_FORMAT_WITH_CATALOGS]) + msgspec.msgpack.encode([self._with_its_choices(), catalogs])
+
+    def _with_its_choices(self) -> bytes:
+        """Only a structure with ``CHOICES`` takes format 2, a MessagePack list around format 1."""
         sides, lists = (self.sensor_candidates, self.actuator_candidates), (self.excluded, self.preferred)
         if sides == (None, None) and lists[0] is lists[1] is None:
             return self._pattern()
@@ -173,7 +293,14 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
             content, packed = msgspec.msgpack.decode(body[1:])
             if pattern is None or content != digest(pattern):
                 raise ValueError("the weights are not those of this pattern")
-            return replace(cls.decode(pattern), weights=Weights.unpacked(packed))
+            return cls.decode(pattern)._with_weights(Weights.unpacked(packed))
+        if body[0] == _FORMAT_WITH_MEMBERS:
+            union, *members = msgspec.msgpack.decode(body[1:])
+            return replace(cls.decode(union), members=Members.unpacked(*members))
+        if body[0] == _FORMAT_WITH_CATALOGS:
+            inner, catalogs = msgspec.msgpack.decode(body[1:])
+            sensors, actuators = (packed and Catalog.unpacked(packed) for packed in catalogs)
+            return replace(cls.decode(inner), sensor_catalog=sensors, actuator_catalog=actuators)
         if body[0] == _FORMAT_WITH_CHOICES:
             return cls._with_choices(*msgspec.msgpack.decode(body[1:]))
         version, width, *counts, targets = _HEADER.unpack_from(body)
@@ -191,6 +318,13 @@ class Structure(msgspec.Struct, frozen=True, eq=False, gc=False):
             parts.append((starts, values[count:end]))
             values = values[end:]
         return cls(parts[0], parts[1], parts[2], None if targets < 0 else values)
+
+    def _with_weights(self, weights: Weights) -> Structure:
+        weighted = replace(self, weights=weights)
+        if self.members is None:
+            return weighted
+        pairs = zip(self.members.structures, weights.members or (), strict=True)
+        return weighted.with_members(replace(member, weights=own) for member, own in pairs)
 
     @classmethod
     def _with_choices(cls, pattern: bytes, priced: list[Any], lists: list[bytes | None]) -> Structure:
