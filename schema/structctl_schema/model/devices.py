@@ -11,6 +11,7 @@ from structctl_schema.system.structure import (
     Structure,
     dense_rows,
     row_numbers,
+    rows_at,
     rows_joined,
     rows_of_one,
     rows_where,
@@ -27,11 +28,20 @@ class Linear(NamedTuple):
     rows: Rows
     values: Floats
 
+    @property
+    def height(self) -> int:
+        return len(self.rows[0]) - 1
+
     def dense(self, states: int) -> Floats:
         return dense_rows(self.rows, self.values, states)
 
     def where(self, keep: Mask) -> "Linear":
         return Linear(rows_where(self.rows, keep), self.values[keep[row_numbers(self.rows)]])
+
+    def at(self, numbers: Array) -> "Linear":
+        """Return these rows, in any order and as often as they are listed."""
+        rows, places = rows_at(self.rows, numbers)
+        return Linear(rows, self.values[places])
 
     def above(self, lower: "Linear") -> "Linear":
         return Linear(rows_joined(self.rows, lower.rows), np.concatenate([self.values, lower.values]))
@@ -59,8 +69,19 @@ def given_devices(structure: Structure, device: str) -> Linear:
     return _linear(structure.given_inputs(), structure.weights.inputs)
 
 
+def _one_after_another(own: list[Linear], union: Structure) -> Linear:
+    """Stack each member's rows, on the states of the whole."""
+    assert union.members is not None
+    offsets = np.cumsum([0, *(member.states for member in union.members.structures)])
+    starts = np.cumsum([0, *(length for rows in own for length in np.diff(rows.rows[0]).tolist())])
+    states = np.concatenate([rows.rows[1] + offset for rows, offset in zip(own, offsets, strict=False)])
+    return Linear((starts.astype(np.int32), states.astype(np.int32)), np.concatenate([rows.values for rows in own]))
+
+
 def wanted_rows(structure: Structure, device: str) -> Linear:
     """Return the rows that devices are to serve: those of F or, for actuators, of C where there is one."""
+    if structure.members is not None:
+        return _one_after_another([wanted_rows(member, device) for member in structure.members.structures], structure)
     if device == "actuator" and structure.outputs is not None:
         return given_devices(structure, "sensor")
     return _linear(*(structure.weights.targets or (rows_of_one(structure.functional_states()), None)))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from structctl_schema import limits
-from structctl_schema.errors import InputError
-from structctl_schema.model.balls import Ball, rational, scalar
-from structctl_schema.model.devices import Linear, ancestors, given_devices, wanted_rows
+from structctl_schema.errors import InputError, UsageError
+from structctl_schema.model.balls import ROUNDOFF, Ball, Interval, rational, scalar
+from structctl_schema.model.candidates import CandidateTable
+from structctl_schema.model.devices import Linear, ancestors, given_devices, rows_inside, wanted_rows
 from structctl_schema.questions.options import DEFAULT_BUDGET
-from structctl_schema.system.structure import Array, Mask, Structure, row_numbers
+from structctl_schema.system.structure import Array, Ints, Mask, Structure, row_numbers
 from structctl_schema.system.weights import Floats
 
 ENERGY_TOLERANCE = 1e-3
@@ -29,6 +30,16 @@ _WORK_A_CUBE = 30
 def most_states(budget: float) -> int:
     """Return the most states for which an energy is computed at all."""
     return int((max(budget, DEFAULT_BUDGET) / _WORK_A_CUBE) ** (1 / 3))
+
+
+def energy_refusal(why: str, budget: float) -> UsageError:
+    """Say why there is no energy that could be limited."""
+    causes = {
+        "unstable": "A is not stable, so an infinite horizon has no energy: give --horizon, or --decay",
+        "overflow": "the states grow beyond double precision: give a shorter --horizon",
+        "too large": f"over {most_states(budget):,} states act on the outputs: raise --budget",
+    }
+    return UsageError(f"--max-energy cannot be used, since {causes[why]}")
 
 
 def upstream(structure: Structure, seeds: Array) -> Mask:
@@ -119,8 +130,12 @@ class StateMatrix:
 
     def enclosed(self, balls: type[Ball], radius: Any) -> Ball:
         """Enclose A, given an Arb ball that holds ρ."""
-        A = self.coupling(balls) * (1 / (1 + radius)) if self.normalized else self.coupling(balls)
-        return A + (balls.of(np.ones((len(self), 1))) * -scalar(self.shift)).as_diagonal() if self.shift else A
+        return self.with_coupling(self.coupling(balls), radius)
+
+    def with_coupling(self, coupling: Ball, radius: Any) -> Ball:
+        """Enclose what A would be with this K, such as that of a part of the plant."""
+        A = coupling * (1 / (1 + radius)) if self.normalized else coupling
+        return A + (A.of(np.ones((len(A), 1))) * -scalar(self.shift)).as_diagonal() if self.shift else A
 
     def stable_by_design(self) -> bool | None:
         """Say whether A is stable where that follows from how it was made, and otherwise return None."""
@@ -135,7 +150,10 @@ class Plant:
     """Holds A, B, C and the wanted rows on some states that no others act on. B is not yet divided by the masses."""
 
     def __init__(self, structure: Structure, kept: Mask, device: str) -> None:
-        self.structure, self.states, self.discrete = structure, np.flatnonzero(kept), structure.weights.discrete
+        self.structure = structure
+        self._kept = kept
+        self.states = np.flatnonzero(kept)
+        self.discrete = structure.weights.discrete
         self.A = StateMatrix.of(structure, kept)
         self.B = _dense(given_devices(structure, "actuator"), None, kept).T
         self.C = _dense(given_devices(structure, "sensor"), None, kept)
@@ -147,13 +165,43 @@ class Plant:
         whole = len(self.states) == self.structure.states or not self.A.normalized
         return self.A if whole else StateMatrix.of(self.structure, np.ones(self.structure.states, bool))
 
-    def unit_rows(self, states: Array) -> Floats:
-        """Return a row for a dedicated device on each of these states of the whole system that is kept."""
-        return np.asarray(states[np.isin(states, self.states)][:, None] == self.states, float)
+    @cached_property
+    def _actuators(self) -> CandidateTable:
+        return CandidateTable(self.structure, "actuator")
+
+    def _columns(self, placed: Array) -> Floats:
+        return _dense(self._actuators.channels(placed), None, self._kept).T
+
+    def acting(self, candidates: Ints) -> Ints:
+        """Pick the actuators that touch one of this plant's states."""
+        touching = rows_inside(self._actuators.channels(candidates).rows, self._kept, wholly=False)
+        return np.take(candidates, np.unique(self._actuators.owners(candidates)[touching]))
 
     def inputs(self, placed: Array) -> Floats:
-        """Return B, and after it a column for an actuator on each of these states."""
-        return np.hstack([self.B, self.unit_rows(placed).T])
+        """Return B, and after it the columns of these actuators."""
+        return np.hstack([self.B, self._columns(self.acting(placed))])
+
+    @cached_property
+    def named_inputs(self) -> Floats:
+        """The columns of all named actuators that are on offer."""
+        return self._columns(self._actuators.named(self._actuators.candidates))
+
+    def by_candidate(self, of_states: Floats, of_named_inputs: Floats) -> Floats:
+        """Sum a figure over each actuator's channels, given it for each state and each of the ``named_inputs``."""
+        table = self._actuators
+        named = table.named(table.candidates)
+        summed = np.bincount(named[table.owners(named)], of_named_inputs, table.size).astype(float)
+        summed[self.states] = of_states
+        return summed
+
+    def gains(self, adjoint: Ball) -> Interval:
+        """Bound bᵀ·adjoint·b, summed over the columns b of each actuator, by the number of its candidate."""
+        of_states = adjoint.diagonal()
+        columns = adjoint.of(self.named_inputs)
+        of_named = (columns.T @ adjoint @ columns).diagonal()
+        slack = len(of_named.low) * ROUNDOFF
+        low = self.by_candidate(of_states.low, of_named.low * (1 - slack))
+        return Interval(low, self.by_candidate(of_states.high, of_named.high * (1 + slack)))
 
 
 def steered_plant(structure: Structure, budget: float) -> Plant | None:

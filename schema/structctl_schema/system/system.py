@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
 from numbers import Number
 from typing import Any, TypeAlias, Unpack
 
@@ -14,13 +14,16 @@ import numpy as np
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system import matrices
+from structctl_schema.system.catalogs import catalog_form, marked_devices
 from structctl_schema.system.edges import BARE, from_edges, real_numbers, valued_rows
 from structctl_schema.system.labels import Label, Labels, Lookup, as_labels, declared, storable
+from structctl_schema.system.lists import listed
+from structctl_schema.system.members import Member, apart, joined
 from structctl_schema.system.noise import noise_form
-from structctl_schema.system.parts import Choices, Devices, listed, with_parts
+from structctl_schema.system.parts import Choices, Devices, with_parts
+from structctl_schema.system.setpoints import setpoints_form, without_setpoints
 from structctl_schema.system.structure import (
     CHOICES,
-    Candidates,
     Ints,
     Rows,
     Structure,
@@ -52,6 +55,11 @@ class System:
     [('a', 'b'), ('b', 'b')]
 
     ``process_noise``, ``input_noise``, ``sensor_noise`` and ``output_noise`` give its noise, and ``D`` its feedthrough.
+
+    ``setpoints`` are named state vectors for ``transitions``: each a list, or values by state, where any other is 0.
+
+    >>> System(edges=[("a", "b")], setpoints={"rest": [0, 0], "busy": {"b": 2}}).setpoints
+    {'rest': {}, 'busy': {'b': 2.0}}
     """
 
     __slots__ = ("_structure", "name", "states", "tags")
@@ -71,8 +79,16 @@ class System:
         targets: Iterable[Any] | None = None,
         name: str = "system",
         tags: Tags | None = None,
+        members: Iterable[System | Mapping[str, Any]] | None = None,
         **choices: Unpack[Choices],
     ) -> None:
+        if members is not None:
+            if states is not None or edges != ():
+                raise InputError("a system with members has no states or edges of its own", near=("members",))
+            own = [one if isinstance(one, System) else System(**one) for one in members]
+            whole = System.together(own).replace(inputs=inputs, outputs=outputs, targets=targets, **choices)
+            _fill(self, whole._structure, whole.states, name, tags)
+            return
         ends, present, numbers = _edge_ends(edges)
         if states is None:
             ends = as_labels(ends)
@@ -159,6 +175,33 @@ class System:
         name = name or getattr(model, "name", None) or "system"
         return cls.from_matrices(model.A, model.B, model.C, F, states=labels, targets=targets, name=name, **choices)
 
+    @classmethod
+    def together(cls, systems: Iterable[System], *, name: str = "system", tags: Tags | None = None) -> System:
+        """Join systems into one whose *members* they are. A dedicated placement then serves them all.
+
+        Candidates and given devices are matched by name, or else by number. Members without a name get a number.
+        Setpoints are left out, since no placement uses them.
+
+        >>> low = System(edges=[("a", "b")], name="low")
+        >>> high = System(edges=[("b", "a")], name="high")
+        >>> System.together([low, high]).states
+        ['low/a', 'low/b', 'high/b', 'high/a']
+        """
+        members = []
+        for number, system in enumerate(islice(systems, limits.MEMBERS + 1), 1):
+            if not isinstance(system, System):
+                raise InputError(f"each member must be a System, not {brief(system)}", near=("members",))
+            own_name = f"member-{number}" if system.name == "system" else system.name
+            members.append(Member(own_name, without_setpoints(system._structure), system.states))
+        return assemble(*joined(members), name, tags)
+
+    @property
+    def members(self) -> list[System] | None:
+        """The systems that it was joined from, or None if it has no members."""
+        if self._structure.members is None:
+            return None
+        return [assemble(one.structure, one.labels, one.name) for one in apart(self._structure, self.states)]
+
     def replace(
         self,
         *,
@@ -169,7 +212,13 @@ class System:
         tags: Tags | None = None,
         **choices: Unpack[Choices],
     ) -> System:
-        """A copy with the given parts in place of its own, such as a placement as its ``inputs``."""
+        """A copy with the given parts in place of its own, such as a placement as its ``inputs``.
+
+        In a system with members, each member gets them.
+        """
+        if self._structure.members is not None:
+            parts = {"inputs": inputs, "outputs": outputs, "targets": targets, **choices}
+            return _with_parts_in_each_member(self, parts, name or self.name, self.tags if tags is None else tags)
         structure = with_parts(
             self._structure, Lookup(self.states), inputs=inputs, outputs=outputs, targets=targets, **choices
         )
@@ -194,19 +243,24 @@ class System:
 
     @property
     def sensor_candidates(self) -> dict[Label, float] | None:
-        return self._priced(self._structure.sensor_candidates)
+        return self._priced("sensor")
 
     @property
     def actuator_candidates(self) -> dict[Label, float] | None:
-        return self._priced(self._structure.actuator_candidates)
+        return self._priced("actuator")
 
     @property
     def excluded(self) -> list[Label] | None:
-        return self._named(self._structure.excluded)
+        return self._marked("excluded", self._structure.excluded)
 
     @property
     def preferred(self) -> list[Label] | None:
-        return self._named(self._structure.preferred)
+        return self._marked("preferred", self._structure.preferred)
+
+    @property
+    def setpoints(self) -> dict[Label, Mapping[Label, float]] | None:
+        """For each setpoint, the values that are not 0, by state."""
+        return setpoints_form(self._structure, self.states)
 
     def to_dict(self, *, weights: bool = False) -> dict[str, Any]:
         """The JSON form, which ``System(**form)`` reads back. It has only the pattern, unless ``weights`` is set.
@@ -214,6 +268,9 @@ class System:
         >>> System(edges=[("a", "b", 2)], outputs=[{"b": 0.5}]).to_dict(weights=True)["outputs"]
         [{'b': 0.5}]
         """
+        if (members := self.members) is not None:
+            whole = {"name": self.name, "members": [member.to_dict(weights=weights) for member in members]}
+            return whole | ({"tags": dict(self.tags)} if self.tags else {})
         form = {
             "name": self.name,
             "states": len(self.states) if isinstance(self.states, range) else list(self.states),
@@ -223,9 +280,16 @@ class System:
             "targets": self.targets,
             "tags": dict(self.tags) or None,
             **{part: getattr(self, part) for part in CHOICES},
+            "input_names": self._structure.names.inputs,
+            "output_names": self._structure.names.outputs,
         }
+        for device in ("sensor", "actuator"):
+            if named := catalog_form(self._structure, self.states, device, weights):
+                plain = (self._priced_states(device) or {}).items()
+                form[f"{device}_candidates"] = [{"state": state, "cost": cost} for state, cost in plain] + named
         if weights:
             form |= weighted_form(self._structure, self.states) | noise_form(self._structure, self.states)
+            form["setpoints"] = self.setpoints
         return {key: value for key, value in form.items() if value is not None}
 
     def _named(self, states: Ints | None) -> list[Label] | None:
@@ -234,7 +298,17 @@ class System:
         positions: list[Any] = states.tolist()
         return positions if isinstance(self.states, range) else list(map(self.states.__getitem__, positions))
 
-    def _priced(self, candidates: Candidates | None) -> dict[Label, float] | None:
+    def _marked(self, part: str, states: Ints | None) -> list[Label] | None:
+        labels = self._named(states)
+        return None if labels is None else list(dict.fromkeys([*labels, *marked_devices(self._structure, part)]))
+
+    def _priced(self, device: str) -> dict[Label, float] | None:
+        named = {entry["name"]: entry["cost"] for entry in catalog_form(self._structure, self.states, device, False)}
+        plain = self._priced_states(device)
+        return None if plain is None else plain | named
+
+    def _priced_states(self, device: str) -> dict[Label, float] | None:
+        candidates = self._structure.sensor_candidates if device == "sensor" else self._structure.actuator_candidates
         if candidates is None:
             return None
         return dict(zip(self._named(candidates.states) or (), candidates.costs.tolist(), strict=True))
@@ -258,6 +332,15 @@ def assemble(structure: Structure, labels: Labels, name: str, tags: Tags | None 
     system = System.__new__(System)
     _fill(system, structure, labels, name, tags)
     return system
+
+
+def _with_parts_in_each_member(system: System, parts: Mapping[str, Any], name: str, tags: Tags) -> System:
+    given: dict[str, Any] = {
+        part: list(value) if isinstance(value, Iterator) else value for part, value in parts.items()
+    }
+    if all(value is None for value in given.values()):
+        return assemble(system._structure, system.states, name, tags)
+    return System.together([member.replace(**given) for member in system.members or ()], name=name, tags=tags)
 
 
 def _fill(system: System, structure: Structure, labels: Labels, name: object, tags: object) -> None:

@@ -38,9 +38,20 @@ class Noise(msgspec.Struct, frozen=True, omit_defaults=True):
     candidates: list[tuple[int, float]] | None = None
     """The noise of a sensor on each of these states."""
     output: list[float] | None = None
+    channels: list[float | None] | None = None
+    """The noise of each channel of the named sensors, where it has its own."""
+    covariance: list[list[float]] | None = None
+    """It stands in place of ``process`` where the disturbances are correlated."""
 
 
-_FURTHER: dict[str, Any] = {"dt": float, "D": list[list[float]], "noise": Noise}
+_FURTHER: dict[str, Any] = {
+    "dt": float,
+    "D": list[list[float]],
+    "noise": Noise,
+    "G": list[list[float]],
+    "sensor_links": list[float],
+    "actuator_links": list[float],
+}
 """These are stored by name and only where they are given, so that all other weights keep their content hash."""
 
 
@@ -62,6 +73,15 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
     D: list[list[float]] | None = None
     """The feedthrough in y = Cx + Du, unless it is zero."""
     noise: Noise | None = None
+    G: list[list[float]] | None = None
+    """How the process noise enters, with a row for each state, unless that is the identity."""
+    sensor_links: list[float] | None = None
+    actuator_links: list[float] | None = None
+    """The weights of the links of the named devices."""
+    setpoints: Floats | None = None
+    """A row for each named state vector."""
+    members: "tuple[Weights, ...] | None" = None
+    """Those of each member. A system with members has no other numbers."""
     flaws: dict[str, Flaw] = {}
     """The flaw of each part that has one. Neither these nor ``repeats`` are stored."""
     repeats: int = 0
@@ -71,6 +91,7 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
         """The matrices that have other numbers than 0 and 1."""
         parts = {"A": self.edges, "B": self.inputs, "C": self.outputs, "E": self.masses}
         found = [name for name, values in parts.items() if values is not None and np.any((values != 0) & (values != 1))]
+        found += sorted({name for member in self.members or () for name in member.numbered_parts()})
         return found + ["F"] * bool(self.targets and self.targets.values is not None)
 
     def modelling(self) -> dict[str, Any]:
@@ -84,6 +105,10 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
         numbers = [None if array is None else array.astype("<f8").tobytes() for array in arrays]
         form = [numbers, [part.astype("<i4").tobytes() for part in rows], self.dynamics, self.decay, self.discrete]
         further = {name: value for name in _FURTHER if (value := getattr(self, name)) is not None}
+        if self.setpoints is not None:
+            further["setpoints"] = [vector.astype("<f8").tobytes() for vector in self.setpoints]
+        if self.members is not None:
+            further["members"] = [member.packed() for member in self.members]
         return [*form, further] if further else form
 
     @classmethod
@@ -94,7 +119,12 @@ class Weights(msgspec.Struct, frozen=True, eq=False, gc=False):
         )
         parts = [np.frombuffer(part, "<i4").astype(np.int32) for part in rows]
         targets = Functionals((parts[0], parts[1]), values) if parts else None
-        named = {name: msgspec.convert(value, _FURTHER[name]) for part in further for name, value in part.items()}
+        stored = dict(*further)
+        members = stored.pop("members", None)
+        setpoints = stored.pop("setpoints", None)
+        named = {name: msgspec.convert(value, _FURTHER[name]) for name, value in stored.items()}
+        named["members"] = members and tuple(map(cls.unpacked, members))
+        named["setpoints"] = setpoints and np.array([np.frombuffer(vector, "<f8") for vector in setpoints])
         return cls(edges, inputs, outputs, targets, masses, dynamics, decay, discrete, **named)
 
 
