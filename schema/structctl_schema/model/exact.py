@@ -17,8 +17,10 @@ from msgspec.structs import replace
 
 from structctl_schema import limits
 from structctl_schema.errors import InputError
+from structctl_schema.model.candidates import CandidateTable
 from structctl_schema.model.decimals import bits, scaled_integers
 from structctl_schema.model.devices import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
+from structctl_schema.model.question import Question
 from structctl_schema.questions.verdict import ERROR_LIMIT, LEAST_ERROR
 from structctl_schema.system.structure import Array, Ints, Mask, Rows, Structure, digest, row_numbers, rows_where
 from structctl_schema.system.weights import UNIT
@@ -50,10 +52,12 @@ class Devices(NamedTuple):
     states: Array
     """Each has a device of its own. They go by their numbers among the kept states."""
     given: Mask
-    """Which of the given devices work."""
+    """Which rows of ``given`` work."""
     free: int = 0
     """So many more may touch any states. Random ones are the best: for sensors, mixes of the rows ``among``."""
     among: Mask | None = None
+    suspects: Array | None = None
+    """Of a system with members, only these get the devices. The others count as if they had every one."""
 
 
 class RankTest(NamedTuple):
@@ -91,9 +95,17 @@ class ExactSystem:
         if generic:
             structure = replace(structure, weights=UNIT)
         self.structure, self.sensing, self.generic = structure, device == "sensor", generic
-        given, wanted = given_devices(structure, device), wanted_rows(structure, device)
-        self.p = len(wanted.rows[0]) - 1
-        kept, self.whole = self._kept(given.rows, wanted.rows, candidates)
+        given = given_devices(structure, device)
+        wanted = wanted_rows(structure, device)
+        self.p = wanted.height
+        self.given_count = given.height
+        """The rows of ``given`` beyond so many are the channels of the named candidates."""
+        self._table = table = CandidateTable(structure, device)
+        self._named = np.empty(0, np.int32) if candidates is None else table.named(candidates)
+        if len(self._named):
+            given = given.above(table.channels(self._named))
+        on_states = None if candidates is None else candidates[candidates < structure.states]
+        kept, self.whole = self._kept(given.rows, wanted.rows, on_states)
         """Whether the kept states hold all that the devices span."""
         self.states = np.flatnonzero(kept).astype(np.int32)
         self.n, self.number = len(self.states), np.where(kept, np.cumsum(kept) - 1, -1)
@@ -118,6 +130,11 @@ class ExactSystem:
         """Whether its ranks come from a scalar sequence, whose random choices add to the error bound."""
         self.steered: Mask | None = None
         """The outputs that the last such trial has found independent, which a further one need not find again."""
+
+    @classmethod
+    def for_placement(cls, question: Question) -> "ExactSystem":
+        generic = not question.criterion.on_weights
+        return cls(question.structure, question.device, question.table.candidates, question.steps, generic)
 
     def _kept(self, given: Rows, wanted: Rows, candidates: Ints | None) -> tuple[Mask, bool]:
         structure, values = self.structure, self.structure.weights.edges
@@ -162,19 +179,48 @@ class ExactSystem:
 
     @property
     def every_given(self) -> Mask:
-        return np.ones(len(self.given[0]) - 1, bool)
+        """Mark the rows of ``given`` that are the given devices."""
+        return np.arange(len(self.given[0]) - 1) < self.given_count
+
+    @cached_property
+    def row_items(self) -> Array:
+        """The *item* of each row of ``given``. Items count the kept states, the given devices, and the named ones."""
+        of_channels = self.given_count + self._table.owners(self._named)
+        return np.asarray(self.n + np.concatenate([np.arange(self.given_count), of_channels]))
+
+    @cached_property
+    def item_of(self) -> Array:
+        """The item of each candidate by its number, or −1 where it cannot matter."""
+        items = np.full(self._table.size, -1)
+        items[: len(self.number)] = self.number
+        own = self.n + self.given_count + np.arange(len(self._named))
+        items[self._named] = np.where(np.isin(own, self.row_items[np.diff(self.given[0]) > 0]), own, -1)
+        return items
+
+    @property
+    def has_single_channels(self) -> bool:
+        return self._table.has_single_channels
+
+    def given_rows(self, trial: Trial, working: Mask) -> Array:
+        """Return some rows of ``given`` as a dense matrix."""
+        return Linear(self.given, trial.given).where(working).dense(self.n)
 
     @property
     def most_within_steps(self) -> int:
         """The most outputs that the given devices can serve: one for each of them and each step."""
-        return len(self.every_given) * (self.n if self.steps is None else self.steps + 1)
+        return self.given_count * (self.n if self.steps is None else self.steps + 1)
 
-    def devices(self, states: Array | None = None, lost: Array | None = None) -> Devices:
-        """Return the given devices but for the ``lost`` ones, and one on each of these states of the whole system."""
-        numbers, working = self.states[:0] if states is None else np.unique(self.number[states]), self.every_given
+    def devices(self, placed: Array | None = None, lost: Array | None = None) -> Devices:
+        """Return the given devices but for the ``lost`` ones, and these candidates."""
+        working = self.every_given
         if lost is not None:
-            working[lost] = False
-        return Devices(numbers[numbers >= 0], working)
+            working[: self.given_count][lost] = False
+        if placed is None:
+            return Devices(self.states[:0], working)
+        items = np.unique(self.item_of[placed])
+        if len(self._named):
+            working |= np.isin(self.row_items, items)
+        return Devices(items[(items >= 0) & (items < self.n)], working)
 
     @cached_property
     def _content(self) -> bytes:

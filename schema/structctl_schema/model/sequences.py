@@ -86,6 +86,7 @@ def _within(system: ExactSystem, trial: Trial, hidden: Mask, rows: Mask) -> tupl
     part.n, count = int(hidden.sum()), int(rows.sum())
     part.arcs, arcs = by_rows(part.n, number[tails[inner]], number[heads[inner]], trial.arcs[inner])
     part.given, devices = by_rows(len(distinct), sources, number[states], np.concatenate(values))
+    part.given_count = len(distinct)
     part.wanted, wanted = by_rows(count, np.arange(count), number[system.wanted[1][rows]], trial.wanted[rows])
     return part, trial._replace(arcs=arcs, given=devices, wanted=wanted)
 

@@ -1,6 +1,5 @@
 """The variants of a system that contributions and reasons are about, on which solver and checker agree."""
 
-import math
 from collections.abc import Iterator
 from itertools import pairwise, zip_longest
 from typing import Any
@@ -8,9 +7,13 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from structctl_schema.model.candidates import CandidateTable
 from structctl_schema.model.devices import Linear, ancestors, given_devices, named_sets, rows_inside, wanted_rows
+from structctl_schema.model.matching import Matching
+from structctl_schema.model.question import Criterion
+from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_schema.questions.verdict import Certainty
-from structctl_schema.system.structure import Ints, Mask, Structure, row_numbers, rows_of_one
+from structctl_schema.system.structure import Ints, Mask, Structure, row_numbers
 from structctl_schema.system.weights import UNIT
 
 UNREACHED = "no candidate reaches it"
@@ -27,44 +30,75 @@ MOST_RANK_TESTS = 2**14
 class Variants:
     """Builds variants of a posed structure, each of which has other devices as its given ones."""
 
-    def __init__(self, structure: Structure, options: Any) -> None:
-        self.options, self.device, self.steps = options, options.device, options.most_steps(structure)
+    def __init__(self, structure: Structure, options: Options) -> None:
+        self.options = options
+        self.device = options.device
+        self.sensing = self.device == "sensor"
+        self.steps = options.most_steps(structure)
         self.structure = structure if options.uses_weights() else replace(structure, weights=UNIT)
-        self.sensing, self.wanted = self.device == "sensor", wanted_rows(self.structure, self.device)
-        self.p = len(self.wanted.rows[0]) - 1
+        self.table = CandidateTable(self.structure, self.device)
+        self.members: list[Variants] = []
+        self._matching = None
+        if structure.members is not None:
+            self.members = [Variants(member, options) for member in structure.members.structures]
+            self._matching = Matching(structure, self.device)
+            self.structure = self.structure.with_members(member.structure for member in self.members)
+        self.wanted = wanted_rows(self.structure, self.device)
+        self.p = self.wanted.height
 
     def _with(self, structure: Structure, part: str, matrix: Linear) -> Structure:
         values: dict[str, Any] = {part: matrix.values if self.options.uses_weights() else None}
         return replace(structure, **{part: matrix.rows}, weights=replace(structure.weights, **values))
 
-    def _devices(self, states: Ints) -> Linear:
-        return given_devices(self.structure, self.device).above(Linear(rows_of_one(states), np.ones(len(states))))
+    def _devices(self, placed: Ints, working: Mask | None = None) -> Linear:
+        """Return the given devices that work, and the placed ones. A spare has the weights of what it copies."""
+        given = given_devices(self.structure, self.device)
+        is_spare = (np.diff(placed, prepend=-1) == 0) & (placed >= self.structure.states)
+        return (given if working is None else given.where(working)).above(self.table.channels(placed[~is_spare]))
 
     def _with_devices(self, devices: Linear) -> Structure:
         return self._with(self.structure, "outputs" if self.sensing else "inputs", devices)
 
+    def _equipped(self, placed: Ints, working: Mask | None = None) -> Structure:
+        if (matching := self._matching) is None:
+            return self._with_devices(self._devices(placed, working))
+        return self.structure.with_members(
+            member._equipped(
+                matching.placed_in(at, placed), None if working is None else matching.working_in(at, working)
+            )
+            for at, member in enumerate(self.members)
+        )
+
+    def by_member(self, rows: Mask) -> list[Mask]:
+        """Split a mask over the wanted rows."""
+        return np.split(rows, np.cumsum([member.p for member in self.members[:-1]], dtype=int))
+
     def sole_states(self, placed: Ints) -> list[int]:
-        starts, states = self._devices(placed).rows
-        return [int(states[first]) if last == first + 1 else -1 for first, last in pairwise(starts)]
+        """For each given device its state if it has just one, or −1, and then the candidate of each placed one."""
+        starts, states = given_devices(self.structure, self.device).rows
+        given = [int(states[first]) if last == first + 1 else -1 for first, last in pairwise(starts)]
+        return [*given, *placed.tolist()]
 
     def each_failure(self, placed: Ints) -> Iterator[Structure]:
         """Yield the structure with all devices, and then without each in turn."""
-        devices = self._devices(placed)
-        numbers = np.arange(len(devices.rows[0]) - 1)
-        return (self._with_devices(devices.where(numbers != lost)) for lost in range(-1, len(numbers)))
+        given = given_devices(self.structure, self.device).height
+        for lost in range(-1, given + len(placed)):
+            working = np.arange(given + len(placed)) != lost
+            yield self._equipped(placed[working[given:]], working[:given])
 
     def listed_candidates(self) -> Ints:
         """Return the candidates of a placement, or none where the system lists none and so allows every state."""
-        listed = getattr(self.structure, f"{self.device}_candidates") is not None and hasattr(self.options, "curve")
-        return self.structure.candidates(self.device).states[: None if listed else 0]
+        listed = self.structure.sensor_candidates if self.sensing else self.structure.actuator_candidates
+        is_placing = isinstance(self.options, DedicatedOptions)
+        return self.table.candidates if is_placing and listed is not None else self.table.candidates[:0]
 
     def each_alone(self) -> Iterator[Structure]:
         """Yield the structure with its given devices and one more, on each listed candidate in turn."""
-        return (self._with_devices(self._devices(state)) for state in self.listed_candidates()[:, None])
+        return map(self._equipped, self.listed_candidates()[:, None])
 
     def on_all_candidates(self, *steered: Mask) -> Structure:
         """Return the structure with a device on every candidate, and with the outputs of each mask in turn to steer."""
-        structure = self._with_devices(self._devices(self.structure.candidates(self.device)[0]))
+        structure = self._with_devices(self._devices(self.table.candidates))
         if not steered:
             return structure
         rows = self.wanted.where(steered[0])
@@ -82,12 +116,13 @@ class Variants:
         structure, values = self.structure, self.structure.weights.edges
         real = slice(None) if values is None else values != 0
         ends = row_numbers(structure.successors)[real], structure.successors[1][real]
-        seeds = self._devices(structure.candidates(self.device)[0]).rows[1]
+        seeds = self._devices(self.table.candidates).rows[1]
         inside = ancestors(structure.states, *(ends if self.sensing else ends[::-1]), seeds, steps)
         return rows_inside(self.wanted.rows, inside, wholly=self.sensing)
 
     def limit(self, certainty: Certainty) -> str | None:
         """What may keep a placement from serving as much as devices on all candidates would."""
+        assert isinstance(self.options, DedicatedOptions)
         if self.options.max_cost is not None:
             return COST
         return FAILURE if self.options.survive else UNDECIDED if certainty == "bounded" else None
@@ -118,15 +153,12 @@ def contribution_fields(served: list[Any], states: list[int]) -> dict[str, Any]:
     }
 
 
-def curve_fields(verdicts: list[Any], by_error: bool) -> dict[str, Any]:
+def curve_fields(verdicts: list[Any], criterion: Criterion) -> dict[str, Any]:
     """Make a curve of the verdicts at falling costs. A search that was cut short may get no more for more money."""
-
-    def merit(verdict: Any) -> float:
-        return verdict.reached if not by_error else -math.inf if verdict.rms_error is None else -verdict.rms_error
-
     kept: list[Any] = []
     for verdict in reversed(verdicts):
-        kept += [verdict] * (not kept or merit(verdict) > merit(kept[-1]))
+        if not kept or criterion.merit(verdict) > criterion.merit(kept[-1]):
+            kept.append(verdict)
     return {
         "curve": [(point.cost, point.reached, point.certainty) for point in kept],
         "curve_placements": [[state for [state] in point.placement] for point in kept],

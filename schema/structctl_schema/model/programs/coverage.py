@@ -6,9 +6,7 @@ import numpy as np
 
 from structctl_schema.model.placement import Goal, Problem
 from structctl_schema.model.programs.linear import MOST_TERMS, Program, numbered
-from structctl_schema.system.structure import Array, Mask, row_lists, rows_from_pairs
-
-_CONE_TERMS = 300_000
+from structctl_schema.system.structure import Array, Mask, row_numbers
 
 
 class Coverage(Program):
@@ -75,15 +73,7 @@ class Coverage(Program):
 
     def _cones(self) -> None:
         """An output is served only with a device among its ancestors. Large cones are left out."""
-        problem, (tails, heads) = self.problem, self.problem.arcs
-        starts, items = (part.tolist() for part in rows_from_pairs(problem.n, heads, tails))
-        given, most = set(problem.given[1].tolist()), _CONE_TERMS // max(problem.p, 1)
-        for served, states in zip(self.served, row_lists(problem.outputs), strict=True):
-            cone, last, steps = set(states), set(states), 0
-            while last and steps != problem.steps and len(cone) <= most and given.isdisjoint(last):
-                last = {u for v in last for u in items[starts[v] : starts[v + 1]]} - cone
-                cone, steps = cone | last, steps + 1
-            if len(cone) <= most and given.isdisjoint(cone):
-                row = self.rows(1)
-                self.add(row, self.device[sorted(cone)])
-                self.add(row, served, -1)
+        outputs, cones = self.problem.small_cones()
+        rows = self.rows(len(outputs))
+        self.add(rows[row_numbers(cones)], self.device[cones[1]])
+        self.add(rows, self.served[outputs], -1)
