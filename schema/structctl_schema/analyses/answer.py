@@ -10,15 +10,19 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from structctl_schema.analyses.criteria import pose
 from structctl_schema.analyses.registry import ANALYSES
-from structctl_schema.questions.options import Options
-from structctl_schema.questions.verdict import Verdict
+from structctl_schema.questions.options import DedicatedOptions, Options
+from structctl_schema.questions.verdict import PlacementVerdict, Verdict
 from structctl_schema.system.structure import Ints, Structure
-from structctl_schema.witnesses.base import Refuted, Witness, require
+from structctl_schema.witnesses.base import Placement, Refuted, Witness, require
 from structctl_schema.witnesses.observers.kalman import KalmanWitness
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict, chosen_candidates
+from structctl_schema.witnesses.placements.every_case import InEveryCase
 from structctl_schema.witnesses.placements.with_errors import WithErrors
-from structctl_schema.witnesses.placements.worth import Explained
+from structctl_schema.witnesses.placements.worth import Explained, placed_by
 
 _SIGNED = {width: np.dtype(f"<i{width}") for width in (1, 2, 4)}
 _DEFLATED = range(4097, 2**20)
@@ -53,10 +57,17 @@ def _unpack_array(_kind: Any, data: bytes) -> Ints:
     return np.frombuffer(data, _SIGNED[data[0]], offset=1).astype(np.int32)
 
 
-_ANY_WITNESS: Any = reduce(
-    or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses), Explained | WithErrors
-)
-_DECODER = msgspec.msgpack.Decoder(_ANY_WITNESS, dec_hook=_unpack_array)
+def _any_witness() -> Any:
+    """Return the type of every witness that an analysis may store, bare or wrapped."""
+    explained: Any = Explained
+    with_errors: Any = WithErrors
+    in_every_case: Any = InEveryCase
+    bare: Any = reduce(or_, (kind for analysis in ANALYSES.values() for kind in analysis.witnesses))
+    inner = bare | in_every_case[bare]
+    return inner | KalmanWitness | explained[inner] | with_errors[inner | explained[inner]]
+
+
+_DECODER = msgspec.msgpack.Decoder(_any_witness(), dec_hook=_unpack_array)
 
 
 def encode_witnesses(witnesses: Sequence[Witness]) -> list[bytes]:
@@ -85,21 +96,58 @@ def decode_witness(data: bytes) -> Witness:
     return witness
 
 
+def _require_fit(witness: Witness, kinds: Sequence[type[Witness]], options: Options, posed: Structure) -> None:
+    """Check that the innermost witness is of one of these kinds, and is wrapped as the options call for."""
+    *wrappers, innermost = map(type, witness.layers())
+    has_errors = WithErrors in wrappers or KalmanWitness in wrappers
+    asked = options.explains()
+    is_explained_as_asked = asked is not None if Explained in wrappers else not asked
+    fits = innermost in kinds and has_errors == options.noisy(posed) and is_explained_as_asked
+    require(fits, "the witness is for another question")
+
+
+def _numbers(placement: Placement) -> list[int]:
+    if placement is None or any(len(device) != 1 for device in placement):
+        raise Refuted("each device must sit on one state")
+    return [state for [state] in placement]
+
+
+def shown_by(
+    witness: Witness,
+    structure: Structure,
+    analysis: str,
+    options: Options,
+    placement: Placement,
+    devices: list[int] | None = None,
+) -> Verdict:
+    """Return the verdict that a witness proves for a system and a placement, or raise ``Refuted``.
+
+    ``devices`` are the candidates of a dedicated placement. Without them, each device is on a single state.
+    """
+    if isinstance(options, DedicatedOptions):
+        question = pose(structure, options)
+        _require_fit(witness, question.criterion.witnesses, options, question.structure)
+        is_wrapped = any(isinstance(layer, InEveryCase) for layer in witness.layers())
+        require(is_wrapped == question.is_wrapped, "the witness is for another question")
+        chosen = chosen_candidates(question, _numbers(placement) if devices is None else devices)
+        verdict = placed_by(witness, question, chosen)
+        if devices is None:
+            require(not len(question.table.named(chosen)), "each device must sit on one state")
+            return verdict
+        return replace(verdict, **question.device_fields(chosen))
+    require(structure.members is None, "only a dedicated placement is for members")
+    posed = options.posed(structure)
+    _require_fit(witness, ANALYSES[analysis].witnesses, options, posed)
+    return witness.proves(posed, placement, options)
+
+
 def check(
     structure: Structure, analysis: str, verdict: Verdict, witness: Witness, options: Options | None = None
 ) -> None:
-    """Raise ``Refuted`` unless the witness proves exactly this verdict for this structure."""
-    declared = ANALYSES[analysis]
-    options = options or declared.options()
-    posed, inner = options.posed(structure), witness.answer if isinstance(witness, WithErrors) else witness
-    if isinstance(inner, Explained):
-        fits = type(inner.answer) in declared.witnesses and hasattr(options, "contributions")
-    else:
-        asked = getattr(options, "contributions", False) or getattr(options, "curve", False)
-        fits = type(inner) in declared.witnesses and not asked
-    fits &= options.noisy(posed) == isinstance(witness, WithErrors | KalmanWitness)
-    require(fits, f"the witness is not one for {analysis}")
-    proved = witness.proves(posed, getattr(verdict, "placement", None), options)
+    """Raise ``Refuted`` unless the witness proves exactly this verdict, or ``Unchecked`` if that stays open."""
+    placement = verdict.placement if isinstance(verdict, PlacementVerdict) else None
+    devices = verdict.devices if isinstance(verdict, DedicatedVerdict) else None
+    proved = shown_by(witness, structure, analysis, options or ANALYSES[analysis].options(), placement, devices)
     if proved == verdict:
         return
     require(type(proved) is type(verdict), "the witness is for another question")

@@ -9,6 +9,7 @@ import msgspec
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.questions.verdict import Labelled, Verdict
 from structctl_schema.system.labels import Labels
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict
 
 
 class Field(NamedTuple):
@@ -72,10 +73,19 @@ def from_columns(analysis: str, columns: Sequence[Any]) -> Verdict:
     return msgspec.convert({"holds": None} | values, record)
 
 
+def with_plain_devices(attributes: dict[str, Any]) -> dict[str, Any]:
+    """In a dedicated placement without named devices, each goes by the label of its state."""
+    return (
+        attributes
+        if "devices" in attributes
+        else attributes | {"devices": [state for [state] in attributes["placement"]]}
+    )
+
+
 def attributes_of(verdict: Verdict, labels: Labels) -> dict[str, Any]:
     """What a ``Result`` gets from this verdict."""
     found: dict[str, Any] = {}
     for name, _, field in _PLACES[type(verdict)]:
         if (value := getattr(verdict, name)) is not None:
             found |= field.labelled.values(value, labels) if field.labelled else {name: value}
-    return found
+    return with_plain_devices(found) if isinstance(verdict, DedicatedVerdict) else found

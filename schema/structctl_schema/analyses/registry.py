@@ -2,29 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from structctl_schema import limits
+from structctl_schema.analyses import criteria
+from structctl_schema.errors import InputError
+from structctl_schema.model.noise import require_usable_noise
 from structctl_schema.model.roles import RolesVerdict
+from structctl_schema.model.transitions import require_transitions
 from structctl_schema.questions import options
 from structctl_schema.questions.verdict import PlacementVerdict, Verdict
+from structctl_schema.system.structure import Structure
 from structctl_schema.system.weights import NOISE_OPTIONS
 from structctl_schema.witnesses.base import Witness
 from structctl_schema.witnesses.graphs.diagonalizability import DiagonalizabilityVerdict, DiagonalizabilityWitness
 from structctl_schema.witnesses.graphs.observability import ObservabilityVerdict, ObservabilityWitness
 from structctl_schema.witnesses.graphs.roles import RolesWitness
 from structctl_schema.witnesses.graphs.sensors import SensorCactus, SensorMatching
-from structctl_schema.witnesses.observers.kalman import KalmanWitness
 from structctl_schema.witnesses.observers.observer import ObserverVerdict, ObserverWitness
 from structctl_schema.witnesses.observers.revision_0003 import RoundedObserverWitness
-from structctl_schema.witnesses.placements.dedicated import (
-    DedicatedActuatorWitness,
-    DedicatedSensorWitness,
-    DedicatedVerdict,
-)
-from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
-from structctl_schema.witnesses.placements.least_error import LeastErrorWitness
-from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict
 from structctl_schema.witnesses.ranks.actuators import ActuatorWitness, DependentOutputs
 from structctl_schema.witnesses.ranks.steering import ControllabilityVerdict, ControllabilityWitness
 from structctl_schema.witnesses.ranks.subspaces import (
@@ -32,6 +29,8 @@ from structctl_schema.witnesses.ranks.subspaces import (
     ObservableSubspace,
     SensingVerdict,
     SteeringVerdict,
+    TransitionVerdict,
+    TransitionWitness,
 )
 
 
@@ -79,6 +78,8 @@ class Analysis:
     """The analysis that finds what to add after a no."""
     structural_twin: str | None = None
     """The one that asks the same for almost all weights."""
+    require_usable: Callable[[Structure, Any], None] | None = None
+    """Refuses, at submit, a system that could not be answered under these options."""
     version: int = 1
     """Stored results are reused only within one version. Raise it when the analysis answers differently."""
 
@@ -86,14 +87,41 @@ class Analysis:
 _DEDICATED = ("dedicated", "excluded", "preferred", "max_cost", "from_scratch", "alternatives", "on_weights")
 
 
-def _placing(*further: str) -> Callable[[frozenset[str]], bool]:
+def _placing(device: str, *further: str) -> Callable[[frozenset[str]], bool]:
     """Contributions are about placed devices unless the system has its own."""
-    named = _any_of(*_DEDICATED, "survive", "curve", *further)
-    return lambda given: named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
+    limits = [criterion.limit.option for criterion in criteria.criteria_for(device) if criterion.limit]
+    named = _any_of(*_DEDICATED, "survive", "curve", *limits, *further)
+    own = "outputs" if device == "sensor" else "inputs"
+
+    def is_called(given: frozenset[str]) -> bool:
+        if device == "actuator" and {"survive", "max_cost"} <= given:  # only sensors under noise take both
+            return False
+        if "from_given" in given:
+            return own in given or given.isdisjoint(("inputs", "outputs"))
+        return named(given) or ("contributions" in given and given.isdisjoint(("inputs", "outputs")))
+
+    return is_called
+
+
+def _placement_witnesses(device: str) -> tuple[type[Witness], ...]:
+    return tuple(dict.fromkeys(kind for criterion in criteria.criteria_for(device) for kind in criterion.witnesses))
+
+
+def _require_noise_of_observer(structure: Structure, given: options.ObserverOptions) -> None:
+    if given.noisy(posed := given.posed(structure)):
+        require_usable_noise(posed, posed.functional_states()[:0])
 
 
 def _steers_on_weights(given: frozenset[str]) -> bool:
     return "inputs" in given if "on_weights" in given else "horizon" in given or {"poles", "inputs"} <= given
+
+
+def require_answerable(structure: Structure, name: str, given: options.Options) -> None:
+    """Refuse, with ``InputError`` or ``UsageError``, what an analysis could not answer for this system."""
+    if structure.members is not None and not isinstance(given, options.DedicatedOptions):
+        raise InputError(f"{name} is not for a system with members: run the members apart, without --together")
+    if require := ANALYSES[name].require_usable:
+        require(structure, given)
 
 
 ANALYSES = {
@@ -137,23 +165,25 @@ ANALYSES = {
         "actuator",
     ),
     "dedicated_sensors": Analysis(
-        options.DedicatedSensorOptions,
+        criteria.DedicatedSensorOptions,
         DedicatedVerdict,
-        (DedicatedSensorWitness, FailingSetWitness, LeastErrorWitness),
-        _placing("sensor_candidates"),
+        _placement_witnesses("sensor"),
+        _placing("sensor", "sensor_candidates"),
         _with_ranks(2e-6, 1e-3),
         "sensor",
         lambda size: 80 * size.states,
-        version=3,
+        require_usable=criteria.require_answerable,
+        version=4,
     ),
     "dedicated_actuators": Analysis(
-        options.DedicatedActuatorOptions,
+        criteria.DedicatedActuatorOptions,
         DedicatedVerdict,
-        (DedicatedActuatorWitness, FailingSetWitness, EnergyLimitWitness),
-        _placing("actuator_candidates", "steps"),
+        _placement_witnesses("actuator"),
+        _placing("actuator", "actuator_candidates", "steps"),
         _with_ranks(2e-6, 1e-3),
         "actuator",
         lambda size: 80 * size.states,
+        require_usable=criteria.require_answerable,
         version=3,
     ),
     "roles": Analysis(
@@ -186,9 +216,19 @@ ANALYSES = {
     "observer": Analysis(
         options.ObserverOptions,
         ObserverVerdict,
-        (ObserverWitness, KalmanWitness, RoundedObserverWitness),
+        (ObserverWitness, RoundedObserverWitness),
         lambda given: "rate" in given or ("outputs" in given and not given.isdisjoint(NOISE_OPTIONS)),
         _linear(1e-4, 0.01),
-        version=2,
+        require_usable=_require_noise_of_observer,
+        version=3,
+    ),
+    "transitions": Analysis(
+        options.TransitionOptions,
+        TransitionVerdict,
+        (TransitionWitness,),
+        _any_of("setpoints", "by_input"),
+        _linear(2e-6, 4e-3),
+        mended_by="dedicated_actuators",
+        require_usable=require_transitions,
     ),
 }

@@ -9,15 +9,20 @@ from typing import Any
 
 import msgspec
 
+from structctl_schema.analyses.criteria import CRITERIA
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, brief, suggestion
 from structctl_schema.questions.checking import checked_options
-from structctl_schema.questions.options import Options
+from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_schema.system.weights import NOISE_OPTIONS
 
 SWITCHES = ("dedicated", "roles")
 """Switches are given like options, but only add analyses."""
-_NEED_WEIGHTS = ("max_energy", "max_error", *NOISE_OPTIONS)
+NEED_WEIGHTS = (
+    *(criterion.limit.option for criterion in CRITERIA if criterion.limit and criterion.on_weights),
+    *NOISE_OPTIONS,
+)
+"""Each of these options implies ``--on-weights``."""
 
 
 def checked_analyses(names: Iterable[str]) -> list[str]:
@@ -36,7 +41,7 @@ def encode_options(analyses: Iterable[str], given: Mapping[str, Any]) -> dict[st
     # An option that asks for what an analysis does anyway is no mistake.
     implied = {"on_weights"} if any(kind().uses_weights() for kind in kinds.values()) else set()
     implied |= {"steer"} if given.get("steer") == "targets" else set()
-    given = {**given, "on_weights": True} if any(given.get(name) is not None for name in _NEED_WEIGHTS) else given
+    given = {**given, "on_weights": True} if any(given.get(name) is not None for name in NEED_WEIGHTS) else given
     for key in given.keys() - known - implied:
         takers = [name for name, analysis in ANALYSES.items() if key in analysis.options.__struct_fields__]
         hint = suggestion(key, known) or f"; the options here are: {', '.join(known) or 'none'}"
@@ -68,7 +73,11 @@ def decode_options(analysis: str, text: str) -> Options:
 
 @cache
 def called_for(given: frozenset[str]) -> tuple[str, ...]:
-    return tuple(name for name, analysis in ANALYSES.items() if analysis.called_by(given))
+    called = tuple(name for name, analysis in ANALYSES.items() if analysis.called_by(given))
+    if "members" not in given:
+        return called
+    placing = tuple(name for name, analysis in ANALYSES.items() if issubclass(analysis.options, DedicatedOptions))
+    return tuple(name for name in called if name in placing) or placing
 
 
 def analyses_on_weights(options: Mapping[str, str]) -> frozenset[str]:

@@ -1,13 +1,13 @@
 """The typed options of the analyses. They are part of each result's key."""
 
-import math
-from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 import msgspec
 from msgspec.structs import replace
 
 from structctl_schema import limits
-from structctl_schema.errors import UsageError
+from structctl_schema.errors import InputError, UsageError
+from structctl_schema.system.catalogs import offering_the_given
 from structctl_schema.system.labels import Lookup
 from structctl_schema.system.noise import with_noise, without_devices
 from structctl_schema.system.structure import Structure
@@ -15,8 +15,6 @@ from structctl_schema.system.weights import NOISE_OPTIONS, Intensity, SensorInte
 
 DEFAULT_BUDGET = 1e11
 IGNORED_HORIZON = "a structural placement ignores --horizon: add --on-weights for energies, or use --steps"
-_MOST_SHARES = 20
-"""Less than this part of the default budget does not settle even the easy points of a large network."""
 Positive: TypeAlias = Annotated[float, msgspec.Meta(ge=1e-30, le=1e30)]
 Work: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e30)]
 
@@ -36,20 +34,28 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fi
 
     def noisy(self, structure: Structure) -> bool:
         """Say whether this analysis takes noise, and the posed structure has any."""
-        return hasattr(self, "sensor_noise") and self.uses_weights() and structure.weights.noise is not None
-
-    def by_error(self, structure: Structure) -> bool:
-        """Say whether sensors are chosen for the posed structure by the error that they leave, and not by ranks."""
         return False
+
+    def explains(self) -> bool | None:
+        """Say whether contributions or a curve are asked for. None stands for an analysis that never has them."""
+        return None
+
+    def work(self) -> float:
+        """Return the budget of each search."""
+        return DEFAULT_BUDGET
+
+    def energy_horizon(self) -> float | None:
+        """Return the time within which actuators must steer, or None if it is unlimited."""
+        return None
 
     def most_steps(self, structure: Structure) -> int | None:
         """Return the most edges over which an actuator may act. A horizon of k discrete steps allows k − 1."""
-        steps, horizon = getattr(self, "steps", None), getattr(self, "horizon", None)
+        horizon = self.energy_horizon()
         if horizon is None or not (self.uses_weights() and structure.weights.discrete):
-            return steps
+            return None
         if horizon != int(horizon):
             raise UsageError(f"time is discrete, so --horizon counts steps, and cannot be {horizon:g}")
-        return int(horizon) - 1 if steps is None else min(int(steps), int(horizon) - 1)
+        return int(horizon) - 1
 
 
 class DiagonalizabilityOptions(Options, frozen=True):
@@ -64,6 +70,9 @@ class SensorOptions(Options, frozen=True):
 class BudgetOptions(Options, frozen=True):
     budget: Work = DEFAULT_BUDGET
     """The work that a search may take, counted in multiplications."""
+
+    def work(self) -> float:
+        return self.budget
 
 
 def _steering(structure: Structure, steer: str | None) -> Structure:
@@ -85,11 +94,17 @@ class SfoOptions(Options, frozen=True):
 
     contributions: bool = False
 
+    def explains(self) -> bool:
+        return self.contributions
+
 
 class SocOptions(SteeringOptions, frozen=True):
     device = "actuator"
 
     contributions: bool = False
+
+    def explains(self) -> bool:
+        return self.contributions
 
 
 class ObservabilityOptions(SfoOptions, frozen=True):
@@ -99,9 +114,13 @@ class ObservabilityOptions(SfoOptions, frozen=True):
     def uses_weights(self) -> bool:
         return True
 
+    def work(self) -> float:
+        return self.budget
 
-def _with_noise_options(structure: Structure, options: Options) -> Structure:
-    given = {name: value for name in NOISE_OPTIONS if (value := getattr(options, name)) is not None}
+
+def _with_noise_options(structure: Structure, options: "ObserverOptions | SensorPlacing") -> Structure:
+    values = options.process_noise, options.input_noise, options.sensor_noise
+    given = {name: value for name, value in zip(NOISE_OPTIONS, values, strict=True) if value is not None}
     return with_noise(structure, Lookup(range(structure.states)), given) if given else structure
 
 
@@ -117,6 +136,9 @@ class ObserverOptions(BudgetOptions, frozen=True):
     def posed(self, structure: Structure) -> Structure:
         return _with_noise_options(structure, self)
 
+    def noisy(self, structure: Structure) -> bool:
+        return structure.weights.noise is not None
+
 
 class ControllabilityOptions(SocOptions, frozen=True):
     horizon: Positive | None = None
@@ -126,8 +148,27 @@ class ControllabilityOptions(SocOptions, frozen=True):
     def uses_weights(self) -> bool:
         return True
 
+    def energy_horizon(self) -> float | None:
+        return self.horizon
+
+
+class TransitionOptions(SteeringOptions, frozen=True):
+    device = "actuator"
+
+    horizon: Positive | None = None
+    """A time or a number of steps. It must be given."""
+    by_input: bool = False
+
+    def uses_weights(self) -> bool:
+        return True
+
+    def energy_horizon(self) -> float | None:
+        return self.horizon
+
 
 class DedicatedOptions(BudgetOptions, frozen=True):
+    """What every criterion of a placement takes. Each adds its own limit to these."""
+
     max_cost: Annotated[float, msgspec.Meta(ge=0, le=1e30)] | None = None
     from_scratch: bool = False
     alternatives: bool = False
@@ -135,64 +176,82 @@ class DedicatedOptions(BudgetOptions, frozen=True):
     survive: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
     contributions: bool = False
     curve: bool = False
+    from_given: bool = False
 
     def __post_init__(self) -> None:
-        self._refuse("survive", "max_cost", "alternatives", "curve")
+        self.refuse("survive", "alternatives", "curve")
 
-    def _refuse(self, one: str, *others: str) -> None:
+    def posed(self, structure: Structure) -> Structure:
+        if structure.members is not None:
+            structure = structure.with_members(map(self._posed_alone, structure.members.structures))
+        return self._posed_alone(structure)
+
+    def _posed_alone(self, structure: Structure) -> Structure:
+        raise NotImplementedError
+
+    def refuse(self, one: str, *others: str) -> None:
+        """Raise ``UsageError`` if this option is given together with one of the others."""
         given = msgspec.to_builtins(self)
-        for other in given.keys() & others if one in given else ():
-            raise UsageError(f"--{one} cannot be combined with --{other}: run them one at a time".replace("_", "-"))
+        for other in others:
+            if one in given and other in given:
+                raise UsageError(f"--{one} cannot be combined with --{other}: run them one at a time".replace("_", "-"))
+
+    def refuse_with_noise(self) -> None:
+        """Raise an error for the options that a system with noise cannot be asked with."""
+
+    def asked_steps(self) -> int | None:
+        """Return ``--steps``, which only actuators take."""
+        return None
 
     def uses_weights(self) -> bool:
         return self.on_weights
 
-    def below(self, cost: float, placed: int) -> Self:
-        """Return the options for the point of a curve before the one at this cost. The points share the budget."""
-        budget = self.budget / min(max(placed, 1), _MOST_SHARES)
-        return replace(self, max_cost=math.nextafter(cost, 0), budget=budget, alternatives=False)
-
-    def by_ranks(self) -> bool:
-        """Whether failing sets bound the placement, and no graph program does."""
-        return self.uses_weights() or self.survive > 0
+    def explains(self) -> bool:
+        return self.contributions or self.curve
 
 
-class DedicatedSensorOptions(DedicatedOptions, frozen=True):
+class SensorPlacing(DedicatedOptions, frozen=True):
     device = "sensor"
+
     process_noise: Intensity | None = None
     input_noise: Intensity | None = None
     sensor_noise: SensorIntensity | None = None
-    max_error: Positive | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._refuse("max_error", "max_cost", "survive", "alternatives")
+    def refuse_with_noise(self) -> None:
+        if self.alternatives:
+            raise InputError("--alternatives cannot be combined with noise")
 
-    def posed(self, structure: Structure) -> Structure:
-        kept = replace(without_devices(structure, "outputs"), outputs=None) if self.from_scratch else structure
-        return _with_noise_options(kept, self)
+    def _posed_alone(self, structure: Structure) -> Structure:
+        if self.from_given:
+            structure = offering_the_given(structure, self.device)
+        elif self.from_scratch:
+            structure = replace(without_devices(structure, "outputs"), outputs=None)
+        return _with_noise_options(structure, self)
 
-    def by_error(self, structure: Structure) -> bool:
-        return self.noisy(structure) and (self.max_error, self.max_cost) != (None, None)
-
-    def below(self, cost: float, placed: int) -> Self:
-        return DedicatedOptions.below(replace(self, max_error=None), cost, placed)
+    def noisy(self, structure: Structure) -> bool:
+        return self.uses_weights() and structure.weights.noise is not None
 
 
-class DedicatedActuatorOptions(DedicatedOptions, frozen=True):
+class ActuatorPlacing(DedicatedOptions, frozen=True):
     device = "actuator"
 
     steer: Literal["targets", "outputs"] | None = None
     steps: Annotated[int, msgspec.Meta(ge=0, le=limits.STATES)] | None = None
     horizon: Positive | None = None
-    max_energy: Positive | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._refuse("max_energy", "max_cost", "steps", "survive", "curve")
+    def _posed_alone(self, structure: Structure) -> Structure:
+        if self.from_given:
+            structure = offering_the_given(structure, self.device)
+        elif self.from_scratch:
+            structure = replace(structure, inputs=None)
+        return _steering(structure, self.steer)
 
-    def uses_weights(self) -> bool:
-        return self.on_weights or self.max_energy is not None
+    def energy_horizon(self) -> float | None:
+        return self.horizon
 
-    def posed(self, structure: Structure) -> Structure:
-        return _steering(replace(structure, inputs=None) if self.from_scratch else structure, self.steer)
+    def asked_steps(self) -> int | None:
+        return self.steps
+
+    def most_steps(self, structure: Structure) -> int | None:
+        bounds = super().most_steps(structure), self.steps
+        return min((bound for bound in bounds if bound is not None), default=None)

@@ -13,6 +13,7 @@ import msgspec
 from structctl_schema.system.labels import Labels
 
 Certainty: TypeAlias = Literal["proved", "probable", "searched", "bounded", "numerical"]
+ErrorCertainty: TypeAlias = Literal["proved", "numerical"]
 
 OBSERVABLE = "observable"
 UNREACHED = "reaches no output"
@@ -87,7 +88,7 @@ Contributions: TypeAlias = Annotated[
     list[tuple[int | None, int]] | None,
     Labelled({"contributions": list}, lambda items, _: {"contributions": [lost for lost, _ in items]}, in_rows=True),
 ]
-"""For each device, the given ones first: how many targets are lost without it, and its state if it has just one, or −1.
+"""For each device, the given ones first: how many targets are lost without it, and its candidate or sole state, or −1.
 """
 
 
@@ -100,6 +101,32 @@ TargetErrors: TypeAlias = Annotated[
     Labelled({"target_errors": list}, lambda pairs, _: {"target_errors": [error for error, _ in pairs]}, in_rows=True),
 ]
 """For each target: its error, which is None where infinite, and its state if it has just one, or −1."""
+PlacedDevices: TypeAlias = Annotated[
+    list[int] | None, Labelled({"devices": list}, lambda numbers, labels: {"devices": labels_at(numbers, labels)}, True)
+]
+"""The candidate of each device, unless each is on a single state. Numbers beyond the states have names as labels."""
+
+
+def _by_member(name: str, figure: Callable[[Any], Any] = lambda value: value) -> Labelled:
+    return Labelled(
+        {name: dict}, lambda pairs, labels: {name: {labels[at]: figure(value) for at, value in pairs}}, True
+    )
+
+
+def _failure(pairs: list[tuple[int, int]], labels: Labels) -> dict[str, Any]:
+    """A given device without a name goes by its number."""
+    named = [(labels[at] if at < len(labels) else row, row) for at, row in pairs]
+    return {"worst_failure": [f"given {row}" if row >= 0 and name == row else name for name, row in named]}
+
+
+MemberReached: TypeAlias = Annotated[
+    list[tuple[int, tuple[int, int]]] | None, _by_member("member_reached", lambda counts: counts[0])
+]
+"""For each member: the place of its name among the labels, and how many of how many targets are served."""
+MemberErrors: TypeAlias = Annotated[list[tuple[int, float | None]] | None, _by_member("member_errors")]
+MemberEnergies: TypeAlias = Annotated[list[tuple[int, float | None]] | None, _by_member("member_energies")]
+WorstFailure: TypeAlias = Annotated[list[tuple[int, int]] | None, Labelled({"worst_failure": list}, _failure, True)]
+"""For each device that fails: the place of its label, and its number if it is a given one, or −1."""
 CurveErrors: TypeAlias = Annotated[list[float | None] | None, _as_is("curve_errors")]
 ContributionErrors: TypeAlias = Annotated[list[float | None] | None, _as_is("contribution_errors")]
 CurvePlacements: TypeAlias = Annotated[
@@ -110,7 +137,7 @@ CurvePlacements: TypeAlias = Annotated[
         in_rows=True,
     ),
 ]
-"""The states that carry a device at each point of a curve."""
+"""The candidates that are placed at each point of a curve."""
 
 
 Alone: TypeAlias = Annotated[
@@ -119,7 +146,7 @@ Alone: TypeAlias = Annotated[
         {"alone": dict}, lambda pairs, labels: {"alone": {labels[at]: count for count, at in pairs}}, in_rows=True
     ),
 ]
-"""For each listed candidate: how many targets are served if only it is added, and its state."""
+"""For each listed candidate: how many targets are served if only it is added, and its number."""
 
 
 class DevicesVerdict(Verdict, kw_only=True):

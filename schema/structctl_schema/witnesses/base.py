@@ -22,6 +22,10 @@ class Refuted(StructctlError):
     """A witness does not prove its claim."""
 
 
+class Unchecked(StructctlError):
+    """A check could neither bear out a claim nor refute it."""
+
+
 class Part(msgspec.Struct, array_like=True, gc=False):
     """A piece of a witness. Fields are stored by position: add new ones last, with a default."""
 
@@ -32,6 +36,10 @@ class Witness(Part):
     def proves(self, structure: Structure, placement: Placement, options: Any) -> Verdict:
         """The verdict that this shows for the structure as the options pose it, or ``Refuted``."""
         raise NotImplementedError
+
+    def layers(self) -> list[Witness]:
+        """List this witness and each that it wraps, from the outside in."""
+        return [self]
 
     def show(self, labels: Labels) -> Shown:
         raise NotImplementedError
