@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from structctl import Refuted, System
-from structctl_schema.analyses.answer import check, decode_witness
+from structctl_schema.analyses.answer import check, decode_witness, shown_by
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.enclosures.energy import Energy
@@ -25,7 +25,7 @@ STORED = [json.loads(line) for line in (CASES / "revision-0003-numbers.jsonl").r
 
 
 def shown(witness, system, analysis, placement=None, **options):
-    return witness.proves(structure_of(system), placement, ANALYSES[analysis].options(**options))
+    return shown_by(witness, structure_of(system), analysis, ANALYSES[analysis].options(**options), placement)
 
 
 def estimator(*matrices):
@@ -104,6 +104,14 @@ def test_an_energy_cannot_be_called_lost(certainty, bound):
     witness.energy = Energy(None, None, bound, influence=witness.energy.influence, certainty=certainty)
     with pytest.raises(Refuted):
         shown(witness, system, "controllability")
+
+
+def test_an_estimate_that_rounding_has_lost_shows_no_huge_bound():
+    cauchy = System.from_matrices(-np.diag(np.arange(1, 31)), np.ones((30, 1)))
+    witness = solve(cauchy, "controllability", budget=0).witness
+    witness.energy.bound = 1e60  # the energy is 1.2e44
+    with pytest.raises(Refuted, match="too high"):
+        shown(witness, cauchy, "controllability", budget=0)
 
 
 @pytest.mark.parametrize("missing", ["unstable", "overflow", "too large"])

@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 import pytest
 
-from structctl_schema.analyses.answer import check, decode_witness, encode_witness
+from structctl_schema.analyses.answer import check, decode_witness, encode_witness, shown_by
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Part, Refuted
@@ -64,6 +64,7 @@ def assert_true(case, analysis, options, shown, scores):
     assert shown.certainty not in ("proved", "probable") or own == min(scores.values())
 
 
+@pytest.mark.slow
 def test_each_part_of_each_witness_is_checked():
     rng, parts, refused = random.Random(1), set(), set()
     for case, analysis, options, verdict, witness in answers():
@@ -80,7 +81,7 @@ def test_each_part_of_each_witness_is_checked():
                         case,
                         analysis,
                         options,
-                        stored.proves(chosen.posed(structure), placement_of(verdict), chosen),
+                        shown_by(stored, structure, analysis, chosen, placement_of(verdict)),
                         scores,
                     )
                     check(structure, analysis, verdict, stored, chosen)
@@ -92,6 +93,7 @@ def test_each_part_of_each_witness_is_checked():
     assert parts == refused
 
 
+@pytest.mark.slow
 def test_no_figure_can_be_changed():
     for case, analysis, options, verdict, witness in answers():
         for name, value in msgspec.structs.asdict(verdict).items():

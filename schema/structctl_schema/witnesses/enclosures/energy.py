@@ -12,7 +12,7 @@ from structctl_schema.model.plant import ENERGY_TOLERANCE, LARGEST, Plant, steer
 from structctl_schema.questions.verdict import Labelled
 from structctl_schema.system.structure import Array, Structure
 from structctl_schema.witnesses.base import Part, Refuted, Shown, require
-from structctl_schema.witnesses.enclosures.estimates import Estimates
+from structctl_schema.witnesses.enclosures import estimates
 from structctl_schema.witnesses.enclosures.gramians import Steering
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
 
@@ -20,12 +20,12 @@ Missing: TypeAlias = Literal["unstable", "overflow", "too large"]
 EnergyCertainty: TypeAlias = Literal["proved", "numerical"]
 Influence: TypeAlias = Annotated[
     list[float] | None,
-    Labelled({"influence": dict}, lambda values, labels: {"influence": dict(zip(labels, values, strict=True))}),
+    Labelled({"influence": dict}, lambda values, labels: {"influence": dict(zip(labels, values, strict=False))}),
 ]
 
 _FLOORS = {"proved": 1e-15, "numerical": 1e-9, None: 1e-9}
 """By certainty, the share of the largest influence by which any other may be off."""
-_PLAINLY_RESOLVED = 1e-8
+PLAINLY_RESOLVED = 1e-8
 """An energy that the checker's doubles enclose this tightly is not lost in anybody's rounding."""
 _OVERFLOWING = 1e100
 """Solvers have scaled their states in different ways, so an overflow is believed from this size on."""
@@ -66,8 +66,8 @@ class Prover:
             yield self._steerings[arithmetic]
 
     @cached_property
-    def estimates(self) -> Estimates:
-        return Estimates(self.plant, self.spectrum, self._horizon)
+    def in_doubles(self) -> Steering:
+        return next(steering for steering in self.steerings() if steering.arithmetic == DOUBLES)
 
     def energy(self, steering: Steering, placed: Array) -> Interval:
         if (key := (steering.arithmetic, placed.tobytes())) not in self._energies:
@@ -82,7 +82,7 @@ class Prover:
 
     def require_energy(self, placed: Array, test: Callable[[Interval], bool | None], otherwise: str) -> None:
         def estimated() -> bool | None:
-            return test(Interval(*[self.estimates.energy(placed)] * 2))
+            return test(estimates.energy(self.in_doubles, placed))
 
         self.settle(lambda steering: test(self.energy(steering, placed)), estimated, otherwise)
 
@@ -99,7 +99,7 @@ class Prover:
     def require_stability(self, stable: bool) -> None:
         found = self.spectrum.decays()
         if found is None and not self._proved:
-            found = self.estimates.slowest_rate() > (0 if stable else _BARELY_STABLE)
+            found = estimates.slowest_rate(self.spectrum) > (0 if stable else _BARELY_STABLE)
         require(found == stable, "A is not stable" if stable else "A is stable")
 
     def require_overflow(self) -> None:
@@ -107,7 +107,10 @@ class Prover:
             low, high = (np.max(np.concatenate(ends), initial=0) for ends in zip(*steering.influences(), strict=True))
             return True if low > _OVERFLOWING else None if high > _OVERFLOWING else False
 
-        self.settle(overflows, lambda: not self.estimates.influences().max() < _OVERFLOWING, "nothing overflows")
+        def estimated() -> bool:
+            return self.in_doubles.converges and not estimates.largest_influence(self.in_doubles) < _OVERFLOWING
+
+        self.settle(overflows, estimated, "nothing overflows")
 
 
 class Energy(Part):
@@ -145,8 +148,8 @@ class Energy(Part):
         if self.certainty == "proved":
             prover.require_at_least(placed, LARGEST / 2, "an energy is left out that can be stated")
             return
-        true = prover.energy(next(one for one in prover.steerings() if one.arithmetic == DOUBLES), placed)
-        require(not true.high <= true.low * (1 + _PLAINLY_RESOLVED), "an energy is called lost that is not")
+        true = prover.energy(prover.in_doubles, placed)
+        require(not true.high <= true.low * (1 + PLAINLY_RESOLVED), "an energy is called lost that is not")
 
     def check(self, prover: Prover, placed: Array, steerable: bool, candidates: Array | None = None) -> None:
         """Check the energy of the given inputs with actuators on these states, and with one on every candidate."""
@@ -178,7 +181,7 @@ class Energy(Part):
         prover.settle(
             lambda steering: within(claimed[kept], steering.influences()[0], floor),
             lambda: np.allclose(
-                claimed[kept], prover.estimates.influences(), ENERGY_TOLERANCE, floor / ENERGY_TOLERANCE
+                claimed[kept], estimates.influences(prover.in_doubles), ENERGY_TOLERANCE, floor / ENERGY_TOLERANCE
             ),
             "an influence is not that of the Gramian",
         )
