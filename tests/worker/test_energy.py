@@ -12,6 +12,7 @@ from scipy.linalg import expm
 
 import structctl
 from structctl import System, UsageError, analyze
+from structctl_schema.analyses.answer import shown_by
 from structctl_schema.model.balls import ArbBall
 from structctl_schema.witnesses.base import Refuted
 from tests.support.solving import solve
@@ -174,11 +175,7 @@ def test_forged_energies_are_refuted():
             original = getattr(witness.energy, name)
             setattr(witness.energy, name, (np.array(original) * factor).tolist() if factor else "unstable")
             with pytest.raises(Refuted):
-                witness.proves(
-                    system._structure if options else result._evidence()[0]._structure,
-                    result.placement,
-                    result._options,
-                )
+                shown_by(witness, result._evidence()[0]._structure, analysis, result._options, result.placement)
             setattr(witness.energy, name, original)
         assert result.verify()
     for name, forged in (
@@ -200,6 +197,7 @@ def test_rounding_that_a_symmetry_repeats_is_still_noticed():
     assert verdict.energy == pytest.approx(2.744e18, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modelling", [{"dynamics": "normalized"}, {"dynamics": "laplacian", "decay": 0.1}])
 def test_ordinary_networks_are_proved_and_checked_in_doubles(modelling, monkeypatch):
     """Arb would take fifty times as long."""

@@ -11,10 +11,10 @@ from structctl_schema.model.plant import LARGEST, steered_plant
 from structctl_schema.system.structure import Array, Ints, Structure
 from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.enclosures.energy import Energy, Missing
-from structctl_worker.linalg.enclosures.gramians import EnclosedGramians
 from structctl_worker.linalg.enclosures.spectrum import Spectrum
 from structctl_worker.linalg.floating.energy import EnergyEstimates, Estimate
 from structctl_worker.linalg.floating.scaled import ScaledPlant
+from structctl_worker.linalg.gramians import Gramians
 
 _WIDTH = 1e-5
 """The relative width to which numbers are enclosed: a hundredth of the tolerance, so that a checker's fit inside."""
@@ -37,9 +37,10 @@ def fields_of(energy: Energy) -> dict[str, Any]:
     return numbers | {"energy_missing": energy.missing, "energy_certainty": energy.certainty}
 
 
-def _tight(found: Interval, floor: float = 0.0) -> bool:
+def are_tight(found: Interval, floor: float = 0.0) -> Any:
+    """Say of each enclosed number whether it is known well enough to be stated."""
     with np.errstate(all="ignore"):
-        return bool(np.all(found.high - found.low <= _WIDTH * found.low + floor))
+        return found.high - found.low <= _WIDTH * found.low + floor
 
 
 class Energies:
@@ -49,8 +50,8 @@ class Energies:
         if (plant := steered_plant(structure, budget)) is None:
             raise NoEnergy("too large")
         self.plant, self._horizon, self._spectrum = plant, horizon, Spectrum(plant.A, plant.network, budget)
-        self._arithmetics = arithmetics(len(plant.network), budget, coarse=horizon is not None)
-        self._gramians: dict[Arithmetic, EnclosedGramians] = {}
+        self.arithmetics = arithmetics(len(plant.network), budget, coarse=horizon is not None)
+        self._gramians: dict[Arithmetic, Gramians] = {}
         self._energies: dict[tuple[bytes, Arithmetic], Interval] = {}
         self._enclosed = True
         if horizon is None:
@@ -70,35 +71,38 @@ class Energies:
 
     @cached_property
     def estimates(self) -> EnergyEstimates:
-        return EnergyEstimates(self.scaled, self._horizon)
+        return EnergyEstimates(self.scaled, self._horizon, self.arithmetics)
 
-    def _gramian(self, arithmetic: Arithmetic, factor: Ball, adjoint: bool = False) -> Ball:
+    def gramians(self, arithmetic: Arithmetic) -> Gramians:
         if arithmetic not in self._gramians:
             A = self._spectrum.enclosed(arithmetic)
-            self._gramians[arithmetic] = EnclosedGramians(A, self.plant.discrete, self._horizon, arithmetic)
-        return self._gramians[arithmetic](factor, adjoint)
+            self._gramians[arithmetic] = Gramians(A, self.plant.discrete, self._horizon, arithmetic)
+        return self._gramians[arithmetic]
 
     def energy_bounds(self, placed: Array) -> Iterator[Interval]:
         """Yield ever tighter bounds on the energy with the given inputs, and actuators on these states."""
-        for arithmetic in self._arithmetics:
+        for arithmetic in self.arithmetics:
             if (key := (placed.tobytes(), arithmetic)) not in self._energies:
                 with arithmetic.in_force() as balls:
                     C, B = balls.of(self.plant.wanted), self.plant.A.per_mass(balls.of(self.plant.inputs(placed)))
-                    gramian = C @ self._gramian(arithmetic, B) @ C.T
+                    gramian = C @ self.gramians(arithmetic).enclosure(B) @ C.T
                     if gramian.diagonal().low.max(initial=0) > LARGEST:
                         raise NoEnergy("overflow", self.proved)
                     self._energies[key] = inverse_norm(gramian)
             yield self._energies[key]
 
-    def influence_bounds(self, direction: Floats | None = None) -> Iterator[tuple[Interval, Interval]]:
-        """Yield ever tighter bounds on the influence of each state and each given input, on all outputs or one mix."""
-        for arithmetic in self._arithmetics:
+    def _adjoint(self, arithmetic: Arithmetic, outputs: Ball) -> Ball:
+        """Enclose the adjoint Gramian of these columns, for inputs before the masses."""
+        per_mass = self.plant.A.per_mass
+        return per_mass(per_mass(self.gramians(arithmetic).enclosure(outputs, adjoint=True)).T)
+
+    def gain_bounds(self, direction: Floats) -> Iterator[tuple[Interval, Interval]]:
+        """Yield ever tighter bounds on the influence on one mix of outputs, by candidate and by given input."""
+        for arithmetic in self.arithmetics:
             with arithmetic.in_force() as balls:
-                outputs = balls.of(self.plant.wanted.T)
-                outputs = outputs if direction is None else outputs @ balls.of(direction[:, None])
-                gramian = self.plant.A.per_mass(self.plant.A.per_mass(self._gramian(arithmetic, outputs, True)).T)
+                gramian = self._adjoint(arithmetic, balls.of(self.plant.wanted.T) @ balls.of(direction[:, None]))
                 inputs = balls.of(self.plant.B)
-                bounds = gramian.diagonal(), (inputs.T @ gramian @ inputs).diagonal()
+                bounds = self.plant.gains(gramian), (inputs.T @ gramian @ inputs).diagonal()
             yield bounds
 
     def _estimated(self, estimate: Any, *arguments: Any) -> Any:
@@ -113,16 +117,18 @@ class Energies:
         least = 0.0
         for found in self.energy_bounds(placed):
             least = max(least, min(found.low, LARGEST))
-            if least == LARGEST or _tight(found):
+            if least == LARGEST or are_tight(found):
                 return Estimate(None, least) if least == LARGEST else Estimate(found.middle, least * _ROOM_TO_CHECK)
         value, bound = self._estimated(self.estimates.estimate, self.scaled.inputs_on(placed))
         return Estimate(value, max(bound, least) if value is None else bound)
 
     def influences(self) -> Floats:
-        for found, _ in self.influence_bounds():
+        for arithmetic in self.arithmetics:
+            with arithmetic.in_force() as balls:
+                found = self._adjoint(arithmetic, balls.of(self.plant.wanted.T)).diagonal()
             if found.low.max(initial=0) > LARGEST:
                 raise NoEnergy("overflow", self.proved)
-            if _tight(found, _FLOOR * found.low.max(initial=0) + 1e-3 / LARGEST):
+            if are_tight(found, _FLOOR * found.low.max(initial=0) + 1e-3 / LARGEST).all():
                 return np.where(found.low > 0, found.middle, 0)
         return np.asarray(self._estimated(self.estimates.influence, self.scaled.wanted))
 

@@ -1,1 +1,1 @@
-"""Gramians, inputs and observers in floating point, by SciPy's solvers."""
+"""Estimates of energies, and designs of inputs and observers, in floating point."""

@@ -70,9 +70,15 @@ class ScaledPlant:
         self.size = (float(np.linalg.norm(self.A, 1)) if len(self.states) else 0.0) or 1.0
         """The norm of A, which sets the scale of time."""
 
-    def inputs_on(self, states: Array) -> Floats:
-        """Return B, and after it a column for an actuator on each of these states of the whole system."""
-        return np.asarray(self._plant.inputs(states) * self.gain[:, None])
+    def inputs_on(self, placed: Array) -> Floats:
+        """Return B, and after it the columns of these actuators."""
+        return np.asarray(self._plant.inputs(placed) * self.gain[:, None])
+
+    def gains(self, adjoint: Floats) -> Floats:
+        """Sum bᵀ·adjoint·b over the columns b of each actuator, by the number of its candidate."""
+        columns = self._plant.named_inputs * self.gain[:, None]
+        of_named = np.einsum("ij,ij->j", columns, adjoint @ columns)
+        return self._plant.by_candidate(np.diag(adjoint) * self.gain**2, of_named)
 
     def decay_rates(self, poles: Array) -> Floats:
         """Return R for each pole, where its mode goes like exp(−R·t)."""
