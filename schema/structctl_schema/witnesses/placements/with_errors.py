@@ -1,42 +1,49 @@
 """Any placement of sensors under noise, with the errors that are stated beside it."""
 
+from typing import Generic
+
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.model.noise import error_fields, variants_to_rate
-from structctl_schema.questions.options import DedicatedSensorOptions
+from structctl_schema.model.noise import variants_to_rate
+from structctl_schema.model.question import Question
+from structctl_schema.model.stated_errors import placement_fields
 from structctl_schema.system.labels import Labels
-from structctl_schema.system.structure import Structure
-from structctl_schema.witnesses.base import Placement, Shown, Witness, require
-from structctl_schema.witnesses.observers.kalman import BestFilter, References
-from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict
-from structctl_schema.witnesses.placements.least_error import LeastErrorWitness
-from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
-from structctl_schema.witnesses.placements.worth import Explained
+from structctl_schema.system.structure import Ints
+from structctl_schema.witnesses.base import Shown, Witness, require
+from structctl_schema.witnesses.observers.errors import BestFilter, References, require_errors, require_one_revision
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict, PlacementWitness
+from structctl_schema.witnesses.placements.worth import Inner, placed_by
 
 
-class WithErrors(Witness, tag="with-errors"):
-    answer: FailingSetWitness | LeastErrorWitness | Explained
+class WithErrors(PlacementWitness, Generic[Inner], tag="with-errors"):
+    answer: Inner
     filters: list[BestFilter | None]
-    """One for each of ``variants_to_rate``. It is None where rounding has defeated the Riccati equation."""
+    """One for each of ``variants_to_rate``. The first is None where the criterion states that error itself."""
     references: References
 
-    def proves(self, structure: Structure, placement: Placement, options: DedicatedSensorOptions) -> DedicatedVerdict:
-        verdict = self.answer.proves(structure, placement, options)
-        assert isinstance(verdict, DedicatedVerdict)
-        placed, points = np.array(placement, np.int32).reshape(-1), verdict.curve_placements or []
-        variants = variants_to_rate(
-            structure, placed, options.contributions, [np.array(point, np.int32) for point in points]
-        )
-        require(len(variants) == len(self.filters), "each variant needs its filter")
-        errors = [best.total(variant) if best else None for best, variant in zip(self.filters, variants, strict=True)][
-            1:
-        ]
-        if self.filters[0] and verdict.target_errors is None:
-            verdict = replace(verdict, **error_fields(structure, self.filters[0].errors))
-        verdict.contribution_errors = errors[: len(errors) - len(points)] if options.contributions else None
-        verdict.curve_errors = errors[len(errors) - len(points) :] if options.curve else None
-        return replace(verdict, **self.references.fields(structure))
+    def layers(self) -> list[Witness]:
+        return [self, *self.answer.layers()]
+
+    def places(self, question: Question, chosen: Ints) -> DedicatedVerdict:
+        verdict = placed_by(self.answer, question, chosen)
+        structure = question.structure
+        options = question.options
+        points = [np.array(point, np.int32) for point in verdict.curve_placements or []]
+        whole, *variants = variants_to_rate(structure, chosen, options.contributions, points)
+        require(len(self.filters) == 1 + len(variants), "each variant needs its filter")
+        first, *others = self.filters
+        compared = *others, self.references.none, self.references.every
+        if "rms_error" in question.criterion.fields:
+            require(first is None, "a placement by error has one filter")
+            require_one_revision(*compared)
+        else:
+            require_one_revision(first, *compared)
+            require_errors(whole, first, options.budget, by_target=True)
+        for best, variant in zip(others, variants, strict=True):
+            require_errors(variant, best, options.budget)
+        self.references.check(structure, options.budget)
+        return replace(verdict, **placement_fields(question, verdict, self))
 
     def show(self, labels: Labels) -> Shown:
         return self.answer.show(labels)
