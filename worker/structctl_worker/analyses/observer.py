@@ -5,16 +5,16 @@ from msgspec.structs import replace
 
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.devices import named_sets
-from structctl_schema.model.noise import error_fields, require_usable_noise, total_error
 from structctl_schema.model.plant import observed_plant
 from structctl_schema.model.poles import TooManyPoles
-from structctl_schema.model.tracking import Matrices
+from structctl_schema.model.stated_errors import observer_fields
 from structctl_schema.questions.options import ObserverOptions
 from structctl_schema.system.structure import Mask, Structure
 from structctl_schema.witnesses.observers.kalman import KalmanWitness
 from structctl_schema.witnesses.observers.observer import ObserverVerdict, ObserverWitness
 from structctl_worker.estimation.detectability import blocked_targets
-from structctl_worker.estimation.kalman import Kalman, best_filter, reference_fields, references
+from structctl_worker.estimation.filters import FilterBuilder
+from structctl_worker.estimation.kalman import Kalman, references
 from structctl_worker.estimation.observers import Builder
 from structctl_worker.linalg.enclosures.spectrum import Spectrum
 from structctl_worker.structural.network import Network
@@ -32,54 +32,45 @@ def _verdict(structure: Structure, witness: ObserverWitness, served: Mask, hidde
     )
 
 
-def _kalman(structure: Structure, builder: Builder, witness: KalmanWitness, rate: float) -> None:
-    """Fill in the first filter that passes the test of its matrices."""
-    for natural in (False, True):
-        kalman = Kalman(structure, natural)
-        witness.best, (sensors, states), targets = (
-            kalman.best() or witness.best,
-            kalman.plant.C.shape,
-            len(kalman.plant.wanted),
-        )
-        filters = kalman.filters(rate)
-        if not kalman.plant.wanted.any():
-            shapes = (0, 0), (0, sensors), (targets, 0), (targets, sensors), (0, states)
-            filters = [(Matrices(*map(np.zeros, shapes)), [0.0] * targets)]
-        for matrices, errors in filters:
-            witness.observer.estimator, witness.observer.decay_rate = builder.tested(matrices)
-            if witness.observer.estimator:
-                witness.errors = errors
-                return
+def _under_noise(
+    structure: Structure, found: ObserverWitness, tester: Builder, options: ObserverOptions
+) -> KalmanWitness:
+    """Add the errors and, where an observer exists, the filter."""
+    kalman = Kalman(structure, options.budget)
+    best = kalman.errors(by_target=True)
+    built = FilterBuilder(kalman, tester, options.rate or 0.0).build(best) if found.holds else None
+    compared = references(structure, options.budget)
+    if built is None:
+        return KalmanWitness(found, best, None, compared)
+    found.estimator = built.estimator
+    found.decay_rate = built.decay_rate
+    return KalmanWitness(found, best, built.errors, compared, built.certainty)
 
 
 def observer(network: Network, options: ObserverOptions) -> Answer:
-    require_usable_noise(network.structure, options)
-    structure, rate = options.posed(network.structure), options.rate or 0.0
-    plant, noisy = observed_plant(structure), options.noisy(structure)
-    spectrum, served, hidden = Spectrum(plant.A, plant.network, options.budget), np.ones(len(plant.wanted), bool), []
+    structure = options.posed(network.structure)
+    rate = options.rate or 0.0
+    plant = observed_plant(structure)
+    spectrum = Spectrum(plant.A, plant.network, options.budget)
+    served = np.ones(len(plant.wanted), bool)
+    hidden = []
     witness = ObserverWitness(True)
     try:
         if blocked := blocked_targets(plant, spectrum, rate, options.budget):
-            pole, served, hidden = blocked.pole, ~blocked.targets, plant.states[blocked.states].tolist()
+            served = ~blocked.targets
+            hidden = plant.states[blocked.states].tolist()
+            pole = blocked.pole
             witness = ObserverWitness(False, None, pole.rate, (pole.value.real, pole.value.imag))
     except TooManyPoles:
-        witness, served = ObserverWitness(None), ~served
-    if not noisy:
-        if witness.holds:
-            witness.estimator, witness.decay_rate = Builder(plant, spectrum, rate).build()
-        return Answer(
-            _verdict(structure, witness, served, hidden), "darouach" if witness.estimator else "hidden poles", witness
-        )
-
-    with_noise = KalmanWitness(witness, None if witness.holds else best_filter(structure), None, references(structure))
+        served = ~served
+        witness = ObserverWitness(None)
+    builder = Builder(plant, spectrum, rate)
+    if options.noisy(structure):
+        with_noise = _under_noise(structure, witness, builder, options)
+        verdict = _verdict(structure, witness, served, hidden)
+        verdict = replace(verdict, **observer_fields(structure, with_noise, bool(rate)))
+        return Answer(verdict, "kalman" if witness.estimator else "hidden poles", with_noise)
     if witness.holds:
-        _kalman(structure, Builder(plant, spectrum, rate), with_noise, rate)
-    verdict, errors = _verdict(structure, witness, served, hidden), with_noise.errors
-    if errors is None and with_noise.best and total_error(with_noise.best.errors) is None:
-        errors = with_noise.best.errors
-    verdict = replace(
-        verdict,
-        **({} if errors is None else error_fields(structure, errors)),
-        **reference_fields(with_noise.references),
-    )
-    return Answer(verdict, "kalman" if witness.estimator else "hidden poles", with_noise)
+        witness.estimator, witness.decay_rate = builder.build()
+    verdict = _verdict(structure, witness, served, hidden)
+    return Answer(verdict, "darouach" if witness.estimator else "hidden poles", witness)

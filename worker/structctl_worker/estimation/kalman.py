@@ -1,177 +1,119 @@
-"""The Kalman filter for a structure's outputs, with the error of each target."""
+"""The solver's one way to the errors of a Kalman filter."""
 
 import math
-from contextlib import suppress
-from copy import copy
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from structctl_schema.errors import InputError
-from structctl_schema.model.balls import DOUBLES, DoubleBall
-from structctl_schema.model.noise import NoisyPlant, reference_sensors, total_error
-from structctl_schema.model.poles import TooManyPoles, poles
-from structctl_schema.model.tracking import Matrices
+from structctl_schema.model.balls import DOUBLES, Interval
+from structctl_schema.model.filtering import Attempt, Filtering
+from structctl_schema.model.noise import ERROR_FLOOR, ERROR_TOLERANCE, NO_ERROR, NoisyPlant, reference_sensors
+from structctl_schema.model.plant import LIMIT_TOLERANCE
+from structctl_schema.model.riccati import FEW_STATES, FINE
+from structctl_schema.model.stated_errors import ErrorState, of_the_worst
 from structctl_schema.questions.options import DEFAULT_BUDGET
 from structctl_schema.system.structure import Mask, Structure
 from structctl_schema.system.weights import Floats
-from structctl_schema.witnesses.observers.kalman import BestFilter, References
+from structctl_schema.witnesses.observers.errors import BestFilter, References
 from structctl_worker.estimation.detectability import blocked_targets
 from structctl_worker.linalg.enclosures.spectrum import Spectrum
-from structctl_worker.linalg.exact.hidden_poles import HiddenPoles
-from structctl_worker.linalg.floating.gramians import Gramians
-from structctl_worker.linalg.floating.modes import complement, hidden_modes, unit_rows, unseen_subspace
-from structctl_worker.linalg.floating.riccati import Estimation, SteadyState
-from structctl_worker.linalg.floating.scaled import ScaledPlant, natural_units
 
-_DOUBTFUL = 1e-7
-"""A filter's pole that is slower than this, relative to ‖A‖, may be a rounded one that does not decay at all."""
-_SPEEDUPS = (1.05, 1.0 + 1e-6)
-"""For ``--rate``, the plant is made so much more unstable than the rate: with room to spare, or else barely."""
-UNEXCITED = "no filter is both best and stable, since no noise excites an undamped mode: give --process-noise"
+_LARGEST_VARIANCE = 1e299
+"""A checker squares each error, and that must still be a double."""
+
+
+def is_narrow(variances: Interval, states: float = math.inf) -> bool:
+    """Say whether these bounds give the errors well within the tolerance, and those of a small plant far better."""
+    width = FINE if states <= FEW_STATES else ERROR_TOLERANCE
+    floor = (ERROR_FLOOR**2 * np.sum(variances.low) + NO_ERROR**2) / 4
+    return bool(np.all(variances.high <= np.minimum(variances.low * (1 + width) + floor, _LARGEST_VARIANCE)))
+
+
+def _straddles(attempt: Attempt, limit: float | None) -> bool:
+    if limit is None or not attempt.finite.all():
+        return False
+    return bool(attempt.total.low <= (limit * (1 + LIMIT_TOLERANCE)) ** 2 < attempt.total.high)
+
+
+def _stated(variances: Floats, finite: Mask, by_target: bool, certainty: ErrorState) -> BestFilter:
+    if not by_target:
+        return BestFilter([float(np.sqrt(variances.sum())) if finite.all() else None], certainty=certainty)
+    errors = iter(np.sqrt(variances).tolist())
+    return BestFilter([next(errors) if known else None for known in finite], certainty=certainty)
+
+
+def enclosed_errors(attempt: Attempt, states: int, by_target: bool, limit: float | None) -> BestFilter | None:
+    """State the errors if this attempt encloses them narrowly, and on one side of any limit."""
+    if not is_narrow(attempt.variances if by_target else attempt.total, states) or _straddles(attempt, limit):
+        return None
+    variances = attempt.variances.low
+    if attempt.test is not None:
+        with attempt.arithmetic.in_force():
+            variances = np.clip(attempt.test.guess.variances(), *attempt.variances)
+    return _stated(variances, attempt.finite, by_target, "proved")
+
+
+def _estimated_errors(attempts: Iterable[Attempt], by_target: bool) -> BestFilter:
+    for attempt in attempts:
+        if attempt.test is not None:
+            with attempt.arithmetic.in_force():
+                variances = attempt.test.estimates()
+            if variances is not None and np.all(variances < _LARGEST_VARIANCE):
+                return _stated(variances, attempt.finite, by_target, "numerical")
+    return BestFilter([], certainty="unknown")
 
 
 class Kalman:
-    """Works in balanced units, or in natural ones if rounding defeats those, and answers in the user's."""
+    """The Kalman filter for a structure's outputs. An error is found by the first of these that succeeds:
 
-    def __init__(self, structure: Structure, natural: bool = False) -> None:
-        self.noisy = noisy = NoisyPlant(structure)
-        self.plant, self.spectrum = noisy.plant, Spectrum(noisy.plant.A, noisy.plant.network, DEFAULT_BUDGET)
-        A, rows = self.spectrum.in_doubles.mid, np.vstack([self.plant.C, self.plant.wanted])
-        self.scaled = ScaledPlant(self.plant, A, natural_units(A, rows) if natural and len(A) else None)
-        with DOUBLES.in_force():
-            self.Q = noisy.disturbance(DoubleBall).in_doubles().mid / self.scaled.scale / self.scaled.scale[:, None]
-        self.basis: Floats | None = None
-        """The rows that the filter follows, where it must leave out modes that nothing sees."""
+    1. An enclosure from the tiers of ``Filtering.attempts``. The error is then ``proved``, finite or infinite.
+    2. A guess on which Newton's method has settled, which is ``numerical``.
 
-    def problem(self, rate: float = 0.0) -> Estimation:
-        """Return the problem in the filter's basis, for a plant that is made less stable by this rate."""
-        A, Q, T = self.scaled.A, self.Q, self.basis
-        A, Q = (A, Q) if T is None else (T @ A @ T.T, T @ Q @ T.T)
-        return Estimation(
-            A * math.exp(min(rate, 30)) if self.plant.discrete else A + rate * np.eye(len(A)), Q, self.plant.discrete
-        )
+    Otherwise it is ``unknown``. A small budget for the search does not lower the precisions that are tried.
+    """
 
-    def in_basis(self, rows: Floats) -> Floats:
-        return rows if self.basis is None else rows @ self.basis.T
+    def __init__(self, structure: Structure, budget: float) -> None:
+        self.budget = max(budget, DEFAULT_BUDGET)
+        self.noisy = NoisyPlant(structure)
+        self.plant = self.noisy.plant
+        self.states = len(self.plant.A)
+        self.spectrum = Spectrum(self.plant.A, self.plant.network, self.budget)
+        self.filtering = Filtering(self.noisy, self.spectrum, self._blocked, self.budget)
 
-    def _solved(self, thorough: bool = True) -> SteadyState | None:
-        with np.errstate(all="ignore"):
-            return self.problem().solve(self.in_basis(self.scaled.C), self.noisy.sensor_noises, thorough)
-
-    def _clearly_stable(self, found: SteadyState | None) -> bool:
-        return found is not None and found.slowest_rate() > self.scaled.rate_of(_DOUBTFUL)
-
-    def has_unexcited_mode(self) -> bool:
-        """Decide exactly whether a mode that neither grows nor decays is out of the noise's reach."""
-        if self.noisy.process.all() or self.plant.A.stable_by_design():
-            return False
-        disturbed = copy(self.plant)
-        disturbed.B = np.hstack([self.plant.B[:, self.noisy.input > 0], np.eye(len(self.Q))[:, self.noisy.process > 0]])
-        with suppress(TooManyPoles):
-            polynomial = HiddenPoles(disturbed, "actuator").polynomial(DEFAULT_BUDGET)
-            return any(pole.rate == 0 for pole in poles(polynomial, self.plant.A, self.spectrum.radius))
-        return False
-
-    def _reduced(self, finite: Mask) -> SteadyState | None:
-        """Leave out the modes that neither the sensors nor these targets see."""
-        A, rows = self.scaled.A, unit_rows(np.vstack([self.scaled.C, self.scaled.wanted[finite]]))
-        for unseen in (hidden_modes, unseen_subspace):
-            with suppress(np.linalg.LinAlgError):
-                if 0 < (modes := unseen(A, rows, self.scaled.size)).shape[1] < len(A):
-                    self.basis = complement(modes).T
-                    if found := self._solved():
-                        return found
-        self.basis = None
-        return None
+    def _blocked(self) -> Mask:
+        blocked = blocked_targets(self.plant, self.spectrum, 0.0, self.budget)
+        return blocked.targets if blocked else np.zeros(len(self.plant.wanted), bool)
 
     @cached_property
-    def solution(self) -> tuple[Mask, SteadyState | None]:
-        """The targets whose error is finite, and their filter unless rounding defeats it or they need none."""
-        finite = np.ones(len(self.plant.wanted), bool)
-        if not self.plant.wanted.any():
-            return finite, None
-        if self._clearly_stable(whole := self._solved()):
-            return finite, whole
-        try:
-            blocked = blocked_targets(self.plant, self.spectrum, 0.0, DEFAULT_BUDGET)
-        except TooManyPoles:
-            return ~finite, None
-        finite = ~blocked.targets if blocked else finite
-        if not self.plant.wanted[finite].any():
-            return finite, None
-        found = self._reduced(finite) or (None if blocked else whole)
-        if not self._clearly_stable(found) and self.has_unexcited_mode():
-            raise InputError(UNEXCITED)
-        return finite, found
+    def is_detectable(self) -> bool:
+        """Whether doubles prove that the sensors see every mode that does not decay, and that a best filter exists."""
+        first = self.filtering.attempt(None, DOUBLES) if self.plant.wanted.any() else None
+        return first is not None and first.is_proved
 
-    def best(self) -> BestFilter | None:
-        """State the errors with the gain that shows them, or return None where rounding defeats the equation."""
-        finite, found = self.solution
-        if found is None:
-            needed = self.plant.wanted[finite].any()
-            return None if needed else BestFilter([0.0 if known else None for known in finite])
-        errors = np.sqrt(found.variances(self.in_basis(self.scaled.wanted))).tolist()
-        gain, basis = (
-            (found.gain * self.scaled.scale[:, None], None) if self.basis is None else (found.gain, self._rows)
-        )
-        stored = [None if part is None else np.ascontiguousarray(part, "<f8").tobytes() for part in (gain, basis)]
-        return BestFilter(
-            [error if known else None for error, known in zip(errors, finite, strict=True)], stored[0] or b"", stored[1]
-        )
-
-    @property
-    def _rows(self) -> Floats:
-        return (np.eye(len(self.Q)) if self.basis is None else self.basis) / self.scaled.scale
-
-    def filters(self, rate: float) -> list[tuple[Matrices, list[float | None]]]:
-        """List filters with their errors: the Kalman filter, then those of a plant made less stable by the rate."""
-        found, C, noises = self.solution[1], self.in_basis(self.scaled.C), self.noisy.sensor_noises
-        if found is None:
-            return []
-        gains: list[tuple[Any, Any]] = [(found.gain, found.update)]
-        if rate and self.scaled.decay_rates(np.linalg.eigvals(found.N)).min() < rate:
-            if self.basis is None:
-                self._reduced(self.solution[0])  # slow modes that nothing sees must not count
-            C = self.in_basis(self.scaled.C)
-            with np.errstate(all="ignore"):
-                faster = [self.problem(rate * speedup).solve(C, noises, True) for speedup in _SPEEDUPS]
-                plain = self._solved()
-            A = self.problem().A
-            gains = [
-                (A @ one.update if self.plant.discrete else one.gain, one.update) for one in (plain, *faster) if one
-            ]
-        return [self._with_errors(C, gain, update) for gain, update in gains]
-
-    def _with_errors(self, C: Floats, gain: Floats, update: Floats) -> tuple[Matrices, list[float | None]]:
-        problem, F, noises = self.problem(), self.in_basis(self.scaled.wanted), self.noisy.sensor_noises
-        N, E = problem.A - gain @ C, F @ update * self.plant.discrete
-        with np.errstate(all="ignore"):
-            covariance = Gramians(N, self.plant.discrete, None)(problem.Q + gain * noises @ gain.T)
-        D = F - E @ C
-        errors = np.sqrt(abs(np.einsum("ij,ij->i", D @ covariance, D) + E**2 @ noises)).tolist()
-        if self.basis is not None:
-            return Matrices(N, gain, D, E, self._rows), errors
-        scale = self.scaled.scale  # without a basis, the filter's state is the estimate of x in the user's units
-        return Matrices(N * scale[:, None] / scale, gain * scale[:, None], D / scale, E, np.eye(len(N))), errors
+    def errors(self, by_target: bool, limit: float | None = None) -> BestFilter:
+        """State each target's error, or only that of all together. Against a ``limit``, the side is settled too."""
+        if not (by_target or self.is_detectable or self.filtering.finite.all()):
+            return BestFilter([None], certainty="proved")
+        tried = []
+        for attempt in self.filtering.attempts():
+            if found := enclosed_errors(attempt, self.states, by_target, limit):
+                found.certainty = "proved" if self.spectrum.proved else "numerical"
+                return found
+            tried.append(attempt)
+        return _estimated_errors(reversed(tried), by_target)
 
 
-def best_filter(structure: Structure) -> BestFilter | None:
-    """Return the errors of the Kalman filter, or None where there is no such filter or rounding defeats it."""
-    with suppress(InputError):
-        return Kalman(structure).best() or Kalman(structure, natural=True).best()
-    return None
+def errors_of(structure: Structure, budget: float, by_target: bool = False) -> BestFilter:
+    """State the error of all targets together, or that of each. With members, state each member's and the worst."""
+    if structure.members is None:
+        return Kalman(structure, budget).errors(by_target)
+    each = [errors_of(member, budget, by_target) for member in structure.members.structures]
+    errors, certainty = of_the_worst(each)
+    return BestFilter(errors, certainty=certainty, members=each)
 
 
-def references(structure: Structure) -> References:
+def references(structure: Structure, budget: float) -> References:
     none, every = reference_sensors(structure)
-    return References(best_filter(none), None if every is None else best_filter(every))
-
-
-def error_of(best: BestFilter | None) -> float | None:
-    return total_error(best.errors) if best else None
-
-
-def reference_fields(found: References) -> dict[str, Any]:
-    return {"open_loop_error": error_of(found.none), "least_error": error_of(found.every)}
+    with_every = BestFilter([], certainty="unknown") if every is None else errors_of(every, budget)
+    return References(errors_of(none, budget), with_every)
