@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 
 import mpmath
@@ -131,7 +132,38 @@ def test_past_the_budget_an_energy_is_an_estimate_and_says_so():
     assert "estimates" in estimated.explain()
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("states", [24, 32, 34])
+def test_an_estimate_reaches_an_output_far_down_a_chain_in_a_short_time(states):
+    edges = [(u, u + 1) for u in range(states - 1)]
+    chain = System(states, edges, inputs=[[0]], targets=[states - 1])
+    estimated = checked(chain, "controllability", horizon=0.01, budget=0)
+    true = (2 * states - 1) * math.factorial(states - 1) ** 2 * 100 ** (2 * states - 1)
+    assert estimated.energy_certainty == "numerical"
+    assert estimated.energy == pytest.approx(true, rel=1e-4)
+
+
+def test_a_mode_too_slow_for_doubles_takes_more_bits_or_is_refused():
+    """For x'' + d x' + x = u, the Gramian is I / 2d."""
+    swing = System.from_matrices([[0, 1], [-1, -1e-30]], [[0], [1]])
+    assert checked(swing, "controllability").energy == pytest.approx(2e-30, rel=1e-5, abs=0)
+    assert checked(swing.replace(inputs=[]), "dedicated_actuators", max_energy=1e-29).placed == 1
+    with pytest.raises(structctl.UsageError, match="raise --budget"):
+        analyze(swing, "controllability", budget=0)
+
+
+@pytest.mark.parametrize("budget", [0, 1e11])
+def test_inputs_that_overflow_have_no_energy(budget):
+    loud = System.from_matrices([[-1, 0.3], [0.1, -2]], [[1e170], [0]])
+    assert checked(loud, "controllability", budget=budget).energy_missing == "overflow"
+
+
+def test_an_energy_beyond_the_range_of_doubles_is_proved_so():
+    faint = checked(System.from_matrices([[-1, 0.3], [0.1, -2]], [[1e-170], [0]]), "controllability")
+    assert faint.energy_bound >= 1e299
+    assert faint.energy_certainty == "proved"
+
+
+@pytest.mark.long
 def test_the_default_budget_encloses_an_energy_of_120_states():
     rod = System(120, [(u, v) for u in range(120) for v in (u - 1, u + 1) if 0 <= v < 120], inputs=[[0]], decay=2.5)
     result = checked(rod, "controllability")

@@ -15,7 +15,11 @@ from scipy.linalg import block_diag, expm
 
 import structctl
 from structctl import System, analyze
+from structctl_schema.model.plant import observed_plant
+from structctl_schema.system.recipes import ErdosRenyi, Recipe
+from structctl_schema.system.system import assemble
 from structctl_schema.witnesses.base import Refuted
+from structctl_worker.generators import generate
 from tests.support.cluster import ROOT
 from tests.support.fractions import Weighted
 
@@ -131,7 +135,50 @@ def test_an_observer_that_rounding_defeats_is_said_to_exist():
     """One sensor must tell twenty unstable modes apart."""
     result = analyze(System.from_matrices(np.diag(np.arange(1, 21)), C=np.ones(20)), "observer")
     assert (result.holds, result.observer, result.dimension) == (True, None, None)
-    assert "exists, but rounding has defeated our design" in result.explain()
+    assert "exists, but none of our designs survives" in result.explain()
+    assert result.verify()
+
+
+@pytest.mark.slow
+def test_a_sparse_plant_keeps_its_low_order():
+    """Most states have no effect on most targets, so the least rounding between them would fail the test."""
+    model = ErdosRenyi(
+        states=100, mean_degree=3.0, targets=10, inputs=3, outputs=3, weights="normal", dynamics="normalized"
+    )
+    full_orders = 0
+    for replicate in range(20):
+        structure = generate(Recipe(model, seed=1, replicate=replicate))
+        result = analyze(assemble(structure, range(100), "sparse"), "observer")
+        assert result.verify()
+        full_orders += int(result.dimension == len(observed_plant(structure).states))
+    assert full_orders <= 3
+
+
+def test_a_hidden_pole_that_barely_decays_stays_in_the_observer():
+    system = System.from_matrices([[1, 0], [1, -1e-12]], C=[[1, 0]], F=[[0, 1]])
+    result = analyze(system, "observer")
+    assert result.dimension == 1
+    assert result.decay_rate == pytest.approx(1e-12, rel=1e-3, abs=0)
+    assert result.verify()
+
+
+def test_an_observer_that_only_just_passes_is_better_than_none():
+    """Two sensors must move twelve poles far to the left, which takes huge gains."""
+    rng = np.random.default_rng(1)
+    system = System.from_matrices(rng.normal(size=(12, 12)), C=rng.normal(size=(2, 12)), F=rng.normal(size=(1, 12)))
+    result = analyze(system, "observer", rate=10)
+    assert result.decay_rate >= 10
+    assert result.verify()
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_the_gain_for_many_unstable_modes(discrete):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(50, 50)) / 6
+    C = rng.normal(size=(8, 50))
+    result = analyze(System.from_matrices(A, C=C, discrete=discrete), "observer", rate=0.1)
+    assert result.dimension == 42
+    assert result.decay_rate >= 0.1
     assert result.verify()
 
 
@@ -141,6 +188,7 @@ def test_past_the_budget_it_is_undecided_whether_an_observer_exists():
     assert result.verify()
 
 
+@pytest.mark.slow
 def test_the_swing_equations(models):
     A, orders = scipy.sparse.csr_array(scipy.io.loadmat(models / "swing-118.mat")["A"]).toarray(), []
     for seed in range(10):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, Ball, affordable
+from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, Ball, DoubleBall, affordable
 from structctl_schema.model.plant import Plant
 from structctl_schema.questions.options import DEFAULT_BUDGET
-from structctl_schema.system.structure import Array
+from structctl_schema.system.structure import Array, Mask
 from structctl_schema.system.weights import Floats
 
 ESTIMATE_TOLERANCE = 1e-4
@@ -41,6 +41,12 @@ class Matrices(NamedTuple):
     T: Floats
 
 
+def slowest_rate(poles: Array, discrete: bool) -> float:
+    """Return the least R for which the mode of one of these poles goes like exp(−R·t)."""
+    with np.errstate(divide="ignore"):
+        return float(np.min(-np.log(abs(poles)) if discrete else -poles.real, initial=np.inf))
+
+
 def _spread(values: Array) -> Array:
     return values.take(np.unique(np.linspace(0, len(values) - 1, min(len(values), _MOST_POINTS)).astype(int)))
 
@@ -48,6 +54,17 @@ def _spread(values: Array) -> Array:
 def _response(rows: Floats, matrix: Floats, point: complex) -> Array:
     """Return rows · (point·I − matrix)⁻¹."""
     return np.linalg.solve((point * np.eye(len(matrix)) - matrix).T, rows.T).T
+
+
+def _reached(rows: Floats, matrix: Floats) -> Mask:
+    """Mark the entries of a response to which some path leads. The others are exactly 0 at every point."""
+    links = (matrix != 0).astype(float)
+    reached: Mask = rows != 0
+    frontier = reached
+    while frontier.any():
+        frontier = (frontier @ links > 0) & ~reached
+        reached = reached | frontier
+    return reached
 
 
 class Tracking:
@@ -80,10 +97,12 @@ class Tracking:
         decades = np.unique(np.round(np.log10(np.maximum(abs(points - self._origin), 1e-300))), return_index=True)[1]
         return [self._origin, *np.unique(np.concatenate([resonant, _spread(points[decades])]))]
 
-    def _residuals(self, observer: Matrices, arithmetic: Arithmetic) -> tuple[Ball, Ball]:
+    def _residuals(self, observer: Matrices, arithmetic: Arithmetic) -> tuple[DoubleBall, DoubleBall]:
         with arithmetic.in_force() as balls:
             N, J, D, E, T, C, F = map(balls.of, (*observer, self._plant.C, self._F))
-            return N @ T + J @ C - T @ self._A(arithmetic), D @ T + E @ C - F
+            R = N @ T + J @ C - T @ self._A(arithmetic)
+            S = D @ T + E @ C - F
+            return R.in_doubles(), S.in_doubles()
 
     def follows(self, observer: Matrices, margin: float = 1, floor: float = 0) -> bool:
         """Say whether every error is within its tolerance divided by ``margin``.
@@ -105,12 +124,16 @@ class Tracking:
                 np.maximum(effects, response[:p]),
                 np.maximum(parts, abs(readouts[-1] @ J + E) @ response[p:]),
             )
-        readouts += [_response(D, N, point) for point in self._frequencies(N)]
+        for point in self._frequencies(N):
+            readouts.append(_response(D, N, point))
+            parts = np.maximum(parts, abs(readouts[-1] @ J + E) @ abs(self._plant.C))
+        reached = _reached(D, N)
+        readouts = [readout * reached for readout in readouts]
         largest = effects.max(1, initial=0, keepdims=True)
         allowed = np.maximum(ESTIMATE_TOLERANCE * effects, np.minimum(_CANCELLED * parts, _LEAK * largest)) / margin
         allowed = np.maximum(allowed, np.maximum(floor, _TWICE_ROUNDED) * largest + 1e-120)
         for arithmetic in [DOUBLES] + [QUADRUPLE] * affordable(len(self._plant.A), 128, DEFAULT_BUDGET):
-            R, S = (residual.in_doubles() for residual in self._residuals(observer, arithmetic))
+            R, S = self._residuals(observer, arithmetic)
             errors = [(abs(readout @ R.mid + S.mid), abs(readout) @ R.rad + S.rad) for readout in readouts]
             if all(np.all(error + doubt <= allowed) for error, doubt in errors):
                 return True

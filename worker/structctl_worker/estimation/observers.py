@@ -1,68 +1,112 @@
 """Building an observer that passes the test of its rounded matrices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix
+from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant
 from structctl_schema.model.tracking import Matrices, Tracking
-from structctl_schema.questions.options import DEFAULT_BUDGET
 from structctl_schema.witnesses.observers.observer import Estimator
+from structctl_worker.estimation.decay_rate import decay_rate
 from structctl_worker.linalg.enclosures.spectrum import Spectrum
 from structctl_worker.linalg.floating.darouach import Design
-from structctl_worker.linalg.floating.scaled import ScaledPlant, natural_units
+from structctl_worker.linalg.floating.scaled import ScaledPlant, balancing, natural_units
 
-_MARGINS = (100, 2)
-"""An observer's errors are to be so many times below a checker's tolerance: far below if any design can, else just."""
-_BARELY_STABLE = (1e-10, 1e-15)
-"""A design takes a pole for one that does not decay if it is slower than this, relative to ‖A‖."""
+_Order: TypeAlias = Callable[[Design], Iterator[Matrices]]
+
+_WIDE_MARGIN = 100
+"""An observer's errors should be so many times below a checker's tolerance, which is only 10^-4."""
+_NARROW_MARGIN = 2
+"""They must be so many times below it, so that a checker that rounds differently still accepts them."""
+_CLEARLY_DECAYS = 1e-10
+"""A design moves any pole that is slower than this, relative to ‖A‖, since rounding may have moved it from 0."""
+_BARELY_DECAYS = 1e-15
+"""As a last resort it leaves a pole as slow as this, which is the rounding of A itself."""
+_LARGEST_ENTRY = 1e150
+"""A checker refuses larger ones, whose products would overflow."""
 
 
 def packed(matrices: Matrices) -> Estimator:
     return Estimator(len(matrices.N), *(np.ascontiguousarray(matrix, "<f8").tobytes() for matrix in matrices))
 
 
+def _any_order(design: Design) -> Iterator[Matrices]:
+    yield from design.low_order()
+    yield from design.full_order()
+
+
+def _in_turns(*sources: Iterator[Matrices]) -> Iterator[Matrices]:
+    """Yield the first of each source, then the second of each, and so on. None is computed before its turn."""
+    waiting = list(sources)
+    while waiting:
+        source = waiting.pop(0)
+        if (found := next(source, None)) is not None:
+            yield found
+            waiting.append(source)
+
+
 class Builder:
-    """Tries designs in several units, from the lowest order up, until one follows the targets in the user's own."""
+    """Builds and tests observers of a plant's targets that decay at least at this rate."""
 
     def __init__(self, plant: Plant, spectrum: Spectrum, rate: float) -> None:
-        self._plant, self._A, self._rate = plant, spectrum.in_doubles.mid, rate
-        self._tracking, self._decay_rate = Tracking(plant, plant.wanted, spectrum.enclosed), math.inf
-
-    def _accepts(self, margin: float, found: Matrices) -> bool:
-        if not all(abs(matrix).max(initial=0) < 1e150 for matrix in found) or not self._tracking.follows(found, margin):
-            return False
-        dynamics = StateMatrix(found.N, self._plant.discrete)
-        rate = Spectrum(dynamics, dynamics, DEFAULT_BUDGET).decay_rate(self._rate)
-        self._decay_rate = rate or self._decay_rate
-        return rate is not None
-
-    def _designs(self, margin: float, slowest: float) -> Iterator[Design]:
-        rows = np.vstack([self._plant.C, self._plant.wanted])
-        for powers in (natural_units(self._A, rows), np.zeros(len(self._A)), None) if len(self._A) else [None]:
-            scaled = ScaledPlant(self._plant, self._A, powers)
-            rate = max(self._rate * (1 - LIMIT_TOLERANCE), scaled.rate_of(slowest))
-            with suppress(np.linalg.LinAlgError, ValueError):
-                yield Design(scaled, rate, partial(self._accepts, margin))
-
-    def _stated(self, found: Matrices) -> tuple[Estimator, float | None]:
-        return packed(found), self._decay_rate if self._decay_rate < math.inf else None
-
-    def tested(self, found: Matrices) -> tuple[Estimator | None, float | None]:
-        """Return matrices from elsewhere with their decay rate, or nothing unless they pass."""
-        with np.errstate(all="ignore"):
-            return self._stated(found) if self._accepts(_MARGINS[-1], found) else (None, None)
+        self._plant = plant
+        self._A = spectrum.in_doubles.mid
+        self._rate = rate
+        self._tracking = Tracking(plant, plant.wanted, spectrum.enclosed)
 
     def build(self) -> tuple[Estimator | None, float | None]:
-        """Return the observer and its decay rate, or nothing where rounding defeats every design."""
+        """Return the first observer that passes, with its decay rate, or nothing where rounding defeats all.
+
+        1. Observers of low order, from the lowest up. Each order is tried in natural units, in the user's and in
+           balanced ones, since these round differently.
+        2. An observer of all states, which changes no coordinates and so rounds the least.
+        3. Both again, in natural units. They may now keep very slow poles, and need only just pass the test.
+        """
         with np.errstate(all="ignore"):
-            for margin, slowest in zip(_MARGINS, _BARELY_STABLE, strict=True):
-                for order in (Design.low_order, Design.full_order):
-                    for design in self._designs(margin, slowest):
-                        with suppress(ValueError):
-                            if found := order(design):
-                                return self._stated(found)
+            natural = self._units[0]
+            low_orders = [self._designed(Design.low_order, scaled, _CLEARLY_DECAYS) for scaled in self._units]
+            tiers = (
+                (_in_turns(*low_orders), _WIDE_MARGIN),
+                (self._designed(Design.full_order, natural, _CLEARLY_DECAYS), _WIDE_MARGIN),
+                (self._designed(_any_order, natural, _BARELY_DECAYS), _NARROW_MARGIN),
+            )
+            for proposals, margin in tiers:
+                for found in proposals:
+                    estimator, rate = self.tested(found, margin)
+                    if estimator:
+                        return estimator, rate
         return None, None
+
+    def tested(self, found: Matrices, margin: float = _NARROW_MARGIN) -> tuple[Estimator | None, float | None]:
+        """Return these matrices with their decay rate, or nothing unless they follow the targets fast enough.
+
+        The rate is None where the error ends after a few steps.
+        """
+        if not all(abs(matrix).max(initial=0) < _LARGEST_ENTRY for matrix in found):
+            return None, None
+        if not self._tracking.follows(found, margin):
+            return None, None
+        with np.errstate(all="ignore"):
+            rate = decay_rate(found.N, self._plant.discrete, self._rate)
+        if rate is None:
+            return None, None
+        return packed(found), rate if rate < math.inf else None
+
+    @cached_property
+    def _units(self) -> list[ScaledPlant]:
+        """The plant in natural units, in the user's and in balanced ones, each once."""
+        rows = np.vstack([self._plant.C, self._plant.wanted])
+        given = np.zeros(len(self._A), np.int64)
+        natural = natural_units(self._A, rows) if len(self._A) else given
+        distinct = {powers.tobytes(): powers for powers in (natural, given, balancing(self._A))}
+        return [ScaledPlant(self._plant, self._A, powers) for powers in distinct.values()]
+
+    def _designed(self, order: _Order, scaled: ScaledPlant, slowest: float) -> Iterator[Matrices]:
+        """Yield one design's observers. ``slowest`` is the least decay that it leaves, relative to ‖A‖."""
+        rate = max(self._rate * (1 - LIMIT_TOLERANCE), scaled.rate_of(slowest))
+        with suppress(np.linalg.LinAlgError):
+            yield from order(Design(scaled, rate))

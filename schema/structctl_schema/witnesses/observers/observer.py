@@ -9,9 +9,9 @@ from structctl_schema.model.devices import named_sets
 from structctl_schema.model.exact import ExactSystem
 from structctl_schema.model.plant import LIMIT_TOLERANCE, Plant, StateMatrix, observed_plant
 from structctl_schema.model.poles import Obstacle, TooManyPoles, obstacle
-from structctl_schema.model.tracking import ESTIMATE_TOLERANCE, Matrices, Tracking
+from structctl_schema.model.tracking import ESTIMATE_TOLERANCE, Matrices, Tracking, slowest_rate
 from structctl_schema.questions.options import ObserverOptions
-from structctl_schema.questions.verdict import StateSets, TargetErrors, Verdict
+from structctl_schema.questions.verdict import ErrorCertainty, StateSets, TargetErrors, Verdict
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Mask, Structure
 from structctl_schema.system.weights import Floats
@@ -21,7 +21,9 @@ from structctl_schema.witnesses.ranks.hidden_poles import FixedModes
 from structctl_schema.witnesses.ranks.krylov import rank_test
 
 _RATE_TOLERANCE = 1e-3
-"""A stated decay rate is within this share of the true one."""
+"""An observer is proved to be at most this share slower than its stated decay rate."""
+_MOST_UNDERSTATED = 2
+"""And at most so many times faster. The rate comes from rounded poles, and a multiple pole rounds to slower ones."""
 
 
 class ObserverVerdict(Verdict, kw_only=True):
@@ -42,6 +44,10 @@ class ObserverVerdict(Verdict, kw_only=True):
     """The error with no sensor at all."""
     least_error: float | None = None
     """The error with a sensor on every candidate too."""
+    error_certainty: ErrorCertainty | None = None
+    """Whether every stated error is enclosed, or some are estimates."""
+    unknown_errors: str | None = None
+    """Names the errors that are None since they are not known, and not since they are infinite."""
 
 
 def unpacked(data: bytes, rows: int, columns: int) -> Floats:
@@ -50,6 +56,12 @@ def unpacked(data: bytes, rows: int, columns: int) -> Floats:
     matrix = np.frombuffer(data, "<f8").reshape(rows, columns)
     require(abs(matrix).max(initial=0) < 1e150, "a matrix is not finite")
     return matrix
+
+
+def _is_nilpotent(N: StateMatrix) -> bool:
+    """Say whether every pole is exactly 0."""
+    polynomials = (N.exact_coupling(block).charpoly() for block in N.components)
+    return not any(any(polynomial.coeffs()[:-1]) for polynomial in polynomials)
 
 
 class Estimator(Part):
@@ -73,6 +85,19 @@ class Estimator(Part):
         require(Spectrum(StateMatrix(matrices.N, plant.discrete)).decays(rate), "a pole of the observer is too slow")
         follows = Tracking(plant, F, spectrum.enclosed).follows(matrices, floor=floor)
         require(follows, "the estimate does not tend to the targets")
+
+    def require_no_faster(self, rate: float | None, discrete: bool) -> None:
+        """Check that N has a pole that is about as slow as this rate. None claims that it has no pole but 0."""
+        if not self.order:
+            return require(rate is None, "an observer without a state has no decay rate")
+        N = StateMatrix(unpacked(self.N, self.order, self.order), discrete)
+        # Near a multiple pole at 0, rounding alone decides a sampled observer's rate. So the rounded poles count too.
+        rounded = slowest_rate(np.linalg.eigvals(N.weights), discrete) if discrete else None
+        if rate is None:
+            return require(rounded == math.inf or (discrete and _is_nilpotent(N)), "the decay rate is missing")
+        limit = _MOST_UNDERSTATED * rate
+        as_rounded = rounded is not None and rounded < limit
+        require(as_rounded or Spectrum(N).decays(limit) is False, "the decay rate is too low")
 
     def poles(self) -> list[list[float]]:
         poles = np.linalg.eigvals(unpacked(self.N, self.order, self.order)).astype(complex)
@@ -149,6 +174,7 @@ class ObserverWitness(Witness, tag="observer-2"):
             stated = self.decay_rate if self.decay_rate is not None else rate
             require(rate * (1 - 2 * LIMIT_TOLERANCE) <= stated < math.inf, "the observer is too slow")
             self.estimator.require_follows(plant, spectrum, plant.wanted, max(rate, stated * (1 - _RATE_TOLERANCE)))
+            self.estimator.require_no_faster(self.decay_rate, plant.discrete)
             verdict.certainty, verdict.dimension = "numerical", self.estimator.order
         return verdict
 
