@@ -14,6 +14,7 @@ import pytest
 from scipy.optimize import linprog
 
 from structctl import System, analyze
+from structctl_schema.analyses.criteria import pose
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.model.balls import DOUBLES, QUADRUPLE, Arithmetic, CoarseBall, DoubleBall, rational, scalar
 from structctl_schema.model.decimals import scaled_integers
@@ -204,7 +205,8 @@ def test_no_program_rules_out_a_placement_that_works(device):
     ruled_out = 0
     for system in (random_system(seed, 5) for seed in range(25)):
         kind, reference = GraphSensors if device == "sensor" else GraphActuators, Reference(system)
-        oracle = kind(Network(structure_of(system)), ANALYSES[f"dedicated_{device}s"].options(from_scratch=True))
+        question = pose(structure_of(system), ANALYSES[f"dedicated_{device}s"].options(from_scratch=True))
+        oracle = kind(question, Network(structure_of(system)))
         oracle.levels = 2
         if not oracle.problem.p:
             continue

@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 import pytest
 
-from structctl_schema.analyses.answer import check, decode_witness, encode_witness
+from structctl_schema.analyses.answer import check, decode_witness, encode_witness, shown_by
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Refuted
@@ -47,6 +47,7 @@ def assert_true(analysis, shown, right, scores):
     assert shown.certainty not in ("proved", "probable") or own == min(scores.values())
 
 
+@pytest.mark.slow
 def test_each_part_of_each_witness_is_checked():
     rng, parts, refused = random.Random(1), set(), set()
     for system, analysis, options, verdict, witness in answers():
@@ -61,7 +62,7 @@ def test_each_part_of_each_witness_is_checked():
                 setattr(part, name, corrupt)
                 try:
                     stored = decode_witness(encode_witness(witness))
-                    shown = stored.proves(chosen.posed(structure_of(system)), placement_of(verdict), chosen)
+                    shown = shown_by(stored, structure_of(system), analysis, chosen, placement_of(verdict))
                     assert_true(analysis, shown, verdict, scores)  # whatever a witness is taken to prove is so
                     check(structure_of(system), analysis, verdict, stored, chosen)
                 except Refuted:
@@ -72,6 +73,7 @@ def test_each_part_of_each_witness_is_checked():
     assert parts == refused
 
 
+@pytest.mark.slow
 def test_no_figure_can_be_changed():
     def changed(value):
         if isinstance(value, dict):
@@ -103,7 +105,7 @@ def test_a_witness_proves_nothing_false_under_other_costs_or_options():
             own = rng.choice([options, random_options(rng, analysis)])
             chosen = ANALYSES[analysis].options(**own)
             try:
-                shown = witness.proves(chosen.posed(structure_of(other)), placement_of(verdict), chosen)
+                shown = shown_by(witness, structure_of(other), analysis, chosen, placement_of(verdict))
                 assert_true(analysis, shown, verdict, exhaustive(other, analysis, own))
                 outcomes["true"] += 1
             except Refuted:

@@ -31,7 +31,8 @@ class Packing(Part):
         edges = edges.where(live[edges.tails])
         count, within = self._by_cactus(problem, need) if self.cactus else self._by_cut(problem, need, edges)
         within &= problem.allowed & (count > 0)
-        group, groups = self.group, self._checked_groups(problem, need, edges, live)
+        group = self.group
+        groups = self._checked_groups(problem, need, edges, live)
         counted = problem.allowed & (group >= 0) & ~np.isin(group, group[within])
         cheapest = np.zeros(groups, problem.units.dtype)
         cheapest[group[counted]] = problem.units[counted]
@@ -41,11 +42,13 @@ class Packing(Part):
     def _checked_groups(self, problem: Problem, need: int, edges: Edges, live: Mask) -> int:
         group = self.group
         require(len(group) == problem.n and -1 <= group.min() <= group.max() < problem.n, "the groups are malformed")
-        groups, entered = int(group.max()) + 1, group[edges.heads] >= 0
+        groups = int(group.max()) + 1
+        entered = group[edges.heads] >= 0
         require(np.all(group[edges.tails[entered]] == group[edges.heads[entered]]), "an edge enters a group")
         require(np.all(group[problem.given[1]] < 0), "a given device serves a group")
         states = problem.outputs[1]
-        outputs, group_of = row_numbers(problem.outputs)[live[states]], group[states[live[states]]]
+        outputs = row_numbers(problem.outputs)[live[states]]
+        group_of = group[states[live[states]]]
         require(not groups or need == len(np.unique(outputs)), "groups count only where every output must be served")
         split = outputs[1:][(outputs[1:] == outputs[:-1]) & (group_of[1:] != group_of[:-1])]
         held = np.unique(group_of[~np.isin(outputs, split) & (group_of >= 0)])
@@ -66,10 +69,13 @@ class Packing(Part):
         """From each stem's end, a chain of exchanges leads to a sensor of its own."""
         assert self.cactus is not None
         require(problem.device == "sensor" and need == problem.p, "stems count only where every target must be seen")
-        n, given, plain = problem.n, len(problem.given[0]) - 1, Edges.of(problem.structure)
+        n = problem.n
+        given = len(problem.given[0]) - 1
+        plain = Edges.of(problem.structure)
         edges, inside = plain.with_devices(problem.with_own(problem.outputs[1])).observed()
         self.cactus.gains(edges, inside, state_cost=2, stem_cost=np.arange(given + problem.p) >= given)
-        holder, states = np.full(edges.size, -1), np.arange(n)
+        holder = np.full(edges.size, -1)
+        states = np.arange(n)
         holder[self.cactus.taken()] = states
         choices = plain.with_devices(problem.given)
         displaced = holder[np.concatenate([choices.heads, states])]
@@ -118,20 +124,25 @@ class Multipliers(Part):
             program = self._program(problem, goal)
         except TooLarge:
             raise Refuted("the program is too large") from None
-        (rhs, equal), terms = program.row_kinds(), program.terms()
+        rhs, equal = program.row_kinds()
+        terms = program.terms()
         used = members(self.rows, program.height)
         require(len(self.weights) == len(self.rows), "each row needs one multiplier")
         y: Array = np.zeros(program.height, object)
         y[self.rows] = self.weights
         require(np.all(y[used & ~equal] >= 0) and self.cap_weight >= 0, "a multiplier is negative")
         require(goal.cap is not None or not self.cap_weight, "there is no limit on the cost")
-        pull, active = np.zeros(program.width, object), used[terms.rows]
+        pull = np.zeros(program.width, object)
+        active = used[terms.rows]
         np.add.at(pull, terms.columns[active], y[terms.rows[active]] * terms.values[active].astype(object))
-        objective, units = program.objective().astype(object), problem.units[program.states].astype(object)
+        objective = program.objective().astype(object)
+        units = problem.units[program.states].astype(object)
         if self.dearest is not None:
             require(self.dearest > 0, "the costs are cut down to nothing")
-            objective, units = np.minimum(objective, self.dearest), np.minimum(units, self.dearest)
-        top, dearest = max(abs(objective), default=0) or 1, max(units, default=0) or 1
+            objective = np.minimum(objective, self.dearest)
+            units = np.minimum(units, self.dearest)
+        top = max(abs(objective), default=0) or 1
+        dearest = max(units, default=0) or 1
         reduced = (objective * SCALE - pull * top) * dearest
         reduced[: len(units)] += units * (top * self.cap_weight)
         total = top * (dearest * sum(y[used] * rhs[used].astype(object)) - self.cap_weight * (goal.cap or 0))

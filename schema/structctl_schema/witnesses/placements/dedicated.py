@@ -1,12 +1,15 @@
 """The witnesses of a dedicated placement: what it serves, that no set serves more, and that none is cheaper."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from msgspec.structs import replace
 
+from structctl_schema.model.candidates import CandidateTable
 from structctl_schema.model.placement import Goal, Problem
-from structctl_schema.questions.options import DedicatedActuatorOptions, DedicatedOptions, Options
+from structctl_schema.model.question import Question
+from structctl_schema.questions.options import Options
 from structctl_schema.questions.verdict import (
     OBSERVABLE,
     Alone,
@@ -16,14 +19,20 @@ from structctl_schema.questions.verdict import (
     Curve,
     CurveErrors,
     CurvePlacements,
+    ErrorCertainty,
+    MemberEnergies,
+    MemberErrors,
+    MemberReached,
+    PlacedDevices,
     PlacementVerdict,
     Reasons,
     StateSets,
     TargetErrors,
+    WorstFailure,
 )
 from structctl_schema.system.labels import Labels
-from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
-from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, require
+from structctl_schema.system.structure import Array, Ints, Mask, rows_where
+from structctl_schema.witnesses.base import Part, Shown, Witness, members, require
 from structctl_schema.witnesses.enclosures.energy import EnergyCertainty, Missing
 from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
 from structctl_schema.witnesses.placements.bounds import Multipliers, Packing
@@ -64,6 +73,17 @@ class DedicatedVerdict(PlacementVerdict, kw_only=True):
     curve_errors: CurveErrors = None
     contribution_errors: ContributionErrors = None
     alone: Alone = None
+    error_certainty: ErrorCertainty | None = None
+    """Whether every stated error is enclosed, or some are estimates."""
+    unknown_errors: str | None = None
+    """Names the errors that are None since they are not known, and not since they are infinite."""
+    devices: PlacedDevices = None
+    member_reached: MemberReached = None
+    member_errors: MemberErrors = None
+    member_energies: MemberEnergies = None
+    intact_error: float | None = None
+    """Against failures, the error while all devices work."""
+    worst_failure: WorstFailure = None
 
 
 class _Ceiling(NamedTuple):
@@ -73,13 +93,36 @@ class _Ceiling(NamedTuple):
     error_bound: float | None = None
 
 
-def chosen_states(problem: Problem, placement: Placement, copies: int = 1) -> Ints:
-    if placement is None or any(len(device) != 1 or not 0 <= device[0] < problem.n for device in placement):
-        raise Refuted("each device must sit on one state")
-    states = np.array(placement, np.int32).reshape(-1)
-    require(np.bincount(states, minlength=1).max() <= copies, "a state has too many devices")
-    require(problem.allowed[states].all(), "a device sits on a state that is no candidate")
-    return states
+class PlacementWitness(Witness):
+    """Proves the answer to a ``Question``."""
+
+    def places(self, question: Question, chosen: Ints) -> DedicatedVerdict:
+        """Return the verdict that this shows for the chosen candidates, or raise ``Refuted``."""
+        raise NotImplementedError
+
+
+def chosen_candidates(question: Question, numbers: Sequence[int]) -> Ints:
+    """Check that a placement uses only candidates, none too often, and costs no more than it may."""
+    table = question.table
+    require(all(0 <= number < table.size for number in numbers), "a device is on no candidate")
+    chosen = np.array(numbers, np.int32)
+    require(table.allowed[chosen].all(), "a device sits on a state that is no candidate")
+    require(np.bincount(chosen, minlength=1).max() <= question.failures + 1, "a candidate has too many devices")
+    require(question.cap is None or table.price(chosen) <= question.cap, "the placement costs more than allowed")
+    return chosen
+
+
+def plain_verdict(question: Question, chosen: Ints, cost_bound: float, **fields: Any) -> DedicatedVerdict:
+    """Return a verdict with what every placement states of its devices and their cost, and these further fields."""
+    table = question.table
+    return DedicatedVerdict(
+        placed=len(chosen),
+        lower_bound=round(cost_bound / table.unit) if table.equal_costs() else None,
+        placement=chosen[:, None].tolist(),
+        cost=table.cost(table.price(chosen)),
+        cost_bound=cost_bound,
+        **fields,
+    )
 
 
 class Classes(Part):
@@ -89,10 +132,10 @@ class Classes(Part):
     sometimes: Ints
     undecided: Ints
 
-    def sets(self, problem: Problem, chosen: Ints) -> dict[str, list[int]]:
-        named_ones = members(np.concatenate([self.always, self.sometimes, self.undecided]), problem.n)
+    def sets(self, table: CandidateTable, chosen: Ints) -> dict[str, list[int]]:
+        named_ones = members(np.concatenate([self.always, self.sometimes, self.undecided]), table.size)
         agrees = named_ones[chosen].all() and np.isin(self.always, chosen).all()
-        require(agrees and problem.allowed[named_ones].all(), "the alternatives contradict the placement")
+        require(agrees and table.allowed[named_ones].all(), "the alternatives contradict the placement")
         return {name: getattr(self, name).tolist() for name in self.__struct_fields__}
 
 
@@ -116,37 +159,31 @@ class Best(NamedTuple):
     error_bound: float | None
 
 
-def price_within_cap(problem: Problem, options: DedicatedOptions, chosen: Ints) -> tuple[int, int | None]:
-    price, cap = problem.price(chosen), problem.cap(options.max_cost)
-    require(cap is None or price <= cap, "the placement costs more than allowed")
-    return price, cap
-
-
 def placement_verdict(
-    claim: Claim, best: Best, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, wanted: int
+    claim: Claim, best: Best, question: Question, chosen: Ints, reached: int, wanted: int
 ) -> DedicatedVerdict:
     """Check that the bounds bear out the claim."""
-    require(0 <= claim.cost_bound <= problem.cost(best.price), "the cost bound is not shown")
-    require((claim.classes is not None) == options.alternatives, "the alternatives are missing, or not asked for")
-    price = problem.price(chosen)
-    verdict = DedicatedVerdict(
+    table = question.table
+    require(0 <= claim.cost_bound <= table.cost(best.price), "the cost bound is not shown")
+    has_classes = claim.classes is not None
+    require(has_classes == question.options.alternatives, "the alternatives are missing, or not asked for")
+    price = table.price(chosen)
+    verdict = plain_verdict(
+        question,
+        chosen,
+        claim.cost_bound,
         holds=reached == wanted,
         certainty=claim.certainty,
-        placed=len(chosen),
-        lower_bound=round(claim.cost_bound / problem.unit) if problem.equal_costs() else None,
-        placement=chosen[:, None].tolist(),
-        cost=problem.cost(price),
-        cost_bound=claim.cost_bound,
         reached=reached,
         reached_bound=claim.reached_bound,
         wanted=wanted,
-        sets=claim.classes.sets(problem, chosen) if claim.classes else {},
+        sets=claim.classes.sets(table, chosen) if claim.classes else {},
     )
     if claim.certainty in ("proved", "probable"):
-        favoured = min(problem.most_preferred(price), problem.n if best.preferred is None else best.preferred)
+        favoured = min(table.most_preferred(price), table.size if best.preferred is None else best.preferred)
         require(reached == best.reached, "it is not shown that no set reaches more")
         require(best.price >= price and claim.cost_bound == verdict.cost, "it is not shown that no set is cheaper")
-        require(problem.preferred[np.unique(chosen)].sum() >= favoured, "it is not shown that no set is more preferred")
+        require(table.preferred[np.unique(chosen)].sum() >= favoured, "it is not shown that no set is more preferred")
         require(not claim.classes, "alternatives are never proved")
         verdict.certainty = "proved" if best.error_bound is None else "probable"
         verdict.error_bound = best.error_bound
@@ -167,10 +204,10 @@ class Optimality(Part):
     """No placement reaches more. Witnesses of revision 0002 lack this."""
 
     def verdict(
-        self, problem: Problem, options: DedicatedOptions, chosen: Ints, reached: int, ceiling: _Ceiling
+        self, question: Question, problem: Problem, chosen: Ints, reached: int, ceiling: _Ceiling
     ) -> DedicatedVerdict:
-        require(not options.by_ranks(), "the witness is for another question")
-        price, cap = price_within_cap(problem, options, chosen)
+        price = problem.price(chosen)
+        cap = question.cap
         if self.reached and (most := -self.reached.least(problem, Goal("reached", 0, cap))) <= ceiling.most:
             ceiling = _Ceiling(most)
         require(self.reached_bound is None or self.reached_bound >= ceiling.most, "the bound on reach is not shown")
@@ -180,11 +217,16 @@ class Optimality(Part):
         )
         favoured = -self.preferred.least(problem, Goal("preferred", reached, price)) if self.preferred else None
         best = Best(ceiling.most, least, favoured, ceiling.error_bound)
-        return placement_verdict(self, best, problem, options, chosen, reached, problem.wanted)
+        return placement_verdict(self, best, question, chosen, reached, problem.wanted)
 
     def show(self, labels: Labels) -> Shown:
         parts = {"packing": self.packing, "reached": self.reached, "cost": self.cost, "preferred": self.preferred}
         return {name: part.show(labels) for name, part in parts.items() if part}
+
+
+def _graph_problem(question: Question, device: str) -> Problem:
+    require(question.suits_graph_programs and question.device == device, "the witness is for another question")
+    return question.graph_problem()
 
 
 def _with_served(verdict: DedicatedVerdict, items: Array, served: Mask, ending: str = "") -> DedicatedVerdict:
@@ -193,25 +235,26 @@ def _with_served(verdict: DedicatedVerdict, items: Array, served: Mask, ending: 
     return verdict
 
 
-class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
+class DedicatedSensorWitness(PlacementWitness, tag="dedicated-sensors"):
     placed: ObservabilityWitness
     """Shows what the given sensors and the placed ones see."""
     ceiling: ObservabilityWitness | None
     """Shows what the given sensors and one on every candidate see."""
     optimality: Optimality
 
-    def proves(self, structure: Structure, placement: Placement, options: DedicatedOptions) -> DedicatedVerdict:
-        problem, targets = Problem(structure, "sensor"), structure.functional_states()
+    def places(self, question: Question, chosen: Ints) -> DedicatedVerdict:
+        problem = _graph_problem(question, "sensor")
+        structure = problem.structure
+        targets = structure.functional_states()
 
         def seen(witness: ObservabilityWitness, states: Ints) -> Mask:
             shown = witness.proves(replace(structure, outputs=problem.with_own(states)), None, Options())
             return np.isin(targets, shown.targets.get(OBSERVABLE, []))
 
-        chosen = chosen_states(problem, placement)
         served = seen(self.placed, chosen)
         if self.ceiling:
             problem.narrow(targets[seen(self.ceiling, problem.candidates)])
-        verdict = self.optimality.verdict(problem, options, chosen, int(served.sum()), _Ceiling(problem.p))
+        verdict = self.optimality.verdict(question, problem, chosen, int(served.sum()), _Ceiling(problem.p))
         return _with_served(verdict, targets, served)
 
     def show(self, labels: Labels) -> Shown:
@@ -219,7 +262,7 @@ class DedicatedSensorWitness(Witness, tag="dedicated-sensors"):
         return {**self.placed.show(labels), **ceiling, "bounds": self.optimality.show(labels)}
 
 
-class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
+class DedicatedActuatorWitness(PlacementWitness, tag="dedicated-actuators"):
     served: Ints
     """The numbers of outputs that can be steered together."""
     steering: Steering
@@ -227,10 +270,14 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
     ceiling: ControllabilityWitness | None
     """Shows how many of all outputs the given actuators and one on every candidate steer."""
     optimality: Optimality
+    delays: int = 0
+    """So many vertices follow those of the candidates. Each delays a given input, where steps count."""
 
-    def proves(self, structure: Structure, placement: Placement, options: DedicatedActuatorOptions) -> DedicatedVerdict:
-        problem = Problem(structure, "actuator", options.steps)
-        chosen, served = chosen_states(problem, placement), members(self.served, problem.p)
+    def places(self, question: Question, chosen: Ints) -> DedicatedVerdict:
+        problem = _graph_problem(question, "actuator")
+        require(self.delays == problem.n - question.table.size, "the witness is for another graph")
+        structure = problem.structure
+        served = members(self.served, problem.p)
         graph = SteeringGraph(
             replace(structure, inputs=problem.with_own(chosen), outputs=rows_where(problem.outputs, served))
         )
@@ -243,7 +290,7 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
         if self.ceiling:
             full = self.ceiling.proves(replace(structure, inputs=problem.with_own(problem.candidates)), None, Options())
             ceiling = ceiling if full.reachable_outputs is None else _Ceiling(full.reachable_outputs, full.error_bound)
-        verdict = self.optimality.verdict(problem, options, chosen, graph.p, ceiling)
+        verdict = self.optimality.verdict(question, problem, chosen, graph.p, ceiling)
         if verdict.certainty == "searched" and graph.p < ceiling.most:
             whole = SteeringGraph(replace(structure, inputs=problem.with_own(chosen)))
             require(not whole.steers_more_than(graph.p, problem.steps), "the placement steers more than is claimed")
@@ -252,6 +299,8 @@ class DedicatedActuatorWitness(Witness, tag="dedicated-actuators"):
         return _with_served(verdict, np.arange(problem.p), served, "_outputs")
 
     def show(self, labels: Labels) -> Shown:
+        if self.delays:
+            labels = [*labels, *(f"delay of input {at}" for at in range(self.delays))]
         ceiling = {"all_candidates": self.ceiling.show(labels)} if self.ceiling else {}
         served = {"served_outputs": self.served.tolist()}
         return {**served, **self.steering.show(labels), **ceiling, "bounds": self.optimality.show(labels)}

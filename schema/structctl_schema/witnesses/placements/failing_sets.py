@@ -5,8 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from structctl_schema.model.exact import Devices, ExactSystem
-from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.candidates import CandidateTable
+from structctl_schema.model.exact import Devices
+from structctl_schema.model.member_ranks import RankSystem
+from structctl_schema.model.placement import Goal
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Array, Ints, Mask
 from structctl_schema.witnesses.base import Part, Shown, members, named, require
@@ -16,15 +18,18 @@ from structctl_schema.witnesses.ranks.krylov import rank_test
 class Judge:
     """Rates sets of devices, and counts the rank tests that rest on chance."""
 
-    def __init__(self, system: ExactSystem, problem: Problem, trials: int, failures: int) -> None:
-        self.system, self.problem, self.trials, self.failures = system, problem, trials, failures
-        self.candidates = members(problem.worth_placing(system.number >= 0), problem.n)
+    def __init__(self, system: RankSystem, table: CandidateTable, trials: int, failures: int) -> None:
+        self.system = system
+        self.table = table
+        self.trials = trials
+        self.failures = failures
+        self.candidates = members(table.worth_placing(system.item_of >= 0), table.size)
         self.possible: Mask = np.ones(len(system.live), bool)
         """The rows that any placement might serve."""
         self.chances = 0
 
     def devices(self, states: Array, lost: Ints) -> Devices:
-        return self.system.devices(states, members(lost, len(self.system.every_given)))
+        return self.system.devices(states, members(lost, self.system.given_count))
 
     def served(self, devices: Devices) -> Mask:
         """For actuators one trial proves a rank, and more are needed only to find one that it has missed."""
@@ -54,19 +59,24 @@ class FailingSet(Part):
     free: int = 0
     target: int = -1
     """A live row that sensors miss. Without one, it is the count that falls short."""
+    suspects: Ints | None = None
+    """The members that fall short. The others need no test, and count as if they had every device."""
 
     def devices_needed(self, judge: Judge, need: int) -> int:
         """Count the devices that a placement needs on ``outside`` if it reaches ``need``, or the ``target``."""
-        system, outside = judge.system, members(self.outside, judge.problem.n)
+        system = judge.system
+        outside = members(self.outside, judge.table.size)
         devices = judge.devices(np.flatnonzero(judge.candidates & ~outside), self.lost)
         require(0 <= self.free <= system.n and -1 <= self.target < len(system.live), "a failing set is malformed")
+        require(not self.free or system.has_single_channels, "a free device stands for only one channel")
         rows = judge.possible
         if self.target >= 0:
             require(system.sensing and not (judge.failures or self.free), "only sensors that never fail go by target")
-            need, rows = 1, np.arange(len(system.live)) == self.target
+            need = 1
+            rows = np.arange(len(system.live)) == self.target
         elif self.free and system.sensing:
             require(need >= np.count_nonzero(rows), "free sensors count only where every target must be seen")
-        devices = devices._replace(free=self.free, among=rows)
+        devices = devices._replace(free=self.free, among=rows, suspects=self.suspects)
         require(judge.falls_short(devices, need, rows), "a failing set does not fail")
         return self.free + 1 + judge.failures - len(self.lost)
 
@@ -86,12 +96,14 @@ class FailingSets(Part):
 
     def least(self, judge: Judge, goal: Goal) -> int:
         """No placement that the goal allows has a smaller objective."""
-        problem, numbers = judge.problem, [*self.multipliers, self.on_need, self.on_cap]
+        table = judge.table
+        numbers = [*self.multipliers, self.on_need, self.on_cap]
         require(len(self.multipliers) == len(self.sets), "each failing set needs one multiplier")
         require(all(0 <= number < math.inf for number in numbers), "a multiplier is negative or not finite")
         require(goal.cap is not None or not self.on_cap, "there is no limit on the cost")
         *multipliers, on_need, on_cap = map(Fraction, numbers)
-        pull, on_targets = np.zeros(problem.n, object), np.full(len(judge.system.live), -on_need, object)
+        pull = np.zeros(table.size, object)
+        on_targets = np.full(len(judge.system.live), -on_need, object)
         total: Fraction = on_need * goal.need - on_cap * (goal.cap or 0)
         for failing, multiplier in zip(self.sets, multipliers, strict=True):
             needed = failing.devices_needed(judge, goal.need)
@@ -100,9 +112,9 @@ class FailingSets(Part):
                 on_targets[failing.target] += multiplier * needed
             else:
                 total += multiplier * needed
-        units = problem.units[judge.candidates].astype(object)
+        units = table.units[judge.candidates].astype(object)
         further = units * (on_cap + (goal.kind == "cost")) - pull[judge.candidates]
-        first = further - problem.preferred[judge.candidates].astype(int) * (goal.kind == "preferred")
+        first = further - table.preferred[judge.candidates].astype(int) * (goal.kind == "preferred")
         for reduced, most in ((first, 1), (further, judge.failures), (on_targets[judge.possible], 1)):
             total += most * sum(value for value in reduced if value < 0)
         return math.ceil(total)

@@ -22,31 +22,37 @@ _TESTS_A_CORE = 2
 
 
 class Failures:
-    """The items are the equipped states and then the given devices. A state works while any of its devices does."""
+    """The items are the placed candidates and then the given devices. A candidate works while any copy does."""
 
     def __init__(self, judge: Judge, chosen: Ints, need: int) -> None:
         copies = Counter(chosen.tolist())
-        self._judge, self._need, self._states = judge, need, np.array([*copies], np.int32)
-        self._sizes = [*copies.values(), *[1] * len(judge.system.every_given)]
+        self._judge = judge
+        self._need = need
+        self._states = np.array([*copies], np.int32)
+        self._sizes = [*copies.values(), *[1] * judge.system.given_count]
         self._cores: list[frozenset[int]] = []
         self._uses = Counter[int]()
 
     def _devices(self, items: list[int]) -> Devices:
-        working, states = np.isin(np.arange(len(self._sizes)), items), len(self._states)
+        working = np.isin(np.arange(len(self._sizes)), items)
+        states = len(self._states)
         return self._judge.devices(self._states[working[:states]], np.flatnonzero(~working[states:]).astype(np.int32))
 
     def _seems_enough(self, items: list[int]) -> bool:
-        system, devices = self._judge.system, self._devices(items)
+        system = self._judge.system
+        devices = self._devices(items)
         within_reach = np.count_nonzero(system.within_reach(devices)[1]) >= self._need
         return bool(within_reach) and rank_test(system, devices, 1).reached >= self._need
 
     def _shrunk(self, items: list[int]) -> list[int]:
         """Return a minimal core among these items, from those that are hardest to hit and in the fewest others."""
-        core, rest = list[int](), sorted(items, key=lambda item: (self._uses[item] + 1) / self._sizes[item])
+        core = list[int]()
+        rest = sorted(items, key=lambda item: (self._uses[item] + 1) / self._sizes[item])
         while rest and (
             count := bisect_left(range(len(rest)), True, key=lambda k: self._seems_enough(core + rest[:k]))
         ):
-            core, rest = [*core, rest[count - 1]], rest[: count - 1]
+            core = [*core, rest[count - 1]]
+            rest = rest[: count - 1]
         return core
 
     def _may_be_hit(self, cores: list[frozenset[int]], left: int) -> bool:
@@ -71,7 +77,8 @@ class Failures:
         return bool(np.count_nonzero(self._judge.served(self._devices(items))) >= self._need)
 
     def require_survival(self) -> None:
-        failures, items = self._judge.failures, range(len(self._sizes))
+        failures = self._judge.failures
+        items = range(len(self._sizes))
         fragile = [item for item in items if self._sizes[item] <= failures]
         sturdy = [item for item in items if self._sizes[item] > failures]
         if not fragile or self._seems_enough(sturdy):

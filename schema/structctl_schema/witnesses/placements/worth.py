@@ -2,34 +2,39 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.model.exact import ExactSystem
+from structctl_schema.model.question import Question
 from structctl_schema.model.variants import MOST_RANK_TESTS, Variants, contribution_fields, curve_fields
-from structctl_schema.questions.options import DedicatedOptions, Options
+from structctl_schema.questions.options import Options
 from structctl_schema.questions.verdict import OBSERVABLE, Verdict
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Ints, Mask, Structure
 from structctl_schema.witnesses.base import Part, Placement, Refuted, Shown, Witness, members, named, require
 from structctl_schema.witnesses.graphs.observability import ObservabilityWitness
-from structctl_schema.witnesses.placements.dedicated import (
-    DedicatedActuatorWitness,
-    DedicatedSensorWitness,
-    DedicatedVerdict,
-)
-from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
-from structctl_schema.witnesses.placements.least_error import LeastErrorWitness
-from structctl_schema.witnesses.placements.on_ranks import FailingSetWitness
+from structctl_schema.witnesses.placements.dedicated import DedicatedVerdict, PlacementWitness, chosen_candidates
 from structctl_schema.witnesses.ranks.krylov import rank_test
 from structctl_schema.witnesses.ranks.steering import ControllabilityWitness, SteeringGraph
-from structctl_schema.witnesses.ranks.subspaces import ControllableSubspace, ObservableSubspace
 
-Evidence: TypeAlias = ObservabilityWitness | ControllabilityWitness | None
+
+class ByMember(Witness, tag="by-member"):
+    evidence: list[ObservabilityWitness | ControllabilityWitness | None]
+
+
+Evidence: TypeAlias = ObservabilityWitness | ControllabilityWitness | ByMember | None
 """For what a variant's devices serve. On weights and within steps there is none: the checker takes the ranks itself."""
-Placed: TypeAlias = DedicatedSensorWitness | DedicatedActuatorWitness | FailingSetWitness | LeastErrorWitness
+Inner = TypeVar("Inner", bound=Witness)
+"""The kinds of witness that another may wrap. They are known only once every analysis and criterion is."""
+
+
+def placed_by(witness: Witness, question: Question, chosen: Ints) -> DedicatedVerdict:
+    if not isinstance(witness, PlacementWitness):
+        raise Refuted("the witness is not one of a placement")
+    return witness.places(question, chosen)
 
 
 class _Served(NamedTuple):
@@ -40,6 +45,11 @@ class _Served(NamedTuple):
 
 
 def _served(variants: Variants, structure: Structure, evidence: Evidence) -> _Served:
+    if structure.members is not None:
+        own = evidence.evidence if isinstance(evidence, ByMember) else []
+        require(len(own) == len(variants.members), "each member needs its evidence")
+        found_in_each = list(map(_served, variants.members, structure.members.structures, own))
+        return _Served(sum(one.reached for one in found_in_each), all(one.proved for one in found_in_each))
     if variants.options.uses_weights():
         system = ExactSystem(structure, variants.device, np.empty(0, np.int32), variants.steps)
         found = rank_test(system, system.devices(), system.trials_needed(MOST_RANK_TESTS))
@@ -56,11 +66,11 @@ def _served(variants: Variants, structure: Structure, evidence: Evidence) -> _Se
     raise Refuted("it is not shown what some of the devices serve")
 
 
-class Point(Part):
+class Point(Part, Generic[Inner]):
     """The best placement for less than the next point of a curve costs."""
 
-    states: Ints
-    witness: Placed
+    placed: Ints
+    witness: Inner
 
 
 class Possible(Part):
@@ -70,8 +80,14 @@ class Possible(Part):
     of_all: Evidence
     of_these: Evidence = None
     """Shows, for actuators, that just these rows can be steered together."""
+    members: "list[Possible] | None" = None
+    """With members, these stand in place of the rest."""
 
     def mask(self, variants: Variants, served: Mask) -> Mask:
+        if variants.members:
+            require(len(self.members or ()) == len(variants.members), "each member needs its evidence")
+            each = zip(self.members or (), variants.members, variants.by_member(served), strict=True)
+            return np.concatenate([possible.mask(member, own) for possible, member, own in each])
         rows = members(self.rows, variants.p)
         most = _served(variants, variants.on_all_candidates(), self.of_all)
         if variants.sensing:
@@ -84,18 +100,11 @@ class Possible(Part):
         return rows
 
 
-class Explained(Witness, tag="explained"):
-    answer: (
-        Placed
-        | EnergyLimitWitness
-        | ObservabilityWitness
-        | ControllabilityWitness
-        | ObservableSubspace
-        | ControllableSubspace
-    )
+class Explained(PlacementWitness, Generic[Inner], tag="explained"):
+    answer: Inner
     failures: list[Evidence] | None = None
     """Shows what is served with all devices, and then without each."""
-    curve: list[Point] | None = None
+    curve: list[Point[Inner]] | None = None
     """The points of the curve, from just below the answer's cost down to 0."""
     possible: Possible | None = None
     with_placements: bool = False
@@ -105,9 +114,9 @@ class Explained(Witness, tag="explained"):
     cut_short: bool = False
     """Whether the budget ran out on the curve, whose last point is then the one at a cost of 0."""
 
-    def _contributions(self, variants: Variants, placement: Placement) -> dict[str, Any]:
-        placed = np.array(placement or [], np.int32).reshape(-1)
-        states, failures = variants.sole_states(placed), self.failures or []
+    def _contributions(self, variants: Variants, placed: Ints) -> dict[str, Any]:
+        states = variants.sole_states(placed)
+        failures = self.failures or []
         require(len(failures) <= len(states) + 1, "there are more contributions than devices")
         served = list(map(partial(_served, variants), variants.each_failure(placed), failures))
         fields = contribution_fields(served, states)
@@ -118,37 +127,52 @@ class Explained(Witness, tag="explained"):
             fields["alone"] = list(zip(counts, candidates, strict=False))
         return fields
 
-    def _curve(self, structure: Structure, options: Any, top: DedicatedVerdict) -> dict[str, Any]:
+    def _curve(self, question: Question, top: DedicatedVerdict) -> dict[str, Any]:
         verdicts = [top]
         for point in self.curve or ():
             require(verdicts[-1].cost > 0, "the curve goes on below a cost of 0")
             jumps = self.cut_short and len(verdicts) == len(self.curve or ())
-            below = options.below(math.ulp(0) if jumps else verdicts[-1].cost, top.placed or 0)
+            below = question.below(math.ulp(0) if jumps else verdicts[-1].cost, top.placed or 0)
             require(type(point.witness) is type(self.answer), "a point of the curve is for another question")
-            verdicts.append(point.witness.proves(structure, point.states[:, None].tolist(), below))
+            verdicts.append(placed_by(point.witness, below, chosen_candidates(below, point.placed.tolist())))
         require(verdicts[-1].cost == 0, "the curve does not start at a cost of 0")
         if self.cut_short:
             verdicts[-1] = replace(verdicts[-1], certainty="bounded")
-        fields = curve_fields(verdicts, options.by_error(structure))
+        fields = curve_fields(verdicts, question.criterion)
         return fields if self.with_placements else {"curve": fields["curve"]}
 
-    def proves(self, structure: Structure, placement: Placement, options: Any) -> Verdict:
-        verdict: Any = self.answer.proves(structure, placement, options)
-        variants, placing = Variants(structure, options), isinstance(options, DedicatedOptions)
-        asked = options.contributions, placing and options.curve
-        require((self.failures is not None, self.curve is not None) == asked, "a part is missing, or not asked for")
+    def _require_parts(self, contributions: bool, curve: bool) -> None:
+        parts = self.failures is not None, self.curve is not None
+        require(parts == (contributions, curve), "a part is missing, or not asked for")
+
+    def layers(self) -> list[Witness]:
+        return [self, *self.answer.layers()]
+
+    def proves(self, structure: Structure, placement: Placement, options: Options) -> Verdict:
+        """Add the contributions of the given devices to an answer about them."""
+        verdict = self.answer.proves(structure, placement, options)
+        self._require_parts(bool(options.explains()), False)
+        if not options.explains():
+            return verdict
+        return replace(verdict, **self._contributions(Variants(structure, options), np.empty(0, np.int32)))
+
+    def places(self, question: Question, chosen: Ints) -> DedicatedVerdict:
+        verdict = placed_by(self.answer, question, chosen)
+        options = question.options
+        variants = Variants(question.structure, options)
+        self._require_parts(options.contributions, options.curve)
         if options.contributions:
-            verdict = replace(verdict, **self._contributions(variants, placement))
-        if self.curve is not None:
-            verdict = replace(verdict, **self._curve(structure, options, verdict))
-        if placing and verdict.reached < verdict.wanted and not options.by_error(structure):
-            served = variants.served(verdict.sets)
+            verdict = replace(verdict, **self._contributions(variants, chosen))
+        if options.curve:
+            verdict = replace(verdict, **self._curve(question, verdict))
+        if question.criterion.counts_targets and verdict.reached < verdict.wanted:
+            served = variants.served(verdict.sets or {})
             possible = self.possible.mask(variants, served) if self.possible else None
             verdict.reasons = variants.reasons(served, verdict.certainty, possible)
-        return verdict  # type: ignore[no-any-return]
+        return verdict
 
     def show(self, labels: Labels) -> Shown:
         shown = self.answer.show(labels)
         if self.curve is not None:
-            shown["cheaper_placements"] = [named(labels, point.states) for point in self.curve]
+            shown["cheaper_placements"] = [named(labels, point.placed) for point in self.curve]
         return shown

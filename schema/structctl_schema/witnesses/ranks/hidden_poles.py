@@ -78,6 +78,7 @@ def check_poles(structure: Structure, device: str, claimed: Poles | None, budget
     true = np.array([pole.value for pole in poles(polynomial, plant.A, radius)], complex)
     if claimed is None or len(claimed) != len(true):
         raise Refuted("the hidden poles are miscounted")
-    allowed = _TOLERANCE * (abs(true) + abs(float(plant.A.shift)) * plant.A.normalized)
+    shift = int(plant.A.shift.p) / int(plant.A.shift.q)  # before python-flint 0.9, a fraction has no float()
+    allowed = _TOLERANCE * (abs(true) + (abs(shift) if plant.A.normalized else 0))
     require(np.all(abs(np.array([complex(*pole) for pole in claimed]) - true) <= allowed), "a hidden pole is wrong")
     return all_decay(polynomial, plant.A, radius)

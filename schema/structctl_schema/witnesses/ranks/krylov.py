@@ -4,6 +4,7 @@ import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
+from structctl_schema.model.member_ranks import MemberSystems, RankSystem
 from structctl_schema.model.sequences import SequenceTest, by_rows
 from structctl_schema.system.structure import Array, dense_rows, row_numbers
 from structctl_schema.witnesses.base import require
@@ -68,7 +69,7 @@ def _krylov_span(first: Array, second: Array, step: Product, steps: int, prime: 
 def _rating(system: ExactSystem, trial: Trial, devices: Devices) -> RankTest:
     """States with a device of their own are in the span, so the work is among the others that are reached."""
     n, prime, wanted = system.n, trial.prime, dense_rows(system.wanted, trial.wanted, system.n)
-    first = dense_rows(system.given, trial.given, n)[devices.given]
+    first = system.given_rows(trial, devices.given)
     if devices.free:
         mixed = wanted[devices.among] if system.sensing else None
         free = trial.noise(0, devices.free, n if mixed is None else len(mixed))
@@ -115,12 +116,14 @@ _by_sequence = SequenceTest(
 )
 
 
-def require_drawn(system: ExactSystem, primes: list[int]) -> None:
+def require_drawn(system: RankSystem, primes: list[int]) -> None:
     require(0 < len(primes) <= system.trials_needed(2**40), "impossible number of trials")
     require(primes == system.primes(len(primes)), "a prime is not the drawn one")
 
 
-def rank_test(system: ExactSystem, devices: Devices, trials: int) -> RankTest:
+def rank_test(system: RankSystem, devices: Devices, trials: int) -> RankTest:
+    if isinstance(system, MemberSystems):
+        return system.joined(devices, trials, lambda part, own: rank_test(part, own, trials))
     if system.by_sequence:
         return system.combined([_by_sequence(system, system.trial(number)) for number in range(trials)])
     return system.combined([_rating(system, system.trial(number), devices) for number in range(trials)])

@@ -7,12 +7,14 @@ import numpy as np
 
 from structctl_schema import limits
 from structctl_schema.model.exact import ExactSystem, RankTest
-from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
+from structctl_schema.model.transitions import InputEnergies, TransitionEnergies
+from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions, TransitionOptions
 from structctl_schema.questions.verdict import ERROR_LIMIT, Certainty, DevicesVerdict, StateSets
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Structure, row_numbers, rows_joined, rows_where
 from structctl_schema.witnesses.base import Edges, Placement, Shown, Witness, require
 from structctl_schema.witnesses.enclosures.energy import Energy, EnergyCertainty, Influence, Missing
+from structctl_schema.witnesses.enclosures.transitions import TransitionTable
 from structctl_schema.witnesses.graphs.cactus import Cactus
 from structctl_schema.witnesses.graphs.linking import Cut, output_edges
 from structctl_schema.witnesses.ranks.hidden_poles import HiddenPoles, Poles, check_poles
@@ -53,6 +55,14 @@ class SteeringVerdict(RankVerdict, kw_only=True):
     stabilizable: bool | None = None
 
 
+class TransitionVerdict(RankVerdict, kw_only=True):
+    transition_energies: TransitionEnergies = None
+    """An energy is None where it is too large for a double, or where rounding has lost it."""
+    input_energies: InputEnergies = None
+    energy_missing: Missing | None = None
+    energy_certainty: EnergyCertainty | None = None
+
+
 class Subspace(Witness):
     """The checker takes the ranks again. A rank modulo a prime that meets a generic one is exact."""
 
@@ -80,6 +90,20 @@ class Subspace(Witness):
             most = min(most, self.cut.size(drivers, output_edges(system.n, system.wanted)))
         return dimension, min(most, dimension)
 
+    def _within_horizon(self, structure: Structure, steps: int, ranks: RankVerdict) -> None:
+        """Lower what is reached to what so few steps allow. The subspace stays the one without a limit."""
+        system = ExactSystem(structure, self.device, steps=steps)
+        found = rank_test(system, system.devices(), len(self.primes)) if system.steps is not None else None
+        if found and found.reached < ranks.reached:
+            ranks.holds, ranks.reached, ranks.sets = (
+                False,
+                found.reached,
+                (ranks.sets or {}) | system.sets(found.served),
+            )
+            ranks.certainty = "proved" if found.reached == system.most_within_steps else "probable"
+            ranks.error_bound = system.error_bound(len(self.primes), 2)
+            require(ranks.error_bound < ERROR_LIMIT, "too few trials")
+
     def proves(self, structure: Structure, _placement: Placement, options: Any) -> RankVerdict:
         system = ExactSystem(structure, self.device)
         system.by_sequence = self.by_sequence
@@ -100,6 +124,8 @@ class Subspace(Witness):
         if "probable" in (verdict.certainty, verdict.dimension_certainty):
             verdict.error_bound = system.error_bound(len(self.primes))
             require(verdict.error_bound < ERROR_LIMIT, "too few trials")
+        if (steps := options.most_steps(structure)) is not None:
+            self._within_horizon(structure, steps, verdict)
         return verdict
 
     def show(self, _labels: Labels) -> Shown:
@@ -136,24 +162,9 @@ class ControllableSubspace(Subspace, tag="controllability"):
     poles: Poles | None = None
     sequence: bool = False
 
-    def _within_horizon(self, structure: Structure, steps: int, ranks: RankVerdict) -> None:
-        """Lower what is reached to what so few steps allow. The subspace stays the one without a limit."""
-        system = ExactSystem(structure, self.device, steps=steps)
-        found = rank_test(system, system.devices(), len(self.primes)) if system.steps is not None else None
-        if found and found.reached < ranks.reached:
-            ranks.holds, ranks.reached, ranks.sets = (
-                False,
-                found.reached,
-                (ranks.sets or {}) | system.sets(found.served),
-            )
-            ranks.certainty = "proved" if found.reached == system.most_within_steps else "probable"
-            ranks.error_bound = system.error_bound(len(self.primes), 2)
-            require(ranks.error_bound < ERROR_LIMIT, "too few trials")
-
     def proves(self, structure: Structure, placement: Placement, options: ControllabilityOptions) -> SteeringVerdict:
-        ranks, energy = super().proves(structure, placement, options), self.energy
-        if (steps := options.most_steps(structure)) is not None:
-            self._within_horizon(structure, steps, ranks)
+        ranks = super().proves(structure, placement, options)
+        energy = self.energy
         if prover := energy.prover(structure, options.horizon, options.budget):
             energy.check(prover, prover.plant.states[:0], bool(ranks.holds))
             energy.check_influence(prover, structure.states)
@@ -167,3 +178,17 @@ class ControllableSubspace(Subspace, tag="controllability"):
 
     def show(self, labels: Labels) -> Shown:
         return super().show(labels) | self.energy.show()
+
+
+class TransitionWitness(Subspace, tag="transitions"):
+    device = "actuator"
+    table: TransitionTable = msgspec.field(default_factory=TransitionTable)
+    sequence: bool = False
+
+    def proves(self, structure: Structure, placement: Placement, options: TransitionOptions) -> TransitionVerdict:
+        ranks = super().proves(structure, placement, options)
+        self.table.check(structure, options, bool(ranks.holds))
+        return TransitionVerdict(**msgspec.structs.asdict(ranks), **self.table.fields(structure))
+
+    def show(self, labels: Labels) -> Shown:
+        return super().show(labels) | self.table.show()
