@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import os
 import pickle
+import threading
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
@@ -13,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 
 from structctl_worker.graph.cache import cache_folder
 
@@ -20,6 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 around_compiling = ContextVar[Callable[[], AbstractContextManager[None]] | None]("around_compiling", default=None)
 """What to enter while a kernel is loaded or compiled."""
+_config_lock = threading.Lock()
+"""Numba's cache folder is a global setting, which is changed for a moment as each kernel is declared."""
 
 
 class _Files:
@@ -88,17 +92,20 @@ def kernel(function: Function, **flags: bool) -> Function:
     folder, compile_for = cache_folder(), getattr(dispatcher, "compile", None)
     if folder is None or compile_for is None:  # nothing is writable, or NUMBA_DISABLE_JIT is set
         return cast(Function, dispatcher)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher._cache = caching.FunctionCache(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _config_lock:
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            dispatcher._cache = caching.FunctionCache(function)
+        finally:
+            numba.config.CACHE_DIR = usual
     files = dispatcher._cache._cache_file = _Files(
         folder / f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
     )
 
     def compile_once(signature: tuple[Any, ...]) -> Any:
-        with (around_compiling.get() or nullcontext)(), files.turn():
+        # Numba's lock comes first. A thread that waited for it with a file's lock would block that kernel's callers.
+        with (around_compiling.get() or nullcontext)(), global_compiler_lock, files.turn():
             return compile_for(tuple(map(_widened, signature)))
 
     dispatcher.compile = compile_once

@@ -15,8 +15,11 @@ def classes(search: Search[Any], best: Ints, optimal: bool) -> Classes:
 
     The search is one for the goal ``preferred``, whose cap is the cost of ``best``.
     """
-    n, trading = search.problem.n, True
-    placed, changed, unsettled = marked(best, n), np.zeros(n, bool), marked(search.oracle.candidates, n)
+    n = search.table.size
+    trading = True
+    placed = marked(best, n)
+    changed = np.zeros(n, bool)
+    unsettled = marked(search.oracle.candidates, n)
     with search.oracle.budget.stage(1):
         while optimal and unsettled.any():
             search.weights = np.where(placed, 1, -1) * unsettled
@@ -36,7 +39,9 @@ def classes(search: Search[Any], best: Ints, optimal: bool) -> Classes:
 
 def _trade(search: Search[Any], placed: Ints, leaving: int, others: Mask, changed: Mask) -> bool:
     """Mark the others that can stand in for one device, which takes no solver. Returns whether any could."""
-    units, rest, found = search.problem.units, placed[placed != leaving], False
+    units = search.table.units
+    rest = placed[placed != leaving]
+    found = False
     for other in where(others & (units == units[leaving])):
         if search.oracle.passes(np.sort(np.append(rest, other)), search.goal.need):
             changed[other] = found = True

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from structctl_schema.model.placement import Problem
+from structctl_schema.model.candidates import CandidateTable
 from structctl_schema.system.structure import Array, Ints
 from structctl_schema.system.weights import Floats
 
@@ -24,7 +24,8 @@ class Marginals(ABC):
     """How many gains to measure together at first. More than 1 pays only where they share work."""
 
     def __init__(self, candidates: Ints, placed: Ints) -> None:
-        self.candidates, self.placed = candidates, placed
+        self.candidates = candidates
+        self.placed = placed
 
     def ceilings(self, stale: Floats) -> Floats:
         """Bound each gain from above, given its last measurement. Gains mostly fall, so that bounds it already."""
@@ -46,24 +47,27 @@ class Marginals(ABC):
         self.placed = self.extended(position)
 
 
-def lazy_greedy(marginals: Marginals, problem: Problem, cap: int | None = None) -> Iterator[Ints]:
+def lazy_greedy(marginals: Marginals, table: CandidateTable, cap: int | None = None) -> Iterator[Ints]:
     """Choose the best gain for its cost again and again, within a cap on the cost, and yield each placement.
 
     Only gains that might be the best are measured again (Minoux, "Accelerated greedy algorithms for maximizing
     submodular set functions", 1978). Of equal candidates, the first one wins.
     """
-    units = problem.units[marginals.candidates]
-    costs, gains = np.maximum(units.astype(float), _ALMOST_FREE), np.full(len(units), np.inf)
+    units = table.units[marginals.candidates]
+    costs = np.maximum(units.astype(float), _ALMOST_FREE)
+    gains = np.full(len(units), np.inf)
     while len(gains):
         if cap is not None:
-            gains[units > cap - problem.price(marginals.placed)] = -np.inf
-        bounds, batch = marginals.ceilings(gains).copy(), marginals.batch
+            gains[units > cap - table.price(marginals.placed)] = -np.inf
+        bounds = marginals.ceilings(gains).copy()
+        batch = marginals.batch
         fresh = bounds == -np.inf
         while not fresh[best := int(np.argmax(ratios := bounds / costs))]:
             ranked = np.array([best]) if batch == 1 else np.argsort(-ratios, kind="stable")
             positions = ranked[~fresh[ranked]][:batch]
             bounds[positions] = gains[positions] = marginals.gains(positions)
-            fresh[positions], batch = True, batch * _GROWTH if batch > 1 else 1
+            fresh[positions] = True
+            batch = batch * _GROWTH if batch > 1 else 1
         if bounds[best] == -np.inf:
             return
         marginals.choose(best)
@@ -74,9 +78,9 @@ def lazy_greedy(marginals: Marginals, problem: Problem, cap: int | None = None) 
 class _Losses(Marginals):
     """The mirror image of adding: to choose a device is to give it up, and its gain is negative."""
 
-    def __init__(self, score: Callable[[Ints], float], problem: Problem, placed: Ints) -> None:
-        paid = placed[problem.units[placed] > 0]
-        super().__init__(paid[np.argsort(-problem.units[paid], kind="stable")], placed)
+    def __init__(self, score: Callable[[Ints], float], table: CandidateTable, placed: Ints) -> None:
+        paid = placed[table.units[placed] > 0]
+        super().__init__(paid[np.argsort(-table.units[paid], kind="stable")], placed)
         self._score = score
 
     def ceilings(self, stale: Floats) -> Floats:
@@ -90,30 +94,33 @@ class _Losses(Marginals):
         return np.array([self._score(self.extended(position)) - before for position in positions], float)
 
 
-def dropped(score: Callable[[Ints], float], problem: Problem, placed: Ints, cap: int) -> Ints:
+def dropped(score: Callable[[Ints], float], table: CandidateTable, placed: Ints, cap: int) -> Ints:
     """Give up the device that loses least for its cost, until the rest can be afforded."""
-    smaller = lazy_greedy(_Losses(score, problem, placed), problem)
-    while problem.price(placed) > cap:
-        placed = next(smaller, placed[problem.units[placed] == 0])
+    smaller = lazy_greedy(_Losses(score, table, placed), table)
+    while table.price(placed) > cap:
+        placed = next(smaller, placed[table.units[placed] == 0])
     return placed
 
 
 def swapped(
-    error: Callable[[Ints], float], marginals: Callable[[Ints], Marginals], problem: Problem, placed: Ints, cap: int
+    error: Callable[[Ints], float],
+    marginals: Callable[[Ints], Marginals],
+    table: CandidateTable,
+    placed: Ints,
+    cap: int,
 ) -> Iterator[Ints]:
     """Give up each device in turn and spend the money again greedily, for as long as that lowers the error."""
-    untried = placed.tolist()
+    untried = np.unique(placed).tolist()
     while untried:
-        rest, leaving = placed[placed != untried[0]], untried.pop(0)
+        leaving = untried.pop(0)
+        rest = np.delete(placed, placed.searchsorted(leaving))
         gains = marginals(rest)
         gains.compare_with(leaving)
-        *_, other = rest, *lazy_greedy(gains, problem, cap)
+        *_, other = rest, *lazy_greedy(gains, table, cap)
         if error(other) < error(placed) * (1 - _WORTH_A_SWAP):
             kept = np.intersect1d(other, placed).tolist()
-            placed, untried = (
-                other,
-                [state for state in kept if state > leaving] + [state for state in kept if state < leaving],
-            )
+            placed = other
+            untried = [state for state in kept if state > leaving] + [state for state in kept if state < leaving]
             yield placed
 
 
@@ -121,7 +128,9 @@ class Pruning:
     """Drops the devices that a placement does not need. If the budget interrupts ``run``, it can go on later."""
 
     def __init__(self, ranked: Ints) -> None:
-        self._ranked, self._needed, self._first_size = ranked, 0, len(ranked)
+        self._ranked = ranked
+        self._needed = 0
+        self._first_size = len(ranked)
 
     @property
     def placed(self) -> Ints:
@@ -138,19 +147,21 @@ class Pruning:
         while self._needed < len(self._ranked) and not enough():
             fewer = np.concatenate([self._ranked[: self._needed], self._ranked[self._needed + size :]])
             if passes(np.sort(fewer)):
-                self._ranked, size = fewer, 2 * size
+                self._ranked = fewer
+                size = 2 * size
             else:
-                self._needed, size = self._needed + (size == 1), max(1, size // _GROWTH)
+                self._needed = self._needed + (size == 1)
+                size = max(1, size // _GROWTH)
         return self.placed
 
 
-def cheaper_sets(problem: Problem, candidates: Ints, below: int, most: int) -> list[Ints] | None:
+def cheaper_sets(table: CandidateTable, candidates: Ints, below: int, most: int) -> list[Ints] | None:
     """List the placements that cost less than ``below``, and that no further candidate fits into.
 
     Returns None if that takes more than ``most`` steps.
     """
-    order = candidates[np.argsort(problem.units[candidates], kind="stable")]
-    units = problem.units[order].tolist()
+    order = candidates[np.argsort(table.units[candidates], kind="stable")]
+    units = table.units[order].tolist()
     free = units.count(0)
     found: list[Ints] = []
     partial = [(tuple(range(free)), free, below - 1)]

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from structctl_schema.model.placement import Problem
-from structctl_schema.questions.options import DEFAULT_BUDGET, DedicatedOptions
+from structctl_schema.model.candidates import CandidateTable
+from structctl_schema.model.question import Question
+from structctl_schema.questions.options import DEFAULT_BUDGET
 from structctl_schema.questions.verdict import Certainty
 from structctl_schema.system.structure import Array, Ints
 from structctl_schema.system.weights import Floats
@@ -80,10 +81,14 @@ class Oracle(ABC):
     """Whether dropping devices from a cheap placement of the highest score is a good way to meet a cap."""
     provable = True
     """Whether a closed gap makes the answer ``proved``. Otherwise it is at best ``searched``."""
+    conclusive = True
+    """Whether every score so far is beyond doubt. Otherwise the answer is ``bounded``."""
 
-    def __init__(self, problem: Problem, options: DedicatedOptions) -> None:
-        self.problem, self.options, self.budget = problem, options, Budget(options.budget)
-        self.reserve = max(options.budget, DEFAULT_BUDGET)
+    def __init__(self, question: Question, table: CandidateTable | None = None) -> None:
+        self.question = question
+        self.table = question.table if table is None else table
+        self.budget = Budget(question.options.budget)
+        self.reserve = max(question.options.budget, DEFAULT_BUDGET)
         """The work for each test that a valid answer needs, whatever is left of the budget."""
 
     @property
@@ -94,7 +99,7 @@ class Oracle(ABC):
     @cached_property
     def candidates(self) -> Ints:
         """The candidates that can be in a cheapest placement: the useful ones, and those that cost nothing."""
-        return self.problem.worth_placing(marked(self.useful, self.problem.n))
+        return self.table.worth_placing(marked(self.useful, self.table.size))
 
     @abstractmethod
     def survey(self) -> Ceiling:
@@ -131,7 +136,7 @@ class _TestedGains(Marginals):
         self._oracle = oracle
 
     def ceilings(self, stale: Floats) -> Floats:
-        return stale if self._oracle.score(self.placed) < self._oracle.problem.p else np.full(len(stale), -np.inf)
+        return stale if self._oracle.score(self.placed) < self._oracle.question.wanted else np.full(len(stale), -np.inf)
 
     def gains(self, positions: Array) -> Floats:
         score = self._oracle.score

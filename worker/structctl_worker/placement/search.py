@@ -24,12 +24,15 @@ class Search(ABC, Generic[AnyOracle]):
     """
 
     def __init__(self, oracle: AnyOracle, goal: Goal, ceiling: Ceiling) -> None:
-        self.oracle, self.problem, self.goal, self.ceiling = oracle, oracle.problem, goal, ceiling
-        self.weights: Array = -self.problem.preferred.astype(np.int64)
+        self.oracle = oracle
+        self.table = oracle.table
+        self.goal = goal
+        self.ceiling = ceiling
+        self.weights: Array = -self.table.preferred.astype(np.int64)
         """The objective of the goal ``preferred``, for each candidate that holds a device."""
         self.shown: float = 0
         if goal.kind != "cost":
-            self.shown = -ceiling.shown if goal.kind == "reached" else -self.problem.most_preferred(goal.cap or 0)
+            self.shown = -ceiling.shown if goal.kind == "reached" else -self.table.most_preferred(goal.cap or 0)
         self.believed = -ceiling.believed if goal.kind == "reached" else self.shown
         self.proof: Any = None
         self.best: Ints = np.empty(0, np.int32)
@@ -47,23 +50,24 @@ class Search(ABC, Generic[AnyOracle]):
 
     def objective(self, placed: Ints, score: float = 0) -> float:
         if self.goal.kind == "cost":
-            return self.problem.price(placed)
+            return self.table.price(placed)
         return -score if self.goal.kind == "reached" else int(self.weights[np.unique(placed)].sum())
 
     def affordable(self, placed: Ints) -> bool:
-        return self.goal.cap is None or self.problem.price(placed) <= self.goal.cap
+        return self.goal.cap is None or self.table.price(placed) <= self.goal.cap
 
     def within_cap(self, ranked: Ints) -> Ints:
         """Keep as many devices from the front as the cap allows."""
         cap = self.goal.cap
-        return np.sort(ranked if cap is None else ranked[np.cumsum(self.problem.units[ranked]) <= cap])
+        return np.sort(ranked if cap is None else ranked[np.cumsum(self.table.units[ranked]) <= cap])
 
     def start_from(self, placed: Ints, score: float) -> None:
         """Take this placement as the incumbent or, if it is too dear, as many of its cheapest devices as fit."""
         if not self.affordable(placed):
-            placed = self.within_cap(placed[np.argsort(self.problem.units[placed], kind="stable")])
+            placed = self.within_cap(placed[np.argsort(self.table.units[placed], kind="stable")])
             score = self.oracle.sure_score(placed)
-        self.best, self.value = placed, self.objective(placed, score)
+        self.best = placed
+        self.value = self.objective(placed, score)
 
     def offer(self, placed: Ints) -> bool:
         """Keep the placement if it is the best so far. Returns whether the goal allows it."""
@@ -72,12 +76,13 @@ class Search(ABC, Generic[AnyOracle]):
             return False
         value = self.objective(placed, self.oracle.score(placed) if scoring else 0)
         if (value, len(placed)) < (self.value, len(self.best)):
-            self.best, self.value = placed, value
+            self.best = placed
+            self.value = value
         return True
 
     def fill(self, placed: Ints) -> None:
         """Spend what this placement leaves of the cap, greedily."""
-        larger = lazy_greedy(self.oracle.marginals(placed), self.problem, self.goal.cap)
+        larger = lazy_greedy(self.oracle.marginals(placed), self.table, self.goal.cap)
         while not self.closed and (step := next(larger, None)) is not None:
             self.offer(step)
 
@@ -86,7 +91,7 @@ class Search(ABC, Generic[AnyOracle]):
         if self.goal.kind != "reached" or self.goal.cap is None or self.closed:
             return
         with self.oracle.budget.stage(_SHARE_FOR_DROPPING):
-            self.offer(kept := dropped(self.oracle.score, self.problem, self.ceiling.placed, self.goal.cap))
+            self.offer(kept := dropped(self.oracle.score, self.table, self.ceiling.placed, self.goal.cap))
             self.fill(kept)
         self.fill(self.best[:0])
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from copy import copy
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import ExactSystem, Trial
-from structctl_schema.system.structure import Array, Mask, dense_rows
+from structctl_schema.system.structure import Array, Mask, dense_rows, row_numbers, rows_at
 from structctl_worker.linalg.exact.field import Basis, Field
 
 _FIRST_SPARE_STREAM = 4  # a trial draws its own values from those before
@@ -26,12 +27,15 @@ def _responses(system: ExactSystem, field: Field, step: Array, devices: Array, w
 
 
 class Quotient:
-    """Never changes: adding devices gives another. An *item* is a kept state or, after those, a given device. The item
-    −1 does nothing.
+    """Never changes: adding devices gives another. An *item* is a kept state, a given device or a named candidate, as
+    ``ExactSystem`` numbers them. The item −1 does nothing.
 
     With a limit on the steps no span is invariant, so then the quotient is of the outputs, and an item has a vector for
     each step.
     """
+
+    suspects = None
+    """Only a ``QuotientSum`` has members that may fall short."""
 
     def __init__(self, system: ExactSystem, trial: Trial, field: Field) -> None:
         n, self._field, self._sensing = system.n, field, system.sensing
@@ -42,6 +46,9 @@ class Quotient:
         )
         self._items, self._wanted = items[:, None], dense_rows(system.wanted, trial.wanted, n)
         """For sensors, the rows modulo the span. For actuators, the combinations of outputs that vanish on it."""
+        firsts = np.searchsorted(np.concatenate([np.arange(n), system.row_items]), np.arange(len(items)))
+        self._rows: Any = None if np.array_equal(firsts, np.arange(len(items))) else (firsts, np.arange(len(items) - 1))
+        """The rows of each item, unless each has just one."""
         self._count = len(self._wanted)
         if system.steps is not None:
             self._items = _responses(system, field, self._step, items, self._wanted)
@@ -67,10 +74,20 @@ class Quotient:
 
     def useless(self, items: Array) -> Mask:
         """Say of each item whether it is in the span already."""
-        return ~nonzero_rows(self._items[items])
+        rows, owners = self._rows_of(items)
+        return np.asarray(np.bincount(owners, nonzero_rows(self._items[rows]), len(items)) == 0)
+
+    def _rows_of(self, items: Array) -> tuple[Array, Array]:
+        """Return the rows of these items, and for each the place of its item among them."""
+        if self._rows is None:
+            return items, np.arange(len(items))
+        places = np.flatnonzero(items >= 0)
+        rows = rows_at(self._rows, items[places])[0]
+        return rows[1], places[row_numbers(rows)]
 
     def _vectors(self, items: Array) -> Array:
-        return self._items[items].reshape(len(items) * self._items.shape[1], self.size)
+        rows = self._rows_of(items)[0]
+        return self._items[rows].reshape(len(rows) * self._items.shape[1], self.size)
 
     def _span(self, vectors: Array) -> Basis:
         return self._field.span(vectors, len(self._step), dense=self._step)

@@ -4,6 +4,7 @@ import numpy as np
 
 from structctl_schema.model.devices import nonzero_rows
 from structctl_schema.model.exact import Devices, ExactSystem, RankTest, Trial
+from structctl_schema.model.member_ranks import MemberSystems, RankSystem
 from structctl_schema.model.sequences import SequenceTest
 from structctl_schema.system.structure import Array, Mask, dense_rows
 from structctl_worker.budget import Budget
@@ -29,7 +30,7 @@ def rank_test_once(system: ExactSystem, trial: Trial, devices: Devices, budget: 
     n, field = system.n, Field(trial.prime, budget)
     wanted, dedicated = dense_rows(system.wanted, trial.wanted, n), np.zeros((len(devices.states), n), np.int64)
     dedicated[np.arange(len(dedicated)), devices.states] = 1
-    generators = [dedicated, dense_rows(system.given, trial.given, n)[devices.given]]
+    generators = [dedicated, system.given_rows(trial, devices.given)]
     if devices.free and system.sensing:
         mixed = wanted[devices.among]
         generators.append(field.product(trial.noise(0, devices.free, len(mixed)), mixed))
@@ -44,5 +45,7 @@ def rank_test_once(system: ExactSystem, trial: Trial, devices: Devices, budget: 
     return RankTest(len(basis.rows), served, nonzero_rows(images))
 
 
-def rank_test(system: ExactSystem, devices: Devices, trials: int, budget: Budget) -> RankTest:
+def rank_test(system: RankSystem, devices: Devices, trials: int, budget: Budget) -> RankTest:
+    if isinstance(system, MemberSystems):
+        return system.joined(devices, trials, lambda part, own: rank_test(part, own, trials, budget))
     return system.combined([rank_test_once(system, system.trial(number), devices, budget) for number in range(trials)])

@@ -36,7 +36,7 @@ class CuttingPlanes(Search[CutOracle]):
             return
         with budget.stage(1):
             deque(self.improvements(), maxlen=0)
-        if self.goal.kind == "cost" and not (self.closed and self.problem.units[self.best].all()):
+        if self.goal.kind == "cost" and not (self.closed and self.table.units[self.best].all()):
             self.offer(self._pruned(self.best))
 
     def _for_one_more(self, score: float) -> "CuttingPlanes":
@@ -62,7 +62,8 @@ class CuttingPlanes(Search[CutOracle]):
             search = self._for_one_more(middle)
             search._relax()
             if search.shown > cap:
-                self.shown, self.proof = -middle, search.proof
+                self.shown = -middle
+                self.proof = search.proof
             else:
                 low = middle + 1
 
@@ -80,15 +81,18 @@ class CuttingPlanes(Search[CutOracle]):
 
     def _pruned(self, placed: Ints) -> Ints:
         """Drop the devices that are not needed, the dearest first. The cuts so far spare most tests."""
-        oracle, need, satisfied = self.oracle, self.goal.need, self._master.cut_test()
-        order = np.lexsort((self.problem.preferred[placed], -self.problem.units[placed].astype(float)))
+        oracle = self.oracle
+        need = self.goal.need
+        satisfied = self._master.cut_test()
+        order = np.lexsort((self.table.preferred[placed], -self.table.units[placed].astype(float)))
         return Pruning(placed[order]).run(lambda fewer: satisfied(fewer) and oracle.passes(fewer, need))
 
     def _proposal(self, below: int, relaxed: Array | None) -> tuple[Ints | None, bool]:
         """Find the best placement under ``below`` that the cuts allow, and say whether it is known to be the best."""
         if relaxed is not None and is_integral(relaxed):
             placed = self._master.placement(relaxed)
-            counts, cuts = self.oracle.counts(placed), self.oracle.cuts_for(self.goal.need)
+            counts = self.oracle.counts(placed)
+            cuts = self.oracle.cuts_for(self.goal.need)
             allowed = all(cut.slack(counts) > -INTEGRALITY_TOLERANCE for cut in cuts if cut.proof is None)
             if allowed and self.objective(placed) < below and self.affordable(placed):
                 return placed, False
@@ -99,7 +103,8 @@ class CuttingPlanes(Search[CutOracle]):
         """Yield ever better placements, until none is left under ``below`` or the budget ends the search."""
         oracle = self.oracle
         while True:
-            below, solvable = int(min(self.value, below)), len(oracle.candidates) > 0
+            below = int(min(self.value, below))
+            solvable = len(oracle.candidates) > 0
             relaxed = self._relax() if bounding and solvable and self.shown < below else None
             placed, finished = self._proposal(below, relaxed) if solvable and self.shown < below else (None, True)
             if placed is None:

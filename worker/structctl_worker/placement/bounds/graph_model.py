@@ -20,18 +20,23 @@ class Model:
         from scipy.sparse import csr_array
 
         budget.spend(COST_OF_A_TERM * program.size)
-        self._coverage, self._budget, terms = program, budget, program.terms()
+        self._coverage = program
+        self._budget = budget
+        terms = program.terms()
         matrix = csr_array((terms.values.astype(float), terms[:2]), (program.height, program.width))
         lower, integrality = program.column_kinds()
         self._program = Program(matrix, *program.row_kinds(), lower, np.ones(program.width), integrality)
-        self._units, self._cap = program.problem.units[program.states], program.goal.cap
+        self._units = program.problem.units[program.states]
+        self._cap = program.goal.cap
 
     def relax(self, best: int) -> tuple[Array, int, Multipliers]:
         """Solve the relaxation. Returns its devices, a bound a hair below what its multipliers prove, and those.
 
         A cost above the cap, or above the ``best`` objective, is cut down to that: it would only blur the others.
         """
-        program, objective, count = self._program, self._coverage.objective(), len(self._units)
+        program = self._program
+        objective = self._coverage.objective()
+        count = len(self._units)
         ceiling = max(best, 1) if self._cap is None else self._cap + 1
         dearest = ceiling if ceiling < min(largest(self._units), 2**62) else None
         units = self._units if dearest is None else np.minimum(self._units, dearest)
@@ -40,8 +45,10 @@ class Model:
         found = program.relax(objective, None if self._cap is None else Limit(units, self._cap), self._budget)
         if found is None:
             raise Undecided
-        top, unit = largest(objective), largest(units)
-        y, on_cap = np.clip(np.rint(found.duals * SCALE), -(2**62), 2**62), min(round(found.on_limit * SCALE), 2**62)
+        top = largest(objective)
+        unit = largest(units)
+        y = np.clip(np.rint(found.duals * SCALE), -(2**62), 2**62)
+        on_cap = min(round(found.on_limit * SCALE), 2**62)
         reduced = (objective / top).astype(float) - program.matrix.T @ y / SCALE
         reduced[:count] += (units / unit).astype(float) * (on_cap / SCALE)
         value = math.fsum(y * program.rhs) / SCALE - on_cap / SCALE * ((self._cap or 0) / unit)
@@ -55,7 +62,8 @@ class Model:
         """No subset of an overrated set serves more than that does."""
         from scipy.sparse import csr_array, vstack
 
-        coverage, program = self._coverage, self._program
+        coverage = self._coverage
+        program = self._program
         rows = np.zeros((len(overrated), len(self._units) + len(coverage.served)))
         for row, (states, reached) in zip(rows, overrated, strict=True):
             row[: len(self._units)] = ~np.isin(coverage.states, states) * (coverage.problem.p - reached)

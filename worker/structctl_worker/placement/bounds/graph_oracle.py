@@ -9,9 +9,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from structctl_schema.model.devices import named_sets
-from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.placement import Goal
 from structctl_schema.model.programs.coverage import Coverage
-from structctl_schema.questions.options import DedicatedOptions
+from structctl_schema.model.question import Question
 from structctl_schema.system.structure import Ints, Mask
 from structctl_schema.system.weights import UNIT
 from structctl_schema.witnesses.base import Witness
@@ -37,9 +37,13 @@ class GraphOracle(Oracle):
 
     method = "counting"
 
-    def __init__(self, network: Network, problem: Problem, options: DedicatedOptions) -> None:
-        super().__init__(problem, options)
-        self.network, graph = network, (network.successors, network.predecessors)
+    def __init__(self, question: Question, network: Network) -> None:
+        self.problem = problem = question.graph_problem()
+        super().__init__(question, problem)
+        if problem.n != network.n:  # named devices have become states
+            network = Network(problem.structure)
+        self.network = network
+        graph = network.successors, network.predecessors
         self.forward, self.backward = graph if problem.device == "actuator" else graph[::-1]
         self.levels = 1
         """The depth of the graph program. More levels make it tighter, and larger."""
@@ -101,7 +105,10 @@ class GraphOracle(Oracle):
         return iter(())
 
     def certify(self, outcome: Outcome) -> Certificate:
-        problem, reached, on_score, on_cost = self.problem, int(outcome.score), outcome.on_score, outcome.on_cost
+        problem = self.problem
+        reached = int(outcome.score)
+        on_score = outcome.on_score
+        on_cost = outcome.on_cost
         most = min(problem.p, self.most)
         by_program = on_score.proof is not None and -on_score.value <= most
         error = self.ceiling_error if outcome.certainty == "proved" and not by_program else None

@@ -38,7 +38,8 @@ class Programs:
     """A goal's program, at the oracle's present number of levels."""
 
     def __init__(self, oracle: GraphOracle, goal: Goal) -> None:
-        self._oracle, self._goal = oracle, goal
+        self._oracle = oracle
+        self._goal = goal
         self.program, self.limits = self._build()
         self.model = Model(self.program, oracle.budget)
 
@@ -52,12 +53,15 @@ class Programs:
 
     def deepen(self) -> bool:
         """Double the levels, unless that changes nothing or cannot be afforded."""
-        oracle, before = self._oracle, self._oracle.levels
+        oracle = self._oracle
+        before = self._oracle.levels
         oracle.levels = min(2 * before, oracle.problem.n)
         try:
             program, limits = self._build()
             if program.size > self.program.size:
-                self.program, self.limits, self.model = program, limits, Model(program, oracle.budget)
+                self.program = program
+                self.limits = limits
+                self.model = Model(program, oracle.budget)
                 return True
         except Undecided:
             pass
@@ -78,7 +82,7 @@ class ProgramSearch(Search[GraphOracle]):
         if goal.kind == "cost":
             self.shown, self.proof = oracle.packing(goal.need)
         elif goal.kind == "reached" and ceiling.by_chance:
-            self.shown = -self.problem.p  # a program may turn a probable ceiling into a proved one
+            self.shown = -self.oracle.problem.p  # a program may turn a probable ceiling into a proved one
         self._programs: Programs | None = None
         self._pruning: Pruning | None = None
 
@@ -103,7 +107,7 @@ class ProgramSearch(Search[GraphOracle]):
                 stage()
         if self.goal.kind == "cost":
             with self.oracle.budget.stage(1):
-                for state in self.best[self.problem.units[self.best] == 0]:
+                for state in self.best[self.oracle.problem.units[self.best] == 0]:
                     self.offer(self.best[self.best != state])
 
     @property
@@ -126,14 +130,14 @@ class ProgramSearch(Search[GraphOracle]):
         for placed in placements if not self.closed else ():
             better = self.goal.kind == "reached" or self.objective(placed) < self.value
             if (better or prune) and self.offer(placed) and prune and self.goal.kind == "cost":
-                self._prune(placed[np.argsort(-self.problem.units[placed], kind="stable")])
+                self._prune(placed[np.argsort(-self.oracle.problem.units[placed], kind="stable")])
             if self.closed:
                 return
 
     def _guess(self) -> None:
         if self.goal.kind != "preferred":
             self._try(self.oracle.starts(), prune=False)
-            if self.problem.n * self.problem.p <= _SMALL and not self.closed:
+            if self.oracle.problem.n * self.oracle.problem.p <= _SMALL and not self.closed:
                 self._try(self.oracle.by_rank_gain(self.goal, self.best, thorough=False), prune=True)
                 self._try(self.oracle.starts(), prune=True)
 
@@ -157,7 +161,7 @@ class ProgramSearch(Search[GraphOracle]):
     def _few_cheaper_sets(self) -> list[Ints] | None:
         if self.goal.kind != "cost":
             return None
-        return cheaper_sets(self.problem, self.oracle.useful, int(self.value), _FEW_SETS)
+        return cheaper_sets(self.oracle.problem, self.oracle.useful, int(self.value), _FEW_SETS)
 
     def _exhaust(self) -> None:
         """Test every cheaper placement, where there are few."""
@@ -172,8 +176,10 @@ class ProgramSearch(Search[GraphOracle]):
         self.oracle.method = "branching" if self.oracle.method == "branching" else "linear program"
         values, least, multipliers = programs.model.relax(int(self.value))
         if least > self.shown:
-            multipliers.levels, multipliers.limits = self.oracle.levels, programs.limits
-            self.shown, self.proof = least, multipliers
+            multipliers.levels = self.oracle.levels
+            multipliers.limits = programs.limits
+            self.shown = least
+            self.proof = multipliers
         return values
 
     def _relax(self) -> None:
@@ -181,7 +187,8 @@ class ProgramSearch(Search[GraphOracle]):
         bounds = []
         while self.value > self.shown:
             programs = self._programs or Programs(self.oracle, self.goal)
-            self._programs, values = None, self._bound(programs)  # one too hard to relax is too hard to branch on
+            values = self._bound(programs)
+            self._programs = None  # one too hard to relax is too hard to branch on
             self._programs = programs
             if self.closed:
                 return
@@ -201,7 +208,8 @@ class ProgramSearch(Search[GraphOracle]):
         programs = self._programs = self._programs or Programs(self.oracle, self.goal)
         while not self.closed:
             self.oracle.method = "branching" if bounding else self.oracle.method
-            objective, before = programs.program.objective(self.weights), self.value
+            objective = programs.program.objective(self.weights)
+            before = self.value
             placed, served, finished = programs.model.solve(objective, int(before), self.oracle.overrated)
             if placed is None or (promised := self.objective(placed, served)) >= before:
                 self.believed = before if finished else self.believed

@@ -99,7 +99,9 @@ class Program(NamedTuple):
     def _highs(self, objective: Array, upper: Array) -> Any:
         import highspy
 
-        (height, width), matrix, highs = self.matrix.shape, self.matrix, highspy.Highs()  # type: ignore[no-untyped-call]
+        matrix = self.matrix
+        height, width = matrix.shape
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}.items():
             highs.setOptionValue(option, value)
         highs.addVars(width, self.lower.astype(float), upper.astype(float))
@@ -110,12 +112,17 @@ class Program(NamedTuple):
 
     def relax(self, objective: Array, limit: Limit | None, budget: Budget) -> Relaxed | None:
         """The linear program, or None if nothing satisfies it."""
-        (height, width), top = self.matrix.shape, largest(objective)
-        size, limit_size = min(top, _LARGEST_ENTRY), 0.0
-        highs, cost = self._highs(_scaled(objective, top) * size, self.upper), 5_000 + 4 * (height + width)
+        height, width = self.matrix.shape
+        top = largest(objective)
+        size = min(top, _LARGEST_ENTRY)
+        limit_size = 0.0
+        highs = self._highs(_scaled(objective, top) * size, self.upper)
+        cost = 5_000 + 4 * (height + width)
         if limit:
-            count, dearest = len(limit.coefficients), largest(limit.coefficients)
-            limit_size, most = min(dearest, _LARGEST_ENTRY), min(limit.most / dearest, self.upper[:count].sum())
+            count = len(limit.coefficients)
+            dearest = largest(limit.coefficients)
+            limit_size = min(dearest, _LARGEST_ENTRY)
+            most = min(limit.most / dearest, self.upper[:count].sum())
             row = -_scaled(limit.coefficients, dearest) * limit_size
             highs.addRow(-most * limit_size, np.inf, count, np.arange(count), row)
         highs.setOptionValue("simplex_iteration_limit", _iterations(budget, cost))
@@ -138,7 +145,8 @@ class Program(NamedTuple):
         An objective with a negative entry must be small.
         """
         budget.spend()
-        upper, count = self.upper.copy(), int(np.flatnonzero(objective).max(initial=-1)) + 1
+        upper = self.upper.copy()
+        count = int(np.flatnonzero(objective).max(initial=-1)) + 1
         better = [Limit(objective[:count], below - 1)] * bool(np.all(objective >= 0))
         for coefficients, most in (*limits, *better):
             if most < 0:
@@ -148,7 +156,8 @@ class Program(NamedTuple):
         step = math.gcd(*objective[objective != 0].tolist()) or 1
         resolved = largest(objective) // step <= _RESOLVED
         shrink = step if resolved else largest(objective) // _RESOLVED
-        highs, integers = self._highs(_scaled(objective, shrink), upper), np.flatnonzero(self.integrality)
+        highs = self._highs(_scaled(objective, shrink), upper)
+        integers = np.flatnonzero(self.integrality)
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         for limit in (*limits, *better * (not resolved)):
             _add_exactly(highs, Limit(limit.coefficients * (upper[: len(limit.coefficients)] > 0), limit.most), upper)
@@ -167,7 +176,8 @@ class Program(NamedTuple):
     def _branch(self, highs: Any, budget: Budget) -> str:
         """HiGHS looks at its limits after each node and each round of cuts or heuristics. Those looks are counted."""
         cost = 200_000 + _COST_OF_A_LOOK * sum(self.matrix.shape)
-        most, looks = _iterations(budget, cost), [0]
+        most = _iterations(budget, cost)
+        looks = [0]
 
         def interrupt(event: Any) -> None:
             looks[0] += 1
@@ -188,17 +198,22 @@ def _iterations(budget: Budget, cost: float) -> int:
 def _add_exactly(highs: Any, limit: Limit, upper: Array) -> None:
     """As in written addition: a row for each digit, and a integer variable for each carry."""
     columns = np.flatnonzero(limit.coefficients)
-    rest, devices = limit.coefficients[columns].astype(object), float(upper[columns].sum())
+    rest = limit.coefficients[columns].astype(object)
+    devices = float(upper[columns].sum())
     if rest @ upper[columns].astype(np.int64).astype(object) <= limit.most:
         return
     step = math.gcd(*rest.tolist())
-    rest, most, carried = rest // step, limit.most // step, list[int]()
+    rest = rest // step
+    most = limit.most // step
+    carried = list[int]()
     while largest(rest) > _RESOLVED:
         carry = highs.getNumCol()
         highs.addVar(0, devices + 1)
         highs.changeColsIntegrality(1, np.array([carry]), np.ones(1, np.uint8))
         values = np.array([*rest % _DIGIT, *[1] * len(carried), -_DIGIT], float)
         highs.addRow(-np.inf, most % _DIGIT, len(values), np.array([*columns, *carried, carry]), values)
-        rest, most, carried = rest // _DIGIT, most // _DIGIT, [carry]
+        rest = rest // _DIGIT
+        most = most // _DIGIT
+        carried = [carry]
     values = np.array([*rest, *[1] * len(carried)], float)
     highs.addRow(-np.inf, most, len(values), np.array([*columns, *carried]), values)

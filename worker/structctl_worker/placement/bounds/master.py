@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from structctl_schema.model.placement import Goal, Problem
-from structctl_schema.questions.options import DedicatedOptions
+from structctl_schema.model.placement import Goal
+from structctl_schema.model.question import Question
 from structctl_schema.system.structure import Array, Ints
 from structctl_worker.placement.bounds.highs import INTEGRALITY_TOLERANCE, Limit, Program, largest
 from structctl_worker.placement.oracle import Oracle
@@ -50,8 +50,8 @@ class CutOracle(Oracle):
     targets = 0
     """The number of targets, where cuts may go by target."""
 
-    def __init__(self, problem: Problem, options: DedicatedOptions) -> None:
-        super().__init__(problem, options)
+    def __init__(self, question: Question) -> None:
+        super().__init__(question)
         self.cuts: dict[Any, CuttingPlane] = {}
 
     def counts(self, placed: Ints) -> Array:
@@ -70,9 +70,11 @@ class Master:
     """Its variables are each candidate's first device, which alone can be preferred, further ones, and the targets."""
 
     def __init__(self, oracle: CutOracle, goal: Goal, weights: Array) -> None:
-        self._oracle, self._goal, self._count = oracle, goal, len(oracle.candidates)
+        self._oracle = oracle
+        self._goal = goal
+        self._count = len(oracle.candidates)
         self._layers = 1 + (oracle.copies > 1)
-        self._units = np.tile(oracle.problem.units[oracle.candidates], self._layers)
+        self._units = np.tile(oracle.table.units[oracle.candidates], self._layers)
         self._objective = self._units if goal.kind == "cost" else _padded(weights[oracle.candidates], len(self._units))
         self._limit = None if goal.cap is None else Limit(self._units, goal.cap)
 
@@ -80,9 +82,11 @@ class Master:
         """Build the program over these cuts. Its first row counts the served targets."""
         from scipy.sparse import csr_array
 
-        oracle, width = self._oracle, len(self._units)
+        oracle = self._oracle
+        width = len(self._units)
         targets = oracle.targets * any(cut.target >= 0 for cut in cuts)
-        columns, values = [np.arange(width, width + targets)], [np.ones(targets)]
+        columns = [np.arange(width, width + targets)]
+        values = [np.ones(targets)]
         for cut in cuts:
             served = np.array([width + cut.target] * (cut.target >= 0), np.int64)
             columns.append(np.concatenate([*(cut.columns + self._count * at for at in range(self._layers)), served]))
@@ -102,12 +106,14 @@ class Master:
     def cut_test(self) -> Callable[[Ints], bool]:
         """Return a quick test of whether a placement satisfies the cuts so far."""
         program = self._program([cut for cut in self._oracle.cuts_for(self._goal.need) if cut.target < 0])
-        matrix, least = program.matrix[:, : self._count], program.rhs - INTEGRALITY_TOLERANCE
+        matrix = program.matrix[:, : self._count]
+        least = program.rhs - INTEGRALITY_TOLERANCE
         return lambda placed: bool(np.all(matrix @ self._oracle.counts(placed) >= least))
 
     def solve(self, below: int) -> tuple[Ints | None, bool]:
         """Return the best placement under ``below`` that the cuts allow, and whether the solver finished."""
-        program, limits = self._program(self._oracle.cuts_for(self._goal.need)), [self._limit] if self._limit else []
+        program = self._program(self._oracle.cuts_for(self._goal.need))
+        limits = [self._limit] if self._limit else []
         values, finished = program.solve(
             _padded(self._objective, len(program.upper)), below, limits, self._oracle.budget
         )
@@ -132,7 +138,9 @@ class Master:
 
     def _dual_bound(self, duals: Duals) -> int:
         """Sum up, in exact arithmetic, the bound that these multipliers prove."""
-        oracle, on_need, on_cap = self._oracle, Fraction(duals.on_need), Fraction(duals.on_cap)
+        oracle = self._oracle
+        on_need = Fraction(duals.on_need)
+        on_cap = Fraction(duals.on_cap)
         reduced = (self._objective.astype(object) + self._units.astype(object) * on_cap).reshape(self._layers, -1)
         on_targets = np.full(oracle.targets, -on_need, object)
         total: Fraction = on_need * self._goal.need - on_cap * (self._goal.cap or 0)

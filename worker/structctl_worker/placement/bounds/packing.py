@@ -25,8 +25,11 @@ class Linked(NamedTuple):
 
 class Packer:
     def __init__(self, problem: Problem, forward: Rows, backward: Rows) -> None:
-        self._problem, self._forward, self._n = problem, forward, problem.n
-        self._live, self._backward = np.ones(problem.n, bool), backward
+        self._problem = problem
+        self._forward = forward
+        self._n = problem.n
+        self._live = np.ones(problem.n, bool)
+        self._backward = backward
         if len(problem.candidates) < problem.n:
             self._live = reach(forward, problem.with_own(problem.candidates)[1])
             self._backward = restrict(backward, self._live, self._live)
@@ -43,7 +46,8 @@ class Packer:
 
     @cached_property
     def _group(self) -> Ints:
-        blocked, (starts, items) = reach(self._forward, self._problem.given[1]), self._outputs
+        blocked = reach(self._forward, self._problem.given[1])
+        starts, items = self._outputs
         rows = where(np.diff(starts) > 0)
         rows = rows[np.argsort(self.component[items[starts[rows]]], kind="stable")]
         tips = select(self._outputs, rows, np.arange(self._n, dtype=np.int32))
@@ -51,14 +55,18 @@ class Packer:
 
     def _link(self, group: Ints) -> Linked:
         """The largest linking, where each group has one further source for its candidates."""
-        n, problem, states = self._n, self._problem, where((group >= 0) & self._problem.allowed)
+        n = self._n
+        problem = self._problem
+        states = where((group >= 0) & self._problem.allowed)
         devices = above(problem.given, rows_from_pairs(int(group.max()) + 1, group[states], states))
-        drivers, width = beside(self._backward, transpose(devices, n), n), n + len(devices[0]) - 1
+        drivers = beside(self._backward, transpose(devices, n), n)
+        width = n + len(devices[0]) - 1
         if self.singly:
             states = problem.outputs[1]
             sources_of = select(drivers, states, np.arange(width, dtype=np.int32)) if len(states) < n else drivers
             sources, rows, cut_sources = certified_matching(sources_of, transpose(sources_of, width))
-            cut_states, cut_outputs = states[rows], rows[:0]
+            cut_states = states[rows]
+            cut_outputs = rows[:0]
         else:
             states, sources, cut_sources, cut_states, cut_outputs = largest_linking(drivers, width, problem.outputs)
         return Linked(states, sources, Cut(cut_sources[cut_sources < n + self._given], cut_states, cut_outputs))
@@ -87,14 +95,16 @@ class Packer:
 
     def worth(self, group: Ints, count: int, within: Mask) -> int:
         """The cost of so many candidates ``within``, and of one in each group that has none of those."""
-        units, within = self._problem.units, within & self._problem.allowed & (count > 0)
+        units = self._problem.units
+        within = within & self._problem.allowed & (count > 0)
         states = where(self._problem.allowed & (group >= 0) & ~marked(group[within], self._n)[group])
         states = states[np.argsort(units[states], kind="stable")]
         cheapest = states[np.unique(group[states], return_index=True)[1]]
         return int(units[cheapest].sum() + np.sort(units[within])[: max(count, 0)].sum())
 
     def best(self, need: int) -> tuple[int, Packing]:
-        group, outputs = self.groups(need), self._problem.outputs
+        group = self.groups(need)
+        outputs = self._problem.outputs
         found = [(self.worth(group, 0, self._live), Packing(group))]
         cuts = [self.linked.cut]
         if self._group.max() >= 0 and not (self._problem.equal_costs() and need == self.live_outputs):

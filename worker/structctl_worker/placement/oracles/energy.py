@@ -12,12 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from structctl_schema.errors import UsageError
 from structctl_schema.model.exact import ExactSystem
-from structctl_schema.model.placement import Problem
-from structctl_schema.model.plant import ENERGY_TOLERANCE, LIMIT_TOLERANCE, most_states
-from structctl_schema.questions.options import DedicatedActuatorOptions
-from structctl_schema.system.structure import Ints, Mask, Structure
+from structctl_schema.model.plant import ENERGY_TOLERANCE, LIMIT_TOLERANCE, energy_refusal
+from structctl_schema.model.question import Question
+from structctl_schema.system.structure import Ints, Mask
 from structctl_schema.system.weights import Floats
 from structctl_schema.witnesses.placements.energy_limit import EnergyLimitWitness
 from structctl_worker.budget import Budget
@@ -42,45 +40,39 @@ _TRIES = 3
 """A cut is enclosed in at most so many arithmetics. One that stays loose only weakens the bound."""
 
 
-def _refusal(missing: NoEnergy, budget: float) -> UsageError:
-    causes = {
-        "unstable": "A is not stable, so an infinite horizon has no energy: give --horizon, or --decay",
-        "overflow": "the states grow beyond double precision: give a shorter --horizon",
-        "too large": f"over {most_states(budget):,} states act on the outputs: raise --budget",
-    }
-    return UsageError(f"--max-energy cannot be used, since {causes[missing.why]}")
-
-
 class EnergyOracle(CutOracle):
     """Scores actuators 1 if their energy is within the limit, and 0 if not."""
 
     method = "weak directions"
     provable = False
 
-    def __init__(self, structure: Structure, options: DedicatedActuatorOptions) -> None:
-        assert options.max_energy is not None
-        super().__init__(Problem(structure, "actuator"), options)
-        self._system = ExactSystem(structure, "actuator", self.problem.candidates, options.most_steps(structure))
-        self._max_energy, self._limit = options.max_energy, options.max_energy * (1 + LIMIT_TOLERANCE)
+    def __init__(self, question: Question) -> None:
+        assert question.limit is not None
+        super().__init__(question)
+        options = question.options
+        self._system = ExactSystem.for_placement(question)
+        self._max_energy = question.limit
+        self._limit = question.limit * (1 + LIMIT_TOLERANCE)
         try:
-            self._energies = Energies(structure, options.horizon, options.budget)
+            self._energies = Energies(question.structure, options.energy_horizon(), options.budget)
             influences = self._energies.influences()
-            self._estimates, self._plant = self._energies.estimates, self._energies.scaled
-            estimated, self._given = (
-                self._estimates.influence(self._plant.wanted),
-                self._estimates.of_outputs(self._plant.B),
-            )
-        except (NoEnergy, OverflowError) as missing:
-            raise _refusal(missing if isinstance(missing, NoEnergy) else NoEnergy("overflow"), options.budget) from None
+            self._estimates = self._energies.estimates
+            self._plant = self._energies.scaled
+            estimated = self._estimates.influence(self._plant.wanted)
+            self._given = self._estimates.of_outputs(self._plant.B)
+        except NoEnergy as missing:
+            raise energy_refusal(missing.why, options.budget) from None
+        except OverflowError:
+            raise energy_refusal("overflow", options.budget) from None
         self._reliable = np.allclose(estimated, influences, 1e-4, _CLEARLY / 100 * influences.max(initial=0))
         """Whether estimates agree with enclosures on this plant, and so may rule placements out."""
-        self._acting, self._at = np.isin(self.candidates, self.useful), self._plant.states.searchsorted(self.useful)
-        self._passed, self._undecided = dict[bytes, bool](), False
+        self._acting = np.isin(self.candidates, self.useful)
+        self._passed: dict[bytes, bool] = {}
         self._each: Floats | None = None
 
     @cached_property
     def useful(self) -> Ints:
-        return np.intersect1d(self.problem.candidates, self._plant.states).astype(np.int32)
+        return self._energies.plant.acting(self.table.candidates)
 
     def _served(self, placed: Ints) -> Mask:
         system = self._system
@@ -99,14 +91,15 @@ class EnergyOracle(CutOracle):
 
     def _prepare(self) -> None:
         """Estimate each candidate's Gramian of the outputs, where these are few."""
-        C, gramians = self._plant.wanted, self._estimates.gramians
+        C = self._plant.wanted
+        gramians = self._estimates.gramians
         if len(C) <= _FEW_OUTPUTS and len(C) ** 2 * gramians.work / 8 < self.budget.left:
             each = np.zeros((len(self.candidates), len(C), len(C)))
             for one, other in combinations_with_replacement(range(len(C)), 2):
                 self.budget.spend(dense=gramians.work)
                 pair = np.outer(C[one], C[other])
-                entries = np.diag(gramians((pair + pair.T) / 2, adjoint=True)) * self._plant.gain**2
-                each[self._acting, one, other] = each[self._acting, other, one] = entries[self._at]
+                entries = self._plant.gains(gramians.estimate((pair + pair.T) / 2, adjoint=True))
+                each[self._acting, one, other] = each[self._acting, other, one] = entries[self.useful]
             self._each = each
 
     def _gramian(self, placed: Ints) -> Floats:
@@ -131,7 +124,7 @@ class EnergyOracle(CutOracle):
             if not tried and not self._steers(placed):
                 return False
         energy, bound = self._energies.energy(placed)
-        self._undecided |= energy is None and bound <= self._limit
+        self.conclusive &= energy is not None or bound > self._limit
         return energy is not None and energy <= self._limit
 
     def score(self, placed: Ints) -> int:
@@ -142,10 +135,10 @@ class EnergyOracle(CutOracle):
 
     def _shares(self, direction: Floats) -> Floats | None:
         """Bound from above each candidate's share of what a direction lacks, or return None if it lacks nothing."""
-        for gains, given in islice(self._energies.influence_bounds(direction), _TRIES):
+        for gains, given in islice(self._energies.gain_bounds(direction), _TRIES):
             lacking = direction @ direction / self._max_energy * (1 - 1e-10) - given.high.sum() * (1 + 1e-6)
             with np.errstate(all="ignore"):
-                low, high = (np.minimum(ends[self._at] / lacking, 1) for ends in gains)
+                low, high = (np.minimum(ends[self.useful] / lacking, 1) for ends in gains)
             if lacking > 0 and np.all(high - low <= 1e-5 * high + _CLEARLY):
                 break
         if not lacking > 0:
@@ -157,12 +150,13 @@ class EnergyOracle(CutOracle):
     def _add_cut(self, direction: Floats) -> Floats:
         """Add the cut of one direction, and return what each candidate supplies in it."""
         self.budget.spend(_CALL_COST, dense=self._estimates.gramians.work * (self._each is None))
-        gains, lacking = np.zeros(len(self.candidates)), 1 / self._limit
+        gains = np.zeros(len(self.candidates))
+        lacking = 1 / self._limit
         if not self._reliable:
             shares = self._shares(direction)
         else:
             if self._each is None:
-                gains[self._acting] = self._estimates.influence((direction @ self._plant.wanted)[None])[self._at]
+                gains[self._acting] = self._estimates.gains(direction @ self._plant.wanted)[self.useful]
                 noise = _NOISE * gains.max(initial=0)
             else:
                 gains = np.maximum(self._each @ direction @ direction, 0)
@@ -189,8 +183,10 @@ class EnergyOracle(CutOracle):
         return np.asarray(-np.log(np.clip(values * self._limit, _NOISE, 1)).sum(-1))
 
     def separate(self, placed: Ints, need: int) -> Ints:
-        costs, start = np.maximum(self.problem.units[self.candidates].astype(float), 1e-9), self.counts(placed)
-        earlier, counts = len(self.cuts), start.copy()
+        costs = np.maximum(self.table.units[self.candidates].astype(float), 1e-9)
+        start = self.counts(placed)
+        earlier = len(self.cuts)
+        counts = start.copy()
         while not counts[self._acting].all() and not self.score(placed := self.candidates.repeat(counts)):
             values, directions = self._surplus(gramian := self._gramian(placed))
             gains = sum(map(self._add_cut, directions[: np.clip(np.count_nonzero(values < 0), 1, _CUTS_A_TEST)]))
@@ -205,30 +201,35 @@ class EnergyOracle(CutOracle):
 
     def _enclosed_bound(self, duals: Duals) -> int:
         """Sum up the bound on the cost again, with each cut's coefficients enclosed."""
-        total, reduced = Fraction(0), self.problem.units[self.candidates].astype(object)
+        total = Fraction(0)
+        reduced = self.table.units[self.candidates].astype(object)
         for cut, multiplier in zip(duals.cuts, map(Fraction, duals.multipliers), strict=True):
             if (shares := self._shares(np.array(cut.proof))) is not None:
                 shares[self._acting] = np.minimum(shares[self._acting] + _CLEARLY, 1)  # room for the checker's radii
-                total, reduced = total + multiplier, reduced - np.array([*map(Fraction, shares)]) * multiplier
+                total = total + multiplier
+                reduced = reduced - np.array([*map(Fraction, shares)]) * multiplier
         return max(math.ceil(total + sum(value for value in reduced if value < 0)), 0)
 
     def certify(self, outcome: Outcome) -> Certificate:
-        problem, duals, served = self.problem, outcome.on_cost.proof or Duals([], []), self._served(outcome.placed)
-        least, energy = min(self._enclosed_bound(duals), int(outcome.on_cost.value)), self._energies.witness(None)
+        table = self.table
+        duals = outcome.on_cost.proof or Duals([], [])
+        served = self._served(outcome.placed)
+        least = min(self._enclosed_bound(duals), int(outcome.on_cost.value))
+        energy = self._energies.witness(None)
         fields: dict[str, Any] = {"holds": bool(outcome.score), "reached": int(served.sum()), "wanted": self._system.p}
         if fields["reached"] == fields["wanted"]:
             with suppress(NoEnergy):
-                energy = self._energies.of_placement(outcome.placed, problem.candidates)
+                energy = self._energies.of_placement(outcome.placed, table.candidates)
             if energy.value is not None and energy.bound is not None:  # a tie must fall on the side that was proved
                 side = min(energy.value, self._limit) if outcome.score else max(energy.value, self._limit * (1 + 1e-15))
                 energy.value, energy.bound = side, min(energy.bound, side)
             elif energy.bound is not None and energy.bound <= self._max_energy:
                 fields["holds"] = None
-        certainty = "bounded" if self._undecided or fields["holds"] is None else outcome.certainty
+        certainty = "bounded" if not self.conclusive or fields["holds"] is None else outcome.certainty
         directions = [cut.proof for cut in duals.cuts]
         witness = EnergyLimitWitness(
-            certainty, problem.cost(least), energy, directions, duals.multipliers, outcome.classes
+            certainty, table.cost(least), energy, directions, duals.multipliers, outcome.classes
         )
         fields |= fields_of(energy) | {"least_energy": energy.least, "certainty": certainty}
-        fields |= {"cost_bound": witness.cost_bound, "lower_bound": least if problem.equal_costs() else None}
+        fields |= {"cost_bound": witness.cost_bound, "lower_bound": least if table.equal_costs() else None}
         return Certificate(witness, self._system.sets(served), fields)

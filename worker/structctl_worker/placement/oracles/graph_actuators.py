@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.placement import Goal
 from structctl_schema.model.programs.coverage import Coverage
 from structctl_schema.model.programs.flow import add_flow
-from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.model.question import Question
 from structctl_schema.system.structure import Array, Ints, Mask, Structure, rows_where
 from structctl_schema.witnesses.graphs.linking import Linking
 from structctl_schema.witnesses.placements.dedicated import DedicatedActuatorWitness, Optimality
@@ -48,8 +48,8 @@ class _Steered(NamedTuple):
 class GraphActuators(GraphOracle):
     """Scores actuators by the number of outputs that they can steer independently."""
 
-    def __init__(self, network: Network, options: DedicatedActuatorOptions) -> None:
-        super().__init__(network, Problem(options.posed(network.structure), "actuator", options.steps), options)
+    def __init__(self, question: Question, network: Network) -> None:
+        super().__init__(question, network)
         self.levels = max(1, min(self.problem.steps or 0, _FIRST_LEVELS))
         self._ceiling: ControllabilityWitness | None = None
 
@@ -58,7 +58,9 @@ class GraphActuators(GraphOracle):
 
     def _by_graph(self, structure: Structure) -> _Steered:
         """Find outputs that are surely steered: those on a cactus or, with ``steps``, on the inputs' own states."""
-        n, inputs, outputs = self.network.n, structure.given_inputs(), structure.steered_outputs()
+        n = self.network.n
+        inputs = structure.given_inputs()
+        outputs = structure.steered_outputs()
         if self.problem.steps is None:
             covered = covered_outputs(self.network, inputs, outputs, reach(self.forward, inputs[1]))
             return _Steered(np.flatnonzero(covered.states >= 0), Steering(covered=covered))
@@ -67,8 +69,10 @@ class GraphActuators(GraphOracle):
         return _Steered(np.flatnonzero(sources >= 0), Steering(linking=linking))
 
     def _basis(self, structure: Structure, trial: Trial, depth: int, most: int, budget: Budget) -> Array:
-        n, inputs = self.network.n, structure.given_inputs()
-        reachable, outputs = reach(self.forward, inputs[1]), structure.steered_outputs()
+        n = self.network.n
+        inputs = structure.given_inputs()
+        reachable = reach(self.forward, inputs[1])
+        outputs = structure.steered_outputs()
         drivers = beside(restrict(self.backward, reachable, reachable), transpose(inputs, n), n)
         keep = reachable & reach(self.backward, outputs[1])
         real = Realization(drivers, len(inputs[0]) - 1, outputs, keep, trial, budget)
@@ -77,7 +81,9 @@ class GraphActuators(GraphOracle):
 
     def first_independent(self, budget: Budget) -> Array:
         """Go through the outputs in order, and keep each that the given actuators steer beside those before it."""
-        structure, steps, p = self.problem.structure, self.problem.steps, self.problem.p
+        structure = self.problem.structure
+        steps = self.problem.steps
+        p = self.problem.p
         inputs = structure.given_inputs()
         if not (reachable := reach(self.forward, inputs[1]))[self.problem.outputs[1]].any():
             return np.empty(0, np.int64)
@@ -86,8 +92,10 @@ class GraphActuators(GraphOracle):
         return max((self._basis(structure, trial, depth, p, budget) for trial in trials), key=len)
 
     def _within_steps(self, structure: Structure, steps: int, budget: Budget) -> _Steered:
-        found, p = self._by_graph(structure), len(structure.steered_outputs()[0]) - 1
-        inputs, ranks = len(structure.given_inputs()[0]) - 1, Ranks(steps + 1, [])
+        found = self._by_graph(structure)
+        p = len(structure.steered_outputs()[0]) - 1
+        inputs = len(structure.given_inputs()[0]) - 1
+        ranks = Ranks(steps + 1, [])
         most = min(p, inputs * (steps + 1))
         needed = trials_needed(most, steps + 1, self.network.n + inputs)[0] if len(found.outputs) < most else 0
         for trial in islice(drawn_trials(structure), needed):
@@ -103,7 +111,8 @@ class GraphActuators(GraphOracle):
         if self.problem.steps is not None:
             return self._within_steps(structure, self.problem.steps, budget)
         verdict, _, witness = steer(self.network, structure, budget)
-        steering, most = witness.steering, verdict.reachable_outputs
+        steering = witness.steering
+        most = verdict.reachable_outputs
         if most is None:
             raise Undecided
         if shown := steering.linking or steering.covered:
@@ -118,7 +127,9 @@ class GraphActuators(GraphOracle):
         return int(np.count_nonzero(reach(self.forward, states)[self.problem.outputs[1]]))
 
     def _test(self, states: Ints, at_least: int) -> int:
-        structure, steps, budget = self._with(states), self.problem.steps, self.budget
+        structure = self._with(states)
+        steps = self.problem.steps
+        budget = self.budget
         if self.packer.singly and self._outputs_reached(structure.given_inputs()[1]) < at_least:
             return -1
         if steps is not None:
@@ -149,8 +160,10 @@ class GraphActuators(GraphOracle):
 
     def _fewest_stems(self, firsts: Ints) -> Ints:
         """Cover the outputs' states with disjoint cycles, and few stems that begin at these."""
-        problem, inputs = self.problem, self.problem.with_own(firsts)
-        inside, given = reach(self.forward, inputs[1]), len(problem.given[0]) - 1
+        problem = self.problem
+        inputs = self.problem.with_own(firsts)
+        inside = reach(self.forward, inputs[1])
+        given = len(problem.given[0]) - 1
         costs = marked(problem.outputs[1], problem.n) * np.int32(2)
         cactus = cheapest_cactus(self.backward, self.forward, inputs, inside, costs=costs, free_devices=given)
         return self.reaching_all(where(cactus.successor >= problem.n + given))
@@ -185,7 +198,8 @@ class GraphActuators(GraphOracle):
         return program, None
 
     def evidence(self, states: Ints, reached: int, optimality: Optimality) -> tuple[Mask, DedicatedActuatorWitness]:
-        problem, structure = self.problem, self._with(states)
+        problem = self.problem
+        structure = self._with(states)
         served = np.ones(problem.p, bool)
         if self.everything_is_wanted() and np.array_equal(states, self.packer.start()):
             steering = Steering(covered=CoveredOutputs(self.packer.covering(states), problem.outputs[1]))
@@ -193,7 +207,8 @@ class GraphActuators(GraphOracle):
             if reached < problem.p:
                 served = marked(self._enough(structure, reached).outputs[:reached].astype(np.int32), problem.p)
             steering = self._enough(replace(structure, outputs=rows_where(problem.outputs, served)), reached).steering
-        return served, DedicatedActuatorWitness(where(served), steering, self._ceiling, optimality)
+        delays = problem.n - self.question.table.size
+        return served, DedicatedActuatorWitness(where(served), steering, self._ceiling, optimality, delays)
 
     def _enough(self, structure: Structure, reached: int) -> _Steered:
         """Show again that so many outputs are steered, by the graph alone where that suffices."""

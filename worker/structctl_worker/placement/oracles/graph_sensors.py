@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from structctl_schema.model.placement import Goal, Problem
+from structctl_schema.model.placement import Goal
 from structctl_schema.model.programs.coverage import Coverage
 from structctl_schema.model.programs.potentials import add_potentials
-from structctl_schema.questions.options import DedicatedSensorOptions
+from structctl_schema.model.question import Question
 from structctl_schema.questions.verdict import OBSERVABLE
 from structctl_schema.system.structure import Ints, Mask, rows_of_one
 from structctl_schema.witnesses.graphs.cactus import Cactus
@@ -28,9 +28,10 @@ from structctl_worker.structural.observation import observe
 class GraphSensors(GraphOracle):
     """Scores sensors by the targets that they make functionally observable."""
 
-    def __init__(self, network: Network, options: DedicatedSensorOptions) -> None:
-        super().__init__(network, Problem(options.posed(network.structure), "sensor"), options)
-        self._targets, self._given = self.problem.outputs[1], len(self.problem.given[0]) - 1
+    def __init__(self, question: Question, network: Network) -> None:
+        super().__init__(question, network)
+        self._targets = self.problem.outputs[1]
+        self._given = len(self.problem.given[0]) - 1
         self._ceiling: ObservabilityWitness | None = None
 
     def _observed(self, states: Ints) -> tuple[Mask, ObservabilityWitness]:
@@ -47,7 +48,8 @@ class GraphSensors(GraphOracle):
         return int(np.count_nonzero(inside[self._targets] & (paid[self._targets] == 0)))
 
     def survey(self) -> Ceiling:
-        problem, states = self.problem, self._targets
+        problem = self.problem
+        states = self._targets
         if not problem.allowed[states].all():
             seen, self._ceiling = self._observed(states := problem.candidates)
             problem.narrow(self._targets[seen])
@@ -71,7 +73,9 @@ class GraphSensors(GraphOracle):
         return where(cactus.successor >= self.network.n + self._given)
 
     def starts(self) -> Iterator[Ints]:
-        problem, targets, ends = self.problem, self.problem.outputs[1], self._ends(self._stems)
+        problem = self.problem
+        targets = self.problem.outputs[1]
+        ends = self._ends(self._stems)
         if problem.allowed[targets].all():
             yield np.union1d(ends, further_seeds(self.forward, problem.with_own(ends)[1], targets))
         yield self.reaching_all(ends[problem.allowed[ends]])
@@ -83,13 +87,16 @@ class GraphSensors(GraphOracle):
 
     def packing(self, need: int) -> tuple[int, Packing]:
         """Also count the stems of Algorithm 3: a chain of exchanges leads from each to a sensor of its own."""
-        found, n = super().packing(need), self.network.n
+        found = super().packing(need)
+        n = self.network.n
         if need < self.problem.p or self.everything_is_wanted():
             return found
-        cactus, states = self._stems, np.arange(n, dtype=np.int32)
+        cactus = self._stems
+        states = np.arange(n, dtype=np.int32)
         choices = beside(beside(self.backward, rows_of_one(states), 0), transpose(self.problem.given, n), n)
         holder = inverse(np.where(cactus.successor >= 0, cactus.successor, states), len(cactus.potentials))
-        ends, group = self._ends(cactus), self.packer.groups(need)
+        ends = self._ends(cactus)
+        group = self.packer.groups(need)
         least = self.packer.worth(group, len(ends), alternating_roots(choices, holder, ends) >= 0)
         return (least, Packing(group, None, Cactus(cactus.successor, cactus.potentials))) if least > found[0] else found
 
@@ -105,7 +112,8 @@ class GraphSensors(GraphOracle):
         if self.everything_is_wanted() and np.array_equal(states, self.packer.start()):
             after = self.packer.covering(states)
             cactus = Cactus(after, filled(len(after) + self._given + len(states), 0))
-            seen, witness = np.ones(len(after), bool), ObservabilityWitness(after, after[:0], None, cactus)
+            seen = np.ones(len(after), bool)
+            witness = ObservabilityWitness(after, after[:0], None, cactus)
         else:
             seen, witness = self._observed(states)
         return seen, DedicatedSensorWitness(witness, self._ceiling, optimality)

@@ -31,12 +31,17 @@ class Responses:
     """Holds C A^k e_v for each candidate v: up to ``steps``, or else for a few more powers than there are outputs."""
 
     def __init__(self, problem: Problem, forward: Rows, influential: Mask, budget: Budget) -> None:
-        self.problem, self.field, self._random = problem, Field(_PRIME, budget), random.Random(0)
-        kept, p = where(influential), problem.p
-        number, powers = inverse(kept, problem.n), problem.steps
+        self.problem = problem
+        self.field = Field(_PRIME, budget)
+        self._random = random.Random(0)
+        kept = where(influential)
+        p = problem.p
+        number = inverse(kept, problem.n)
+        powers = problem.steps
         powers = 1 + min(len(kept), p + _SPARE_POWERS if powers is None else powers)
         budget.expect(entries=4 * len(kept) * powers * p if len(kept) * powers * p > _MOST_ENTRIES else 0)
-        graph, inputs = select(forward, kept, number), np.arange(len(problem.given[0]) - 1, dtype=np.int32)
+        graph = select(forward, kept, number)
+        inputs = np.arange(len(problem.given[0]) - 1, dtype=np.int32)
         given = select(problem.given, inputs, number)
         seen = select(transpose(problem.outputs, problem.n), kept, np.arange(p, dtype=np.int32))
         budget.spend(powers * p * (len(kept) + len(graph[1])))
@@ -60,7 +65,8 @@ class Responses:
 
     def greedy(self, goal: Goal) -> Iterator[Ints]:
         """Yield the placement that the greedy algorithm builds from nothing."""
-        nothing, ties = self.states[:0], ~self.problem.preferred[self.states]
+        nothing = self.states[:0]
+        ties = ~self.problem.preferred[self.states]
         yield self._filled(nothing, goal.need or self.problem.p, goal.cap, ties, nothing)[0]
 
     def swapped(self, goal: Goal, best: Ints) -> Iterator[Ints]:
@@ -68,9 +74,13 @@ class Responses:
 
         For the least cost, the search stays just below the cost of the best placement so far.
         """
-        problem, placed = self.problem, best[np.isin(best, self.states)]
-        need, cap = goal.need or problem.p, problem.price(best) - 1 if goal.cap is None else goal.cap
-        rank, idle, ties = -1, 0, np.random.PCG64(0)
+        problem = self.problem
+        placed = best[np.isin(best, self.states)]
+        need = goal.need or problem.p
+        cap = problem.price(best) - 1 if goal.cap is None else goal.cap
+        rank = -1
+        idle = 0
+        ties = np.random.PCG64(0)
         while len(placed) and cap >= 0 and idle < _IDLE_SWAPS:
             shuffled = np.array(self._random.sample(placed.tolist(), len(placed)), np.int32)
             kept = shuffled[: max(len(shuffled) - 1 - (self._random.random() < _CHANCE_OF_TWO), 0)]
@@ -80,11 +90,13 @@ class Responses:
             if found == need or (found > rank and goal.kind == "reached"):
                 yield trial
             if found >= rank:
-                placed, rank = trial, found
+                placed = trial
+                rank = found
             if found == need:
                 if goal.kind == "reached":
                     return
-                cap, rank = problem.price(placed) - 1, -1
+                cap = problem.price(placed) - 1
+                rank = -1
 
 
 class _RankGains(Marginals):
@@ -94,7 +106,9 @@ class _RankGains(Marginals):
 
     def __init__(self, responses: Responses, rows: Array, placed: Ints, need: int) -> None:
         super().__init__(responses.states[rows], placed)
-        self._responses, self._rows, self._need = responses, rows, need
+        self._responses = responses
+        self._rows = rows
+        self._need = need
         vectors = responses.vectors[responses.states.searchsorted(placed)]
         self.span = Span(responses.field, responses.problem.p, np.concatenate([responses.given, *vectors]))
 
@@ -106,7 +120,8 @@ class _RankGains(Marginals):
         return self._capped(np.minimum(stale, self._responses.most[self._rows]))
 
     def gains(self, positions: Array) -> Floats:
-        vectors, missing = self._responses.vectors[self._rows[positions]], self.span.missing
+        vectors = self._responses.vectors[self._rows[positions]]
+        missing = self.span.missing
         count, height, p = vectors.shape
         self._responses.field.budget.spend(_CALL_COST + count * height * (3 * p + 2 * missing * min(height, missing)))
         return self._capped(block_ranks(self.span.residuals(vectors.reshape(-1, p)), height, _PRIME))
