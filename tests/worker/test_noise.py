@@ -157,7 +157,9 @@ def test_the_estimate_cancels_a_feedthrough(seed, noise):
 
 
 def public_rows():
-    return list(csv.DictReader(Path(PLANTS, "noise.csv").read_text().splitlines())) if PLANTS else []
+    tables = ("noise.csv", "hard-noise.csv", "members.csv") if PLANTS else ()
+    rows = [row for table in tables for row in csv.DictReader(Path(PLANTS, table).read_text().splitlines())]
+    return [pytest.param(row, marks=pytest.mark.long) if row["file"] == "beam.mat" else row for row in rows]
 
 
 @pytest.mark.slow
@@ -166,10 +168,12 @@ def test_public_plants(row):
     words = row["options"].replace("--from-scratch", "").split()
     given = {key[2:].replace("-", "_"): value for key, value in zip(words[::2], words[1::2], strict=True)}
     reading = {key: Path(PLANTS, given.pop(key)) for key in list(given) if key.endswith("file")}
-    reading |= {"targets": given.pop("targets").split(",")} if "targets" in given else {}
-    options = {key: float(value) for key, value in given.items()}
+    reading |= {key: given.pop(key).split(",") for key in ("targets", "outputs", "candidates") if key in given}
+    options = {key: int(value) if key == "survive" else float(value) for key, value in given.items()}
     options |= {"from_scratch": True} if "--from-scratch" in row["options"] else {}
     result = checked(next(structctl.read(Path(PLANTS, row["file"]), on_note=id, **reading)), row["analysis"], **options)
+    assert result.error_certainty == "proved"
+    assert result.certainty != "bounded" or not (result.member_errors or result.worst_failure)
     assert result.rms_error <= float(row["rms_error"] or row["at_most"]) * 1.001
     assert result.rms_error >= float(row["rms_error"] or 0) * 0.999
 
