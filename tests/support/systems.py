@@ -18,6 +18,8 @@ def cases(name):
 
 
 def system_of(form):
+    if "members" in form:
+        return System.together(map(system_of, form["members"]), name=form["name"])
     if "A" not in form:
         return System(**form)
     return System.from_matrices(*map(form.get, "ABCF"), **{key: form[key] for key in form.keys() - set("ABCF")})

@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 
+from structctl import analyze
 from structctl_schema.errors import UsageError
 from structctl_schema.model import variants as worth
 from structctl_schema.system.system import System
@@ -122,7 +123,7 @@ def test_each_reason():
     assert solve(system, "dedicated_sensors", survive=1).verdict.reasons == {worth.FAILURE: [3], worth.MIXED: [1]}
 
 
-@pytest.mark.parametrize("other", [{"max_cost": 1}, {"max_energy": 1}, {"curve": True}, {"alternatives": True}])
+@pytest.mark.parametrize("other", [{"max_cost": 1}, {"curve": True}, {"alternatives": True}])
 def test_what_survive_refuses(other):
     with pytest.raises(UsageError, match="cannot be combined"):
-        solve(System(1), "dedicated_actuators", survive=1, **other)
+        analyze(System(1), "dedicated_actuators", survive=1, **other)

@@ -6,6 +6,7 @@ Any that these do not reach are compiled when a job first needs them.
 import gc
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,6 +21,8 @@ from structctl_worker.resources import usable_cores
 
 _FORKS = [(0, 1), (0, 2), (2, 3), (3, 4), (3, 6), (4, 5), (6, 7)]
 _MOST_HELPERS = 3
+_compiling_lock = threading.Lock()
+"""Of several threads, one says so and starts the helpers, and the others wait for it."""
 
 
 def _systems() -> list[System]:
@@ -78,7 +81,7 @@ _USUAL: list[Callable[[], None]] = [
     _linking,
 ]
 _OTHERS: list[Callable[[], None]] = [
-    *(partial(_solve, name) for name in ANALYSES),
+    *(partial(_solve, name) for name in ANALYSES if name != "transitions"),  # its kernels are controllability's
     partial(_solve, "dedicated_actuators", on_weights=True, from_scratch=True),
     partial(_solve, "dedicated_sensors", on_weights=True),
     _closed_form,
@@ -105,9 +108,12 @@ def load_kernels(everything: bool = True) -> None:
 
 
 def compile_if_needed() -> None:
-    if not is_compiled(everything=True):
-        print(COMPILING, file=sys.stderr)
-        load_kernels()
+    if is_compiled(everything=True):
+        return
+    with _compiling_lock:
+        if not is_compiled(everything=True):
+            print(COMPILING, file=sys.stderr)
+            load_kernels()
 
 
 if __name__ == "__main__":
