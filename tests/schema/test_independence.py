@@ -5,6 +5,8 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import pytest
+
 import structctl_schema
 from structctl import System
 from structctl_schema.analyses.answer import check
@@ -15,14 +17,15 @@ from structctl_worker.warmup import load_kernels
 from tests.support.cluster import ROOT
 from tests.support.systems import cases
 
+pytestmark = pytest.mark.slow
 SCHEMA = Path(structctl_schema.__file__).parent
-DATA = ("system", "questions")
-"""These folders hold a system's stored form and the options, and no mathematics."""
+DATA = ("system", "questions", "analyses")
+"""These folders hold a system's stored form, the options and which criterion they mean, and no mathematics."""
 
 
 def questions():
     for system, _ in cases("hard")[::3] + cases("random")[::12] + cases("dedicated")[::10]:
-        yield from ((system, name, {}) for name in SOLVERS)
+        yield from ((system, name, {}) for name in SOLVERS if name != "transitions")
     for system, _ in cases("weights")[::12]:
         for name in ("dedicated_sensors", "dedicated_actuators"):
             yield system, name, {"on_weights": True, "contributions": True, "curve": True}
@@ -31,9 +34,18 @@ def questions():
         yield system, "dedicated_actuators", {"max_energy": 1000.0}
     yield System(2, [(0, 1, 0.5), (1, 1, 2.0)], inputs=[[0]], dynamics="normalized"), "controllability", {}
     yield System(400, [(at, at + 1) for at in range(399)], outputs=[[399]]), "observability", {}
+    hidden_integrator = System.from_matrices([[-1, 1], [1, -1]], C=[[1, -1]], F=[[1, -1]])
+    yield hidden_integrator.replace(process_noise=1, sensor_noise=1), "observer", {}
     for system, expected in cases("noise")[:4]:
         yield system, "observer", {}
-        yield system, "dedicated_sensors", {"max_cost": expected["max_cost"], "curve": True}
+        yield system, "dedicated_sensors", {"max_cost": expected["max_cost"], "curve": True, "on_weights": True}
+    plant = System(2, [(0, 0, -1.0), (0, 1, 1.0), (1, 1, -2.0)])
+    driven = plant.replace(inputs=[[0], [1]], setpoints={"first": [1, 0], "second": [0, 1]})
+    yield driven, "transitions", {"horizon": 1.0, "by_input": True}
+    twins = System.together([plant, plant])
+    yield twins, "dedicated_sensors", {"on_weights": True}
+    yield twins, "dedicated_actuators", {"max_energy": 1000.0, "survive": 1}
+    yield twins.replace(process_noise=1, sensor_noise=1), "dedicated_sensors", {"max_cost": 2, "survive": 1}
 
 
 def traced(files, function, *arguments):

@@ -6,15 +6,14 @@ from typing import Any
 from structctl_schema.analyses.answer import Answer
 from structctl_schema.questions.options import DedicatedOptions, Options
 from structctl_worker.analyses.actuators import actuators
-from structctl_worker.analyses.dedicated import dedicated_actuators, dedicated_sensors
+from structctl_worker.analyses.dedicated import dedicated
 from structctl_worker.analyses.diagonalizability import diagonalizability
-from structctl_worker.analyses.errors import with_errors
 from structctl_worker.analyses.observer import observer
 from structctl_worker.analyses.roles import roles
 from structctl_worker.analyses.sensors import sensors
 from structctl_worker.analyses.sfo import sfo
 from structctl_worker.analyses.soc import soc
-from structctl_worker.analyses.subspaces import controllability, observability
+from structctl_worker.analyses.subspaces import controllability, observability, transitions
 from structctl_worker.analyses.worth import explained
 from structctl_worker.structural.network import Network
 
@@ -26,18 +25,25 @@ SOLVERS: dict[str, Callable[[Network, Any], Answer]] = {
     "soc": explained(soc),
     "sensors": sensors,
     "actuators": actuators,
-    "dedicated_sensors": with_errors(explained(dedicated_sensors)),
-    "dedicated_actuators": explained(dedicated_actuators),
+    "dedicated_sensors": dedicated,
+    "dedicated_actuators": dedicated,
     "roles": roles,
     "observability": explained(observability),
     "controllability": explained(controllability),
     "observer": observer,
+    "transitions": transitions,
 }
 
 
 def libraries(options: Options, checking: bool) -> tuple[str, ...]:
     """Those that a job may import on its way. Most jobs need none, and start sooner for it."""
+    needed: list[str] = []
     placing = isinstance(options, DedicatedOptions)
-    ranking = options.uses_weights() or (isinstance(options, DedicatedOptions) and options.by_ranks())
-    graphs = ("scipy.sparse.csgraph", "scipy.linalg") * bool(placing or ranking or checking)
-    return graphs + ("highspy",) * placing + ("flint",) * bool(ranking)
+    ranking = options.uses_weights() or (isinstance(options, DedicatedOptions) and options.survive > 0)
+    if placing or ranking or checking:
+        needed += ["scipy.sparse.csgraph", "scipy.linalg"]
+    if placing:
+        needed.append("highspy")
+    if ranking:
+        needed.append("flint")
+    return tuple(needed)

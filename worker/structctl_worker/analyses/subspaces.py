@@ -1,7 +1,7 @@
 """On the given weights: do the outputs determine the targets, and can the inputs steer the outputs?"""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec.structs import asdict
@@ -10,7 +10,8 @@ from structctl_schema.analyses.answer import Answer
 from structctl_schema.model.exact import ExactSystem, RankTest
 from structctl_schema.model.poles import TooManyPoles, all_decay, plant_for_poles, poles
 from structctl_schema.model.sequences import suits_a_sequence
-from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions
+from structctl_schema.model.transitions import require_transitions, stated_transitions
+from structctl_schema.questions.options import ControllabilityOptions, ObservabilityOptions, Options, TransitionOptions
 from structctl_schema.system.structure import Structure, rows_joined, rows_where
 from structctl_schema.witnesses.graphs.linking import Cut
 from structctl_schema.witnesses.ranks.hidden_poles import Poles
@@ -21,15 +22,20 @@ from structctl_schema.witnesses.ranks.subspaces import (
     SensingVerdict,
     SteeringVerdict,
     Subspace,
+    TransitionVerdict,
+    TransitionWitness,
 )
 from structctl_worker.budget import Budget
 from structctl_worker.graph.csr import beside, transpose
 from structctl_worker.graph.linking import largest_linking
 from structctl_worker.linalg.enclosures.energy import fields_of, of_given_inputs
 from structctl_worker.linalg.enclosures.spectrum import Spectrum
+from structctl_worker.linalg.enclosures.transitions import transition_table
 from structctl_worker.linalg.exact.hidden_poles import HiddenPoles
 from structctl_worker.linalg.exact.rank_test import rank_test, rank_test_once
 from structctl_worker.structural.network import Network
+
+_Witness: TypeAlias = ObservableSubspace | ControllableSubspace | TransitionWitness
 
 
 def _hidden_poles(structure: Structure, device: str, options: Any, hidden: bool) -> tuple[Poles | None, bool | None]:
@@ -54,15 +60,36 @@ def observability(network: Network, options: ObservabilityOptions) -> Answer:
 
 
 def controllability(network: Network, options: ControllabilityOptions) -> Answer:
-    structure, witness = options.posed(network.structure), ControllableSubspace([])
-    system, steps = ExactSystem(structure, "actuator"), options.most_steps(structure)
-    hurried = ExactSystem(structure, "actuator", steps=steps) if steps is not None and steps < system.n - 1 else None
-    ranks = _ranks(system, witness, hurried)
+    structure = options.posed(network.structure)
+    witness = ControllableSubspace([])
+    ranks = _steered_ranks(structure, options, witness)
     witness.energy = energy = of_given_inputs(structure, options.horizon, options.budget, bool(ranks.holds))
     witness.poles, stabilizable = _hidden_poles(structure, "actuator", options, ranks.dimension != structure.states)
     verdict = SteeringVerdict(**asdict(ranks), **fields_of(energy), influence=energy.influence)
     verdict.hidden_poles, verdict.stabilizable = witness.poles, stabilizable
     return Answer(verdict, "ranks", witness)
+
+
+def transitions(network: Network, options: TransitionOptions) -> Answer:
+    structure = options.posed(network.structure)
+    require_transitions(structure, options)  # a sweep's networks are first made here
+    witness = TransitionWitness([])
+    ranks = _steered_ranks(structure, options, witness)
+    if ranks.holds:
+        witness.table = transition_table(structure, options)
+    table = witness.table
+    verdict = TransitionVerdict(**asdict(ranks), **stated_transitions(structure, table.energies, table.parts))
+    verdict.energy_missing = table.missing
+    verdict.energy_certainty = table.certainty
+    return Answer(verdict, "ranks", witness)
+
+
+def _steered_ranks(structure: Structure, options: Options, witness: _Witness) -> RankVerdict:
+    """Take the ranks of what the inputs steer, within the steps of any discrete horizon."""
+    system = ExactSystem(structure, "actuator")
+    steps = options.most_steps(structure)
+    is_hurried = steps is not None and steps < system.n - 1
+    return _ranks(system, witness, ExactSystem(structure, "actuator", steps=steps) if is_hurried else None)
 
 
 def _ceilings(system: ExactSystem, found: RankTest, witness: Subspace) -> tuple[int, int]:
@@ -84,9 +111,7 @@ def _ceilings(system: ExactSystem, found: RankTest, witness: Subspace) -> tuple[
     return dimension, min(most, dimension)
 
 
-def _ranks(
-    system: ExactSystem, witness: ObservableSubspace | ControllableSubspace, hurried: ExactSystem | None = None
-) -> RankVerdict:
+def _ranks(system: ExactSystem, witness: _Witness, hurried: ExactSystem | None = None) -> RankVerdict:
     """Take the ranks, in one trial where they are as large as any can be. No budget applies, since the size is limited.
 
     ``hurried`` is the same system within the few steps of a discrete horizon, in which it may reach less.
