@@ -7,27 +7,15 @@ from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
-from structctl.results.data import AnyResult, fill_in
+from structctl.results.data import AnyResult, fill_in, labels_for
+from structctl.solving.blas import one_blas_thread
+from structctl_schema.analyses.registry import require_answerable
 from structctl_schema.analyses.request import decode_options, encode_options
-from structctl_schema.model.noise import require_usable_noise
-from structctl_schema.questions.options import IGNORED_HORIZON, Options
+from structctl_schema.questions.options import IGNORED_HORIZON, DedicatedOptions, Options
 from structctl_schema.system.edges import require_usable
 from structctl_schema.system.system import System, structure_of
 from structctl_worker.analyses import SOLVERS, Network
 from structctl_worker.warmup import compile_if_needed
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> Any:
-    """As in a worker, so that both round alike."""
-    return _blas().limit(limits=1, user_api="blas")
 
 
 def _checked(analysis: str, given: dict[str, Any]) -> Options:
@@ -44,13 +32,13 @@ def _defaults(analysis: str) -> Options:
 def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str, Any]) -> AnyResult:
     chosen = _checked(analysis, options) if options else _defaults(analysis)
     structure, start = structure_of(given), time.perf_counter()
-    if structure.weights.noise and hasattr(chosen, "on_weights"):
+    if structure.weights.noise and isinstance(chosen, DedicatedOptions):
         chosen = _checked(analysis, options | {"on_weights": True})
     if chosen.uses_weights():
         require_usable(structure.weights)
-        require_usable_noise(structure, chosen)
-    elif getattr(chosen, "horizon", None):
+    elif chosen.energy_horizon():
         warnings.warn(IGNORED_HORIZON, stacklevel=3)
+    require_answerable(structure, analysis, chosen)
     with one_blas_thread() if chosen.uses_weights() else nullcontext():
         verdict, method, witness = SOLVERS[analysis](Network(structure), chosen)
     result = kind(
@@ -66,4 +54,4 @@ def solve(kind: type[AnyResult], given: System, analysis: str, options: dict[str
         _dynamics=json.dumps(structure.weights.modelling()) if chosen.uses_weights() else None,
         _evidence=lambda: (given, witness),
     )
-    return fill_in(result, verdict, given.states)
+    return fill_in(result, verdict, labels_for(given, chosen))
