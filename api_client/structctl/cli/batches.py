@@ -125,7 +125,7 @@ def verify(
         f"{found.proved} proved, {found.probable} probable, {searched}{found.bounded} bounded, "
         f"{len(found.failures)} failed"
     )
-    counts += f", {found.unchecked} unchecked for lack of time" * bool(found.unchecked)
+    counts += f", {found.unchecked} unchecked for lack of time or precision" * bool(found.unchecked)
     print(f"{counts}; {found.unanswered} without a result" if found.unanswered else counts)
     if found.failures or found.unchecked:
         raise typer.Exit(1)

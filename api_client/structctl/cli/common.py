@@ -144,8 +144,18 @@ def announce(batch: Any, receipt: Any) -> None:
         say(
             "note: the batch now has a second model under the name and file of "
             f"{counted(receipt.namesakes, 'system')}, "
-            "since the file or the options have changed; system_id tells them apart, or use another --batch"
+            "since the file or the options have changed; "
+            "system_id and read_options in the view systems tell them apart, or use another --batch"
         )
+    if receipt.retagged:
+        say(f"note: tags of {counted(receipt.retagged, 'system')} had other values in the batch, which are replaced")
+
+
+def _unchecked_answers(tx: Any, batch: Any) -> int:
+    """Count the answers that workers were asked to check, and stored without having decided."""
+    sql = """select count(*) from entries e join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id
+             where e.batch_id = :batch and a.verified is null and a.error_certainty is not null"""
+    return int(tx.value(sql, batch=batch.id))
 
 
 def all_done(service: Service, batch: Any, unfinished_is_fine: bool = False) -> bool:
@@ -158,10 +168,13 @@ def all_done(service: Service, batch: Any, unfinished_is_fine: bool = False) -> 
         counts = dict(tx.rows(sql, batch=batch.id))
         failed = failures(tx, batch, 20) if "failed" in counts else []
         submitted = tx.value("select submitted from batch_records where id = :batch", batch=batch.id)
+        unchecked = _unchecked_answers(tx, batch) if batch.verify else 0
     for name, analysis, error in failed:
         say(f"failed: {name}, {analysis}: {error}")
     if counts:
         say(f"Jobs not done: {', '.join(f'{count:,} {status}' for status, count in counts.items())}.")
+    if unchecked:
+        say(f"Answers under noise that no worker's check has decided: {unchecked:,}. They are stored as not verified.")
     if not submitted:
         say("Its submit has not finished. If it was interrupted, repeat it with the same --batch.")
-    return "failed" not in counts if unfinished_is_fine else bool(submitted) and not counts
+    return "failed" not in counts if unfinished_is_fine else bool(submitted) and not (counts or unchecked)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from structctl.readers import Reading
+from structctl.readers.lists.side_table import is_news
 from structctl.readers.objects import as_system, is_one_system
 from structctl.readers.record import Record
 from structctl_schema.analyses.registry import ANALYSES
@@ -95,12 +96,13 @@ class _UnusedNumbers:
 
 def entries_of(systems: Any, request: Request, on_note: Callable[[str], None]) -> Iterator[Entry]:
     place, from_files, said = "", isinstance(systems, Reading), "steer" in request.given
+    read_options = systems.options.as_json() if from_files else None
     unused = _UnusedNumbers(on_note)
     ignores_horizon = "horizon" in request.given and "dedicated_actuators" not in request.on_weights
     for event in _events(systems):
         if isinstance(event, System):
             try:
-                item = Item.of_system(event, request, place if from_files else None)
+                item = Item.of_system(event, request, place if from_files else None, read_options)
             except InputError as error:
                 yield InputError(f"{event.name}: {error.cause}", file=place, line=error.line)
                 continue
@@ -147,7 +149,8 @@ def _blocks(entries: Iterable[Entry], on_rejection: Callable[[InputError], None]
         elif isinstance(entry, str):
             block.files.add(entry)
         elif isinstance(entry, InputError):
-            on_rejection(entry)
+            if is_news(entry):
+                on_rejection(entry)
             block.rejected.append(entry)
         else:
             block.readings.append(entry)

@@ -5,28 +5,40 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
-from os.path import normpath
 from typing import Any, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
 from structctl_schema import limits
-from structctl_schema.analyses.registry import ANALYSES, Size, dense_seconds
+from structctl_schema.analyses.registry import ANALYSES, Size, dense_seconds, require_answerable
 from structctl_schema.analyses.request import Request, analyses_on_weights, decode_options
 from structctl_schema.database import tables
 from structctl_schema.database.connection import Transaction
-from structctl_schema.database.identities import Arrival, identity_of, recognize
+from structctl_schema.database.entry_tags import add_tags, tag_rows
+from structctl_schema.database.identities import Arrival, identity_of, location_of, recognize
 from structctl_schema.database.work import grouped, new_chunk, reuse_answers
-from structctl_schema.model.noise import require_usable_noise
+from structctl_schema.errors import InputError, UsageError
+from structctl_schema.questions.options import DedicatedOptions
+from structctl_schema.system.catalogs import candidate_labels
 from structctl_schema.system.edges import require_usable
+from structctl_schema.system.labels import Labels
 from structctl_schema.system.recipes import Recipe, Rewired
-from structctl_schema.system.structure import digest
+from structctl_schema.system.structure import Structure, digest
 from structctl_schema.system.system import System, Tags, structure_of
 from structctl_schema.system.weights import UNIT, Weights
 
 _SURELY_SMALL = 1000
 _UNIT_PACKED = UNIT.packed()
+
+
+def _require_answerable(structure: Structure, analyses: Sequence[str], request: Request) -> None:
+    """What does not fit one system of many is that system's fault, and rejects only it."""
+    for name in analyses:
+        try:
+            require_answerable(structure, name, decode_options(name, request.options[name]))
+        except UsageError as error:
+            raise InputError(str(error)) from None
 
 
 class Item(NamedTuple):
@@ -54,19 +66,22 @@ class Item(NamedTuple):
     """A digest of the weights without what version 0.3 left out, if that is anything."""
     dynamics: str | None = None
     """How A follows from the weights, as JSON, if an analysis uses them."""
+    read_options: str | None = None
+    """The options that its file was read with, as JSON."""
 
     @classmethod
-    def of_system(cls, system: System, request: Request, file: str | None = None) -> Item:
+    def of_system(
+        cls, system: System, request: Request, file: str | None = None, read_options: str | None = None
+    ) -> Item:
         structure = structure_of(system)
         body, (states, edges) = structure.encode(), (structure.states, structure.edges)
         outputs = len(structure.outputs[0]) - 1 if structure.outputs else 0
         request = request.with_noise if structure.weights.noise else request
         analyses, weights = request.analyses(structure.parts()), None
-        if weighted := request.on_weights.intersection(analyses):
+        if request.on_weights.intersection(analyses):
             require_usable(structure.weights)
-            for name in sorted(weighted):
-                require_usable_noise(structure, decode_options(name, request.options[name]))
             weights = structure.encode_weights(body)
+        _require_answerable(structure, analyses, request)
         numbers = older = None
         if structure.weights is not UNIT and structure.weights.packed() != _UNIT_PACKED:
             numbers = digest(weights or structure.encode_weights(body))[:16]
@@ -76,7 +91,7 @@ class Item(NamedTuple):
         return cls(
             name=system.name,
             tags=system.tags,
-            label_pages=_pages(system),
+            label_pages=_pages(candidate_labels(structure, system.states, "from_given" in request.given)),
             content=digest(body),
             body=body,
             recipe=None,
@@ -91,6 +106,7 @@ class Item(NamedTuple):
             numbers=numbers,
             older_weights=older,
             dynamics=_json(structure.weights.modelling()) if weights else None,
+            read_options=read_options,
         ).checked()
 
     @classmethod
@@ -100,6 +116,9 @@ class Item(NamedTuple):
         states, edges = model.size()
         request = request.with_noise if model.noise() else request
         wanted = {*request.analyses(model.parts()), *(base.analyses if base else ())}
+        for analysis in wanted if model.noise() or "sensor_noise" in request.given else ():
+            if isinstance(options := decode_options(analysis, request.options[analysis]), DedicatedOptions):
+                options.refuse_with_noise()
         made = Weights(dynamics=model.dynamics or "weights", decay=model.decay or 0.0, discrete=bool(model.discrete))
         steered = model.outputs or model.targets or round((model.target_share or 0) * states)
         return cls(
@@ -134,8 +153,13 @@ class Item(NamedTuple):
         return digest("".join(self.label_pages).encode()) if self.label_pages else b""
 
     def fingerprint(self) -> bytes:
-        """Equal for the same system and numbers from the same file, under the same name, labels and tags."""
-        described = msgspec.json.encode([self.name, self.tags, self.file and normpath(self.file)], order="sorted")
+        """Equal for the same system and numbers from the same file, under the same name and labels.
+
+        Without a file, only the tags may tell two systems apart, so they count too.
+        """
+        location = location_of(self.file)
+        origin = [self.name, location] if location else [self.name, self.tags, self.file]
+        described = msgspec.json.encode(origin, order="sorted")
         return digest(self.content + (self.numbers or b"") + self.labels_digest() + described)[:16]
 
 
@@ -143,8 +167,8 @@ def _json(value: Any) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def _pages(system: System) -> list[str]:
-    labels, size = system.states, tables.LABELS_PER_PAGE
+def _pages(labels: Labels) -> list[str]:
+    size = tables.LABELS_PER_PAGE
     firsts = range(0 if isinstance(labels, range) else len(labels))[::size]
     return [msgspec.json.encode(labels[first : first + size]).decode() for first in firsts]
 
@@ -165,6 +189,8 @@ class Receipt:
     rejected: int = 0
     namesakes: int = 0
     """Systems whose name and file the batch already had, for another model."""
+    retagged: int = 0
+    """Systems that the batch already had, with another value for a tag."""
 
 
 def _reserve_ids(tx: Transaction, count: int) -> Any:
@@ -218,15 +244,6 @@ def _store_labels(tx: Transaction, items: Sequence[Item], ids: Any) -> list[int 
     return [found.get(key) for key in digests]
 
 
-def _tag_rows(entry_id: int, tags: Tags) -> list[tuple[int, str, str | None, float | None]]:
-    return [
-        (entry_id, tag, value, None)
-        if value is None or isinstance(value, str)
-        else (entry_id, tag, msgspec.json.encode(value).decode(), float(value))
-        for tag, value in tags.items()
-    ]
-
-
 def store_block(
     tx: Transaction, batch: Any, block: Sequence[tuple[Item, bytes]], options: dict[str, str], bases: Sequence[Item]
 ) -> Receipt:
@@ -258,6 +275,8 @@ def store_block(
     new = _count_new(tx, unmatched, structure_ids.keys() - added)
     had = set(tx.by_ids("select entry_id, analysis from jobs where entry_id in :ids", [*entry_ids.values()]))
     receipt = Receipt(new=new, known=len(items) - new - len(entry_ids), repeated=len(entry_ids), namesakes=namesakes)
+    repeated = ((entry_ids[key], item) for key, item in zip(identities, items, strict=True) if key in entry_ids)
+    receipt.retagged = add_tags(tx, {entry: item.tags for entry, item in repeated if item.tags and item.file})
 
     entries, tags, jobs, seconds = [], [], [], []
     batch_id, timed = batch.id, 0.05 if batch.kind == "bench" else 0  # a row's attributes are slow to look up
@@ -266,10 +285,9 @@ def store_block(
         structure, entry = structure_ids[item.content], entry_ids.get(identity)
         if entry is None:
             entry, text = next(ids), msgspec.json.encode(item.tags).decode() if item.tags else None
-            entries.append(
-                (entry, batch_id, identity, item.name, structure, label_set, text, item.file, weights, item.numbers)
-            )
-            tags += _tag_rows(entry, item.tags)
+            row = entry, batch_id, identity, item.name, structure, label_set, text, item.file, weights, item.numbers
+            entries.append((*row, location_of(item.file), item.read_options))
+            tags += tag_rows(entry, item.tags)
         elif weights:
             gained[entry] = weights
         size, asked = Size(item.states, item.edges, item.steered), item.options or options

@@ -8,6 +8,8 @@ from structctl_schema.database.connection import Transaction
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a batch has come: its name, the number of its jobs in all and in each status, and the live workers."""
+
     batch: str
     total: int
     queued: int
@@ -25,6 +27,7 @@ class Progress:
 
     @property
     def finished(self) -> bool:
+        """Whether no job is queued or running. Some may have failed."""
         return not (self.queued or self.running)
 
 

@@ -9,7 +9,7 @@ import msgspec
 from structctl_schema.analyses.fields import FIELDS, from_columns
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.questions.verdict import Verdict
-from structctl_schema.system.labels import Label
+from structctl_schema.system.labels import Label, storable
 
 _PAGE_ENTRIES = 500
 _PAGE_SIZE = 2_000_000  # states and edges
@@ -108,12 +108,16 @@ def in_pages(rows: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
             first, size = at, 0
 
 
-def entry_pages(database: Database, batch_id: int) -> Iterator[Sequence[Entry]]:
-    """A batch's systems in the order of submission."""
+def entry_pages(database: Database, batch_id: int, name: str | None = None) -> Iterator[Sequence[Entry]]:
+    """A batch's systems in the order of submission, or those of one name."""
+    condition = "batch_id = :batch and id > :after"
+    if name is not None:
+        condition += " and name = :name"
+        storable(name, "the name")
     after = 0
     while True:
         with database.reading() as tx:
-            rows = entries(tx, "batch_id = :batch and id > :after", _PAGE_ENTRIES, batch=batch_id, after=after)
+            rows = entries(tx, condition, _PAGE_ENTRIES, batch=batch_id, after=after, name=name)
         if not rows:
             return
         yield from in_pages(rows)

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from structctl_schema import limits
 from structctl_schema.analyses.answer import Answer, check, decode_witness, encode_witnesses
 from structctl_schema.analyses.fields import to_columns
-from structctl_schema.analyses.registry import ANALYSES
+from structctl_schema.analyses.registry import ANALYSES, require_answerable
 from structctl_schema.analyses.request import decode_options
 from structctl_schema.database.records import StoredStructure
 from structctl_schema.errors import StructctlError
-from structctl_schema.witnesses.base import Refuted
+from structctl_schema.witnesses.base import Refuted, Unchecked
 from structctl_worker.analyses import SOLVERS, Network, libraries
 from structctl_worker.budget import Patience, Slow, sharing_patience
 from structctl_worker.generators import load
@@ -54,6 +54,7 @@ class _Round:
     ) -> None:
         self._claim, self._structures, self._confinement, self._outcome = claim, structures, confinement, outcome
         self._networks: dict[int, Network] = {}
+        self._verified: set[int] = set()
         self.solved: list[_Solved] = []
 
     def _fail(self, job: Job, error: Exception) -> None:
@@ -85,6 +86,8 @@ class _Round:
                     confinement.load(libraries(options, self._claim.verify))
                     solver = SOLVERS[analysis]
                 network = self._networks.get(job.structure_id) or self._load(job.structure_id)
+                if self._structures[job.structure_id].recipe:  # it could not be looked at when it was submitted
+                    require_answerable(network.structure, analysis, options)
                 start = confinement.seconds()
                 answer = solver(network, options)
                 seconds = confinement.seconds() - start
@@ -97,12 +100,16 @@ class _Round:
                 self._fail(job, error)
 
     def _holds(self, solved: _Solved, witness: bytes) -> bool:
+        """Say whether the answer may be stored. One that the check could not decide is, but not as verified."""
         job = solved.job
         self._confinement.start(job.id, solved.spent)
         try:
             structure, options = self._networks[job.structure_id].structure, decode_options(*_QUESTION(job))
             check(structure, job.analysis, solved.answer.verdict, decode_witness(witness), options)
             self._confinement.seconds_within_limit()
+            self._verified.add(job.id)
+        except Unchecked:
+            pass
         except Exception as error:
             self._fail(job, error)
         return job.id not in self._outcome.errors
@@ -116,7 +123,7 @@ class _Round:
                 pairs = [pair for pair in zip(solved, witnesses, strict=True) if self._holds(*pair)]
                 solved, witnesses = [entry for entry, _ in pairs], [witness for _, witness in pairs]
             if solved:
-                self._outcome.add(*_columns(solved, witnesses, self._claim.verify))
+                self._outcome.add(*_columns(solved, witnesses, self._verified))
         except Exception as error:
             if len(solved) == 1:
                 return self._fail(solved[0].job, error)
@@ -124,7 +131,7 @@ class _Round:
                 self.keep([entry])
 
 
-def _columns(solved: Sequence[_Solved], witnesses: list[bytes], verified: bool) -> tuple[dict[str, Any], int]:
+def _columns(solved: Sequence[_Solved], witnesses: list[bytes], verified: set[int]) -> tuple[dict[str, Any], int]:
     """Of the table ``answers``, and about how many bytes they hold."""
     jobs, answers, seconds, _, cpu = zip(*solved, strict=True)
     verdicts, methods, _ = zip(*answers, strict=True)
@@ -135,7 +142,8 @@ def _columns(solved: Sequence[_Solved], witnesses: list[bytes], verified: bool) 
     columns: dict[str, Any] = dict(zip(Job._fields, zip(*jobs, strict=True), strict=True))
     columns |= zip(("cpu_seconds", "calibration_seconds"), zip(*cpu, strict=True), strict=True)
     columns |= {"version": [ANALYSES[job.analysis].version for job in jobs], "method": methods, "seconds": seconds}
-    return columns | fields | {"verified": [verified or None] * len(jobs), "witness": witnesses}, sum(sizes)
+    columns["verified"] = [job.id in verified or None for job in jobs]
+    return columns | fields | {"witness": witnesses}, sum(sizes)
 
 
 def compute(

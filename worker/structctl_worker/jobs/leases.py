@@ -64,7 +64,7 @@ def take(tx: Transaction, chunk_id: int, worker_id: int, lease: float) -> Any:
     """Start a lease. Returns the chunk, or None if it is not queued."""
     now = tx.now()
     return tx.row(
-        """update chunks set state = 'running', worker_id = :worker, started = :now, leased_until = :end
+        """update chunks set state = 'running', worker_id = :worker, started = :now, claimed_until = :end
            where id = :id and state = 'queued' returning batch_id, large""",
         id=chunk_id,
         worker=worker_id,
@@ -109,7 +109,7 @@ def renew(tx: Transaction, worker_id: int, chunk_ids: list[int], lease: float) -
     until = tx.now() + lease
     mine = "id in :ids and state = 'running' and worker_id = :worker"
     tx.run(
-        f"update chunks set leased_until = :until where id in (select id from chunks where {mine} {tx.skip_locked})",
+        f"update chunks set claimed_until = :until where id in (select id from chunks where {mine} {tx.skip_locked})",
         ids=chunk_ids,
         worker=worker_id,
         until=until,

@@ -51,7 +51,7 @@ def abandon(
 
 def expired(tx: Transaction, lock: bool = False) -> list[Any]:
     sql = (
-        "select id, worker_id from chunks where state = 'running' and leased_until < :now "
+        "select id, worker_id from chunks where state = 'running' and claimed_until < :now "
         f"{tx.skip_locked if lock else ''}"
     )
     return list(tx.rows(sql, now=tx.now()))
