@@ -66,14 +66,17 @@ _FOREIGN = {
     rb"RD[XA][23]\n|[XA]\n\0\0\0[\2\3]": "R's own format, which is not read: save the table with write.csv",
 }
 _SAVE_IT = "which is not read, as its numbers may be rounded, scaled or cut short: save the matrix with"
+_NAMED = r"(?:(?:>+ .*\n\s*)?(?:[\w.]+[ \t]*[=:]\s*)?)"
+"""What may stand before a printed matrix: the command, and a name as in ``A =``."""
 _REFUSED = {
     r"\A\s*(>>.*\s+)?[\w.]+ =[ \t\r]*\n\s*(Columns? \d|[-\d(])": (
         f"a matrix as MATLAB prints it, {_SAVE_IT} save or writematrix"
     ),
-    r"\A\s*((\w+\.)?(array|matrix|tensor)\(\s*\[\s*\[|\[\[[-+.\deE\s]+\]\s*\n\s*\[)": (
+    rf"\A\s*{_NAMED}((\w+\.)?(array|[Mm]atrix|tensor)\(\s*\[\s*\[|\[\[[-+.\deE\s]+\]\s*\n\s*\[)": (
         f"a matrix as NumPy prints it, {_SAVE_IT} numpy.save or numpy.savetxt"
     ),
-    r"\A\s*\[,1\]\s": f"a matrix as R prints it, {_SAVE_IT} write.csv",
+    r"\A\s*[\w.]+[ \t]*[=:]\s*\[\s*\[\s*[-+.\d]": f"a matrix as Python prints it, {_SAVE_IT} numpy.savetxt",
+    rf"\A\s*{_NAMED}\[,1\]\s": f"a matrix as R prints it, {_SAVE_IT} write.csv",
     r"(?sm)\A(?!.*\bbus\b).*?^[ \t]*[Aa]\w{0,3}[ \t]*=[ \t]*\[[-+.\d\s]": (
         "a script, which is never run: run it in MATLAB or Octave, and save the matrices with save -v7"
     ),

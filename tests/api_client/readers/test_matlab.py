@@ -92,7 +92,7 @@ def test_objects_are_passed_over_unless_they_stand_for_a_matrix(load, tmp_path):
         load("x.mat", plain + string_object(b"B"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_damaged_files_crash_nothing(load, save, tmp_path):
     """SciPy's reader dies of a segmentation fault on a few of these."""
     save({"A": scipy.sparse.csc_array(np.eye(4)), "B": np.ones((4, 1))})

@@ -193,6 +193,7 @@ def test_a_matrix_needs_no_option_if_it_is_symmetric_or_named_a(load):
     assert load("A.csv", "0,1,0\n0,0,0\n0,0,0\n").edges == [(1, 0)]
 
 
+@pytest.mark.slow
 def test_the_quick_path_reads_what_the_careful_one_does(load, monkeypatch):
     monkeypatch.setattr(table, "SAMPLE_LINES", 20)
     quick, taken = edge_list.from_text, []
@@ -315,3 +316,9 @@ def test_the_corner_of_a_symmetric_matrix(load):
 
 def test_units_under_the_ends(load):
     assert load("lines.csv", "From Bus,To Bus,X\n-,-,pu\n1,2,0.1\n").edges == [("1", "2")]
+
+
+@pytest.mark.parametrize("text", ["A =\n[[1 2]\n [3 4]]", "W = np.array([[1, 2],\n [3, 4]])", "A = [[1, 2],\n [3, 4]]"])
+def test_a_printed_matrix_after_its_name_is_refused(load, text):
+    with pytest.raises(InputError, match="save the matrix"):
+        load("printed.txt", text, matrix="state")

@@ -17,13 +17,13 @@ from msgspec.structs import replace
 
 from structctl.readers.matrices.arrays import library_errors
 from structctl.readers.matrices.stacks import systems_of
-from structctl.readers.matrices.workspace import MatlabObject
+from structctl.readers.matrices.workspace import MatlabObject, is_square
 from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note
 from structctl_schema import limits
 from structctl_schema.errors import InputError
-from structctl_schema.system.structure import Structure
+from structctl_schema.system.structure import DeviceNames, Structure
 from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.system.weights import Flaw, Weights
 
@@ -74,13 +74,15 @@ def _ask(request: Any) -> Any:
 
 
 def read_mat(source: Source) -> Iterator[System | InputError]:
-    request = [source.stem, {key: getattr(source.options, key) for key in _OPTIONS}, source.alone, source.data()]
+    options = {key: getattr(source.options, key) for key in _OPTIONS}
+    options["tags_file"] = None if source.options.tags_file is None else ""  # the helper only asks if there is one
+    request = [source.stem, options, source.alone, source.data()]
     with _ONE_AT_A_TIME:
         used = _helper.cache_info().currsize  # then an earlier file may have harmed it
         reply = _ask(request) or (used and _ask(request))
     if not reply:
         raise InputError("cannot be read as a MATLAB file: it is damaged")
-    found, facts, notes = reply
+    found, facts, notes, source.subject_ids = reply
     source.record.direction, source.record.weights, source.stacked, source.names_its_numbers = facts
     source.weights.seen = True
     for note in notes:
@@ -93,13 +95,15 @@ def _packed(source: Source, system: System) -> list[Any]:
     structure, labels = structure_of(system), None if isinstance(system.states, range) else system.states
     weights, flaw, source.weights.flaw = structure.weights, source.weights.flaw, None
     flaws = weights.flaws | ({"edges": flaw} if flaw else {})
-    return [system.name, structure.encode(), weights.packed(), flaws, weights.repeats, labels]
+    return [system.name, structure.encode(), weights.packed(), flaws, weights.repeats, labels, structure.names]
 
 
-def _unpacked(name: str, pattern: bytes, packed: Any, flaws: Any, repeats: int, labels: Any) -> System:
+def _unpacked(name: str, pattern: bytes, packed: Any, flaws: Any, repeats: int, labels: Any, names: Any) -> System:
     flaws = {part: Flaw(*flaw) for part, flaw in flaws.items()}
     weights = replace(Weights.unpacked(packed), flaws=flaws, repeats=repeats)
     structure = replace(Structure.decode(pattern), weights=weights)
+    if any(names):
+        structure = replace(structure, names=DeviceNames(*names))
     return assemble(structure, labels or range(structure.states), name)
 
 
@@ -130,6 +134,8 @@ def _classic_variables(data: bytes) -> dict[str, Any]:
         fields = getattr(getattr(value, "dtype", None), "names", None)
         if fields and value.size == 1:  # a struct, such as sys or SuiteSparse's Problem
             variables[name] = dict(zip(fields, value.item(), strict=True))
+        elif fields and any(is_square(cell) for field in fields for cell in value[field].ravel()):
+            variables[name] = {field: value[field].ravel(order="F") for field in fields}  # a struct for each subject
         elif not name.startswith("__"):
             variables[name] = value
     return variables
@@ -167,4 +173,4 @@ def serve() -> None:
             found.append(error.cause)
         signal.alarm(0)
         facts = source.record.direction, source.record.weights, source.stacked, source.names_its_numbers
-        _send(sys.stdout.buffer, [found, facts, [*source.record.notes, *source.weights.notes()]])
+        _send(sys.stdout.buffer, [found, facts, [*source.record.notes, *source.weights.notes()], source.subject_ids])

@@ -40,7 +40,8 @@ def _value(node: Any, within_cell: bool = False) -> Any:
     whole = isinstance(node, h5py.Dataset) and not node.attrs.get("MATLAB_empty")
     if _kind(node) == "char" and whole:
         return np.array(["".join(map(chr, row)) for row in np.atleast_2d(_array(node))])
-    if _kind(node) == "cell" and whole and not within_cell:
+    of_struct_array = whole and not _kind(node) and h5py.check_dtype(ref=node.dtype) is h5py.Reference
+    if (_kind(node) == "cell" or of_struct_array) and whole and not within_cell:
         cells = np.empty(node.size, object)
         for at, reference in enumerate(_array(node).ravel(order="F")):
             cells[at] = _value(node.file[reference], within_cell=True)

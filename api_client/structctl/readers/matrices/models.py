@@ -13,7 +13,7 @@ from structctl.readers.power_case import case_system
 from structctl_schema import limits
 from structctl_schema.errors import InputError
 from structctl_schema.system.matrices import FEEDTHROUGH, Pattern, pattern
-from structctl_schema.system.system import System
+from structctl_schema.system.system import System, structure_of
 
 _MOST_EXPLICIT = 5000
 """The solution is dense, and takes 200 MB at this many states."""
@@ -67,10 +67,11 @@ def _first_order(source: Source, matrices: dict[str, Any]) -> dict[str, Any]:
     """Turn M x'' + D x' + K x = B u into a system of the positions, followed by the velocities."""
     if not (source.options.explicit and "M" in matrices and "K" in matrices):
         raise InputError("there is no A; a model of second order needs both M and K, and --explicit")
-    solved = _solved(source, "M", matrices | ({"D": matrices["E"]} if "E" in matrices else {}), "KDB")
+    solved = _solved(source, "M", matrices | ({"D": matrices["E"]} if "E" in matrices else {}), "KDBG")
     zeros, n = 0 * solved["K"], len(solved["K"])
     found = {"A": np.block([[zeros, np.eye(n)], [-solved["K"], -solved.get("D", zeros)]])}
-    found |= {"B": np.vstack([0 * solved["B"], solved["B"]])} if "B" in solved else {}
+    found |= {role: np.vstack([0 * solved[role], solved[role]]) for role in "BG" if role in solved}
+    found |= {role: matrices[role] for role in "QR" if role in matrices}
     for role in matrices.keys() & set("CF"):
         if shape_of(matrices[role]) == (n, n) and role == "C" and not matrices.keys() & set("DE"):
             raise InputError("C may be the damping or the sensors: name each matrix, as in --variable M=M,D=C,K=K")
@@ -95,7 +96,7 @@ def masses_of(source: Source, matrices: dict[str, Any]) -> Any:
         source.weights.flaw = source.weights.flaw or found.flaw
         return None if found.values is None or found.flaw else found.values[found.rows.argsort()]
     if source.options.explicit:
-        matrices |= _solved(source, "E", matrices, "AB")
+        matrices |= _solved(source, "E", matrices, "ABG")
         return None
     cause = (
         "this is a descriptor system, E x' = Ax + Bu, whose E is singular or not diagonal: the analyses hold only "
@@ -112,6 +113,38 @@ def _power_case(source: Source, variables: dict[str, Any]) -> System | None:
     return case_system(source, buses, branches, math.prod(shape_of(variables.get("dcline"))) > 1)
 
 
+def _with_device_names(system: System, variables: dict[str, Any]) -> tuple[System, list[str]]:
+    """Name the inputs and outputs as the workspace does. Also returns the variables that hold the names."""
+    structure = structure_of(system)
+    used = []
+    for keyword, rows in (("input_names", structure.inputs), ("output_names", structure.outputs)):
+        if rows is not None and (found := workspace.device_names(variables, keyword, len(rows[0]) - 1)):
+            names: dict[str, Any] = {keyword: found[1]}
+            system = system.replace(**names)
+            used.append(found[0])
+    return system, used
+
+
+def _as_noise(value: Any) -> Any:
+    """MATLAB stores a number and a list as matrices too."""
+    if isinstance(value, np.ndarray) and value.ndim <= 2 and value.size == max(value.shape, default=1):
+        return value.ravel()[0] if value.size == 1 else list(value.ravel())
+    return value
+
+
+def _with_noise(system: System, matrices: dict[str, Any], roles: dict[str, str]) -> System:
+    """Add G, Q and R. R is the noise of the outputs or, where there are none, of any sensor."""
+    of_sensors = "sensor_noise" if structure_of(system).outputs is None else "output_noise"
+    for role, keyword in (("G", "G"), ("Q", "process_noise"), ("R", of_sensors)):
+        if role in matrices:
+            given: dict[str, Any] = {keyword: matrices[role] if role == "G" else _as_noise(matrices[role])}
+            try:
+                system = system.replace(**given)
+            except InputError as error:
+                raise InputError(f"--variable {role}={roles[role]}: {error.cause}") from None
+    return system
+
+
 def from_variables(source: Source, variables: dict[str, Any], chosen: str | None = None) -> System:
     """Read A with any of B to F, a power grid, or one bare matrix. ``chosen`` is what ``--variable`` says."""
     if not chosen and "A" not in variables:
@@ -119,7 +152,7 @@ def from_variables(source: Source, variables: dict[str, Any], chosen: str | None
             return grid
         variables = workspace.unpacked(variables) if "ABCD" in variables else variables
     roles = workspace.roles_of(source, variables, chosen)
-    whole = bool(roles.keys() & set("BCFM") or workspace.named_roles(chosen))
+    whole = bool(roles.keys() & set("BCFMGQR") or workspace.named_roles(chosen))
     if "A" in roles and not roles.keys() >= set("BC"):
         roles.pop("D", None)
     matrices = {role: variables[name] for role, name in roles.items()}
@@ -128,14 +161,17 @@ def from_variables(source: Source, variables: dict[str, Any], chosen: str | None
     matrix = heavy_pattern(source, matrices["A"], name := roles.get("A", "A"))
     listed, labels = workspace.state_names(variables, matrix.shape[0]) or ("", None)
     source.names_its_numbers, time = bool(labels), workspace.time_of(source, variables, name)
-    workspace.name_the_rest(source, variables, {*roles.values(), listed})
     if not whole:
+        workspace.name_the_rest(source, variables, {*roles.values(), listed})
         return from_bare_matrix(source, matrix, labels, name.rpartition(".")[2]).replace(masses=masses, **time)
     if source.options.matrix == "adjacency":
         source.cannot_obey("--matrix adjacency", "beside B, C or F, A is a state matrix; --variable A reads it alone")
     if "D" in matrices and len(pattern(matrices["D"], "D").rows):
         source.note(FEEDTHROUGH)
     source.record.direction, time["D"] = STATE_MATRIX, matrices.get("D")
-    return System.from_matrices(
+    system = System.from_matrices(
         matrix, *map(matrices.get, "BCF"), states=labels, name=source.stem, masses=masses, **time
     )
+    system, naming = _with_device_names(system, variables)
+    workspace.name_the_rest(source, variables, {*roles.values(), listed, *naming})
+    return _with_noise(system, matrices, roles)

@@ -12,10 +12,19 @@ from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.system.matrices import Pattern
 
 ROLES = ("A", "B", "C", "D", "E", "F", "M", "K")
+NOISE_ROLES = ("G", "Q", "R")
+"""These are never taken unasked, since Q and R are often the weights of a regulator."""
 _TIMES = ("Ts", "dt")
 """MATLAB calls the sampling time Ts, and python-control dt. It is 0 if time is continuous, and −1 if unknown."""
 _SAMPLED = re.compile(r"(?i)a_?(d|k|z|disc(rete)?)|phi")
 _STATE_NAMES = re.compile(r"(?i)(state|x|node|region|roi)_?(name|label)s?|states|labels|names|regions")
+_DEVICE_NAMES = {
+    "input_names": re.compile(r"(?i)(input|u|actuator)_?(name|label)s?|inputs"),
+    "output_names": re.compile(r"(?i)(output|y|sensor)_?(name|label)s?|outputs"),
+}
+_SUBJECT_IDS = re.compile(
+    r"(?i)(all_?)?(sub|subj|subject|participant|patient)s?_?(ids?|names?|labels?|list|codes?)?|ids?|names?"
+)
 
 
 class MatlabObject(NamedTuple):
@@ -40,6 +49,18 @@ def named_roles(option: str | None) -> dict[str, str]:
     return {role.strip().upper(): name.strip() for role, _, name in pairs}
 
 
+def noise_roles(option: str | None) -> dict[str, str]:
+    """Return the variables that ``--variable`` names for ``NOISE_ROLES``."""
+    return {role: name for role, name in named_roles(option).items() if role in NOISE_ROLES}
+
+
+def _model_choice(option: str | None) -> str | None:
+    """Return ``--variable`` without the noise. If that leaves nothing, the model is found as it is without it."""
+    if not noise_roles(option):
+        return option
+    return ",".join(f"{role}={name}" for role, name in named_roles(option).items() if role not in NOISE_ROLES) or None
+
+
 def without_structs(source: Source, variables: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
     """Open the struct that holds the model, and return the variables with what is left of ``--variable``.
 
@@ -47,7 +68,7 @@ def without_structs(source: Source, variables: Mapping[str, Any]) -> tuple[dict[
     """
     structs, chosen = (
         {name: value for name, value in variables.items() if isinstance(value, dict)},
-        source.options.variable,
+        _model_choice(source.options.variable),
     )
     loose = {name: value for name, value in variables.items() if name not in structs}
     wanted = [chosen] if chosen and "=" not in chosen else list(named_roles(chosen).values())[:1] or ["A", "a"]
@@ -98,7 +119,14 @@ def _sole_matrix(variables: Mapping[str, Any]) -> str:
 def roles_of(source: Source, variables: Mapping[str, Any], chosen: str | None) -> dict[str, str]:
     """Return the name of the variable for each of ``ROLES`` that has one."""
     roles = named_roles(chosen)
+    noise = noise_roles(source.options.variable)
+    for name in noise.values():
+        if name not in variables:
+            raise InputError(f"there is no variable {brief(name)}{suggestion(name, variables)}")
     if not chosen:
+        # G=E says that E is no descriptor matrix, while G=B leaves B the inputs.
+        taken = set(noise.values()) - set("ABCabc")
+        variables = {name: value for name, value in variables.items() if name not in taken}
         for letters in (ROLES, [role.lower() for role in ROLES]):
             found = {role: name for role, name in zip(ROLES, letters, strict=True) if name in variables}
             lettered = letters is ROLES or (is_square(variables.get("a")) and found.keys() & set("BC"))
@@ -117,7 +145,7 @@ def roles_of(source: Source, variables: Mapping[str, Any], chosen: str | None) -
             raise InputError(f"there is no variable {brief(name)}{suggestion(name, variables)}")
         if isinstance(variables[name], MatlabObject) and name == roles.get("A"):
             _sole_matrix({name: variables[name]})
-    return {role: name for role, name in roles.items() if role != "E" or len(shape_of(variables[name])) == 2}
+    return noise | {role: name for role, name in roles.items() if role != "E" or len(shape_of(variables[name])) == 2}
 
 
 def time_of(source: Source, variables: Mapping[str, Any], matrix: str) -> dict[str, Any]:
@@ -146,6 +174,22 @@ def _texts(value: Any) -> list[str]:
     return [str(cell[0]).strip() if cell.size == 1 and cell.dtype.kind == "U" else "" for cell in cells]
 
 
+def subject_ids(variables: Mapping[str, Any], count: int) -> tuple[str, list[str]] | None:
+    """Return the variable that tells so many subjects of a stack apart, and its ids as text."""
+    for name in filter(_SUBJECT_IDS.fullmatch, variables):
+        value = variables[name]
+        cells = (
+            [np.asarray(cell) for cell in value.ravel()]
+            if isinstance(value, np.ndarray) and value.size == count
+            else []
+        )
+        whole = all(cell.size == 1 and cell.dtype.kind in "iuf" and cell.item() % 1 == 0 for cell in cells)
+        ids = [str(int(cell.item())) for cell in cells] if whole else _texts(value)
+        if len(set(ids)) == count and all(ids):
+            return name, ids
+    return None
+
+
 def state_names(variables: Mapping[str, Any], count: int) -> tuple[str, list[str]] | None:
     """Return the variable that names so many states, and its names."""
     for name in filter(_STATE_NAMES.fullmatch, variables):
@@ -154,9 +198,20 @@ def state_names(variables: Mapping[str, Any], count: int) -> tuple[str, list[str
     return None
 
 
+def device_names(variables: Mapping[str, Any], keyword: str, count: int) -> tuple[str, list[str]] | None:
+    """Return the variable that holds so many ``input_names`` or ``output_names``, and these names."""
+    for name in filter(_DEVICE_NAMES[keyword].fullmatch, variables):
+        if len(texts := _texts(variables[name])) == len(set(texts)) == count > 0 and all(texts):
+            return name, texts
+    return None
+
+
 def name_the_rest(source: Source, variables: Mapping[str, Any], used: set[str]) -> None:
     rest = [name for name in variables if name not in used and name not in (*_TIMES, "nx")]
     if matrices := [name for name in rest if math.prod(shape_of(variables[name])) > 1]:
-        source.left_out(f"other matrices are left out: {some(matrices)}; to name B, C or F, use --variable A=…,B=…")
+        hint = "to name B, C or F, use --variable A=…,B=…"
+        if set(matrices) & set(NOISE_ROLES):
+            hint += ", and for a noise --variable G=…,Q=…,R=…"
+        source.left_out(f"other matrices are left out: {some(matrices)}; {hint}")
     if others := [name for name in rest if name not in matrices]:
         source.left_out(f"other variables are left out: {some(others)}")

@@ -1,10 +1,10 @@
 """The quick way through a large, dense matrix of plain numbers, with or without its labels."""
 
 import re
-import warnings
 
 import numpy as np
 
+from structctl.quiet import ignoring_warnings
 from structctl.readers.numbers import is_number
 from structctl.readers.tables.rows import SPACES, guess_delimiter, is_entry
 from structctl_schema.system.weights import Floats
@@ -35,7 +35,7 @@ def dense_matrix(text: str, delimiter: str | None) -> tuple[Floats, list[str] | 
     if len(lines) < _FEWEST_STATES or len(top) < len(lines) or _UNDERFLOW.search(text):
         return None
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             matrix = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         return None

@@ -1,5 +1,7 @@
 """A model whose matrices A to F are tables of their own: the sheets of a workbook, or files side by side."""
 
+from typing import Any
+
 import numpy as np
 
 from structctl.readers.matrices.models import from_variables
@@ -50,8 +52,13 @@ def _in_order(name: str, places: np.ndarray, listed: list[str] | None, labels: l
     return np.array([position[label] for label in listed]).take(places)
 
 
-def _beside_a(source: Source, name: str, rows: list[Row], n: int, labels: list[str] | None, headed: bool) -> Pattern:
-    """Read B, C, D, E or F. Its states are in the rows for B, in the columns for C and F, and in both for E."""
+def _beside_a(
+    source: Source, name: str, rows: list[Row], n: int, labels: list[str] | None, headed: bool
+) -> tuple[Pattern, list[str] | None]:
+    """Read B, C, D, E or F, with any labels along the side that does not stand for the states.
+
+    The states are in the rows for B, in the columns for C and F, and in both for E.
+    """
     above, before, body = _apart(rows, headed, set(labels or ()))
     width = len(above) if above else max(filled(row.cells) for row in body)
     by_rows, by_columns = name in "BE", name in "CEF"
@@ -67,11 +74,20 @@ def _beside_a(source: Source, name: str, rows: list[Row], n: int, labels: list[s
         found = found._replace(rows=_in_order(name, found.rows, before, labels))
     if by_columns and width == n:
         found = found._replace(columns=_in_order(name, found.columns, above, labels))
-    return found
+    names = above if by_rows else before
+    return found, names if names and not all(map(is_entry, names)) else None
+
+
+def _without_titles(source: Source, rows: list[Row]) -> list[Row]:
+    """A sheet's row ends at its last filled cell, so a lone number there is a sparse row, and no title."""
+    if source.record.format != "xlsx":
+        return without_remarks(source, rows)
+    padded = [Row(line, [*cells, ""]) for line, cells in rows]
+    return [Row(line, cells[:-1]) for line, cells in without_remarks(source, padded)]
 
 
 def read_matrices(source: Source, tables: dict[str, list[Row]]) -> dict[str, tuple[Pattern, list[str] | None]]:
-    tables = {name: without_totals(source, without_remarks(source, rows)) for name, rows in tables.items()}
+    tables = {name: without_totals(source, _without_titles(source, rows)) for name, rows in tables.items()}
     rows = with_corner_settled(source, tables.pop("A"))
     headed = labels_of(matrix_rows(rows))[0] is not None
     if source.record.format == "xlsx" and labels_of(matrix_rows(rows)) == (None, None):
@@ -82,7 +98,7 @@ def read_matrices(source: Source, tables: dict[str, list[Row]]) -> dict[str, tup
     A, labels = found["A"]
     for name, rows in tables.items():
         try:
-            found[name] = _beside_a(source, name, rows, A.shape[0], labels, headed), None
+            found[name] = _beside_a(source, name, rows, A.shape[0], labels, headed)
         except InputError as error:
             raise InputError(
                 error.cause if name in error.cause.split() else f"in {name}, {error.cause}", line=error.line
@@ -92,5 +108,10 @@ def read_matrices(source: Source, tables: dict[str, list[Row]]) -> dict[str, tup
 
 def from_tables(source: Source, tables: dict[str, list[Row]]) -> System:
     matrices = read_matrices(source, tables)
-    system, labels = from_variables(source, {name: table[0] for name, table in matrices.items()}), matrices["A"][1]
+    variables: dict[str, Any] = {name: table[0] for name, table in matrices.items()}
+    for name, keyword in (("B", "input_names"), ("C", "output_names")):
+        if name in matrices and matrices[name][1]:
+            variables[keyword] = matrices[name][1]
+    system = from_variables(source, variables)
+    labels = matrices["A"][1]
     return system if labels is None else assemble(structure_of(system), declared(labels), system.name)
