@@ -4,7 +4,9 @@ import csv
 import sqlite3
 
 import numpy as np
+import pytest
 
+pytestmark = pytest.mark.long_on("postgresql")
 NET = "source,target,weight\nu,a,1\nu,b,1\na,a,-1\nb,b,{}\n"
 
 
@@ -15,6 +17,7 @@ def subjects(site):
     return "--batch", "study", "--inputs", "u"
 
 
+@pytest.mark.slow
 def test_an_answer_is_filed_under_its_own_file(site):
     options = subjects(site)
     assert "(2 new)" in site.run("run", "s1/net.csv", "s2/net.csv", *options, "--analysis", "soc").stderr
@@ -34,11 +37,12 @@ def test_entries_of_an_earlier_release_are_not_doubled(local):
     options = *subjects(local), "--analysis", "controllability"
     local.run("submit", "s1", "s2", *options)
     with sqlite3.connect(local.env["STRUCTCTL_DB"].removeprefix("sqlite:///")) as database:
-        database.execute("update entries set identity = randomblob(20), numbers = null")
+        database.execute("update entries set identity = randomblob(20), numbers = null, location = null")
     assert "1 already in the batch" in local.run("submit", "s2", *options).stderr
     assert "2 already in the batch" in local.run("submit", "s1", "s2", *options).stderr
 
 
+@pytest.mark.slow
 def test_tags_reach_frames_and_exports(local):
     np.save(local.folder / "cohort.npy", [[[0, 1], [1, 0]], [[0, 2], [2, 0]], [[0, 3], [3, 0]]])
     (local.folder / "people.csv").write_text("name,age\n=1+1,30\nb,40\nc,50\n")

@@ -1,7 +1,10 @@
 """A reading is a record, which is printed, stored and shown."""
 
+import pytest
+
 from tests.support.systems import FILES
 
+pytestmark = pytest.mark.long_on("postgresql")
 ZEROS = FILES / "sign-code-zero-a.tsv"
 
 
@@ -18,6 +21,7 @@ def test_inspect_runs_and_stores_nothing(local):
     assert "KGML" in done.stderr and not (local.folder / "test.db").exists()
 
 
+@pytest.mark.slow
 def test_readings_are_stored_with_the_batch_and_shown(site):
     for options in ((), (), ("--keep-zeros",)):
         site.run("submit", ZEROS, "--batch", "one", *options)

@@ -1,15 +1,17 @@
 """The choices that settle what a file leaves open."""
 
 import codecs
+import json
 import math
+import os
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, fields
 from numbers import Real
 from os import PathLike
 from typing import Any, get_args
 
-from structctl_schema.errors import UsageError, brief, suggestion
+from structctl_schema.errors import UsageError, brief, some, suggestion
 from structctl_schema.questions.checking import flag
 from structctl_schema.system.weights import Dynamics
 
@@ -23,6 +25,7 @@ LISTS = {
     "excluded": "exclude_file",
 }
 """Each option that lists states, and the one that names a file in its place."""
+_ROLES = re.compile(r"(?i)(\s*[A-GMKQR]\s*=[^=,]+(,|$))+")
 File = str | PathLike[str] | None
 
 
@@ -75,6 +78,10 @@ class ReadOptions:
     explicit: bool = False
     labels_file: File = None
     tags_file: File = None
+    tags_key: Sequence[str] | None = None
+    together: str | None = None
+    devices_file: File = None
+    setpoints_file: File = None
 
     def both_ways(self, kind: object) -> bool:
         return _among(kind, self.undirected_types)
@@ -85,6 +92,20 @@ class ReadOptions:
     def goes_by(self, kind: object) -> bool:
         """Whether an option names this type of edge."""
         return self.both_ways(kind) or self.backwards(kind)
+
+    def as_json(self) -> str:
+        """Return the options that differ from their defaults and can shape a system. A long list is cut short."""
+        given: dict[str, Any] = {}
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is option.default or option.name in ("tags_file", "tags_key"):
+                continue
+            if isinstance(value, PathLike):
+                value = os.fspath(value)
+            elif isinstance(value, Iterable) and not isinstance(value, str):
+                value = some(list(value)) if isinstance(value, Collection) else "…"
+            given[option.name] = value
+        return json.dumps(given, separators=(",", ":"), default=str)
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -98,12 +119,18 @@ class ReadOptions:
         for part, file in LISTS.items():
             if getattr(self, part) is not None and getattr(self, file) is not None:
                 raise UsageError(f"give {flag(part)} or {flag(file)}, not both")
+        if self.tags_key is not None and self.tags_file is None:
+            raise UsageError("--tags-key names columns of --tags-file, which is not given")
+        if self.setpoints_file is not None and self.together is not None:
+            raise UsageError("--setpoints-file cannot be combined with --together: transitions are for one system")
         if self.directed and self.undirected:
             raise UsageError("give --directed or --undirected, not both")
         if self.discrete and self.continuous:
             raise UsageError("give --discrete or --continuous, not both")
-        if "=" in (self.variable or "") and not re.fullmatch(r"(?i)(\s*[A-FMK]\s*=[^=,]+(,|$))+", self.variable or ""):
-            raise UsageError("--variable takes one name, or names for the matrices A to F, M and K, as in A=a_mat,B=b1")
+        if "=" in (self.variable or "") and not _ROLES.fullmatch(self.variable or ""):
+            raise UsageError(
+                "--variable takes one name, or names for the matrices A to G, M, K, Q and R, as in A=a_mat,B=b1"
+            )
         if self.min_weight is not None and not 0 <= self.min_weight < math.inf:
             raise UsageError("--min-weight must be a number, 0 or more: it is compared with each weight's size")
         if self.decay is not None and not (isinstance(self.decay, Real) and abs(self.decay) < 1e300):

@@ -3,6 +3,7 @@
 import pytest
 
 from structctl import InputError
+from structctl_schema.system.system import structure_of
 
 NET = "a,b\nb,c\nc,d\n"
 
@@ -95,3 +96,29 @@ def test_all_unknown_names_at_once(listed, load, notes):
 def test_devices_by_rows_or_by_a_column(listed):
     for text in ("a,b\nc\n", "device,state\n0,a\n1,c\n0,b\n", "sensor,state1,state2,site\nS1,a,b,x\nS2,c,,y\n"):
         assert listed("outputs_file", text).outputs == [["a", "b"], ["c"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "state,weight,shipping cost,cost\na,9,9,1\nc,9,9,2.5\n",
+        "state,weight,unit price\na,9,1\nc,9,2.5\n",
+        "state,cost\na,1\nc,2.5\nTotal,3.5\n",
+        "a,1,x;y\nc,2.5,y;z\n",
+        "Prices, May\nstate;cost\na;1,0\nc;2,5\n",
+    ],
+)
+def test_the_surest_header_and_one_separator_give_the_costs(listed, text):
+    assert listed("candidates_file", text).sensor_candidates == {"a": 1, "c": 2.5}
+
+
+def test_two_columns_that_may_be_the_costs_are_refused(listed):
+    with pytest.raises(InputError, match=r"list\.csv:1: the columns 'old cost', 'new cost'"):
+        listed("candidates_file", "state,old cost,new cost\na,1,2\n")
+
+
+@pytest.mark.parametrize("header", ["sigma", "noise_sd", "Noise (std)"])
+def test_a_standard_deviation_is_no_noise(listed, notes, header):
+    system = listed("candidates_file", f"state,{header}\na,0.1\nc,0.2\n")
+    assert not structure_of(system).weights.noise
+    assert "give its square under the header noise" in "\n".join(notes)

@@ -23,7 +23,7 @@ from structctl_schema.system.structure import CHOICES, row_numbers
 from structctl_schema.system.system import System, assemble, structure_of
 
 _MATRICES = {"A": "edges", "B": "inputs", "C": "outputs", "F": "targets"}
-_KEYS = {"name", "states", "tags", *_MATRICES, *_MATRICES.values(), *Choices.__annotations__}
+_KEYS = {"name", "members", "states", "tags", *_MATRICES, *_MATRICES.values(), *Choices.__annotations__}
 _REMARKS = {"$schema", "comment", "description"}
 
 
@@ -68,11 +68,10 @@ def _parsed(text: str) -> Any:
         document = msgspec.json.decode(text)
         # msgspec keeps the last of two equal keys. Ask the slower parser wherever there may be two.
         if not isinstance(document, dict) or _may_repeat_keys(text, document):
-            json.loads(text, object_pairs_hook=_require_distinct_keys)
+            require_distinct_keys(text)
     except RecursionError:
         raise InputError(f"the JSON is nested deeper than the limit of {limits.NESTING}", line=1) from None
-    except InputError as error:
-        error.line = line_at(text, _place(text, error.near, 0))
+    except InputError:
         raise
     except (msgspec.DecodeError, ValueError) as error:
         found = re.search(r"\(byte (\d+)\)", str(error))
@@ -85,12 +84,21 @@ def _parsed(text: str) -> Any:
 
 
 def _may_repeat_keys(text: str, document: dict[str, Any]) -> bool:
-    """Among the system's own, or among the states that have a cost."""
-    priced = any(isinstance(document.get(key), dict) for key in CHOICES)
-    return priced or any(text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS)
+    """Among the system's own, or among the states that have a cost, or the setpoints."""
+    has_mappings = any(isinstance(document.get(key), dict) for key in (*CHOICES, "setpoints"))
+    return has_mappings or any(text.count(f'"{key}"') > 1 for key in document.keys() & _KEYS)
 
 
-def _require_distinct_keys(pairs: list[tuple[str, Any]]) -> None:
+def require_distinct_keys(text: str) -> None:
+    """Refuse well-formed JSON in which an object has a key twice."""
+    try:
+        json.loads(text, object_pairs_hook=_require_distinct)
+    except InputError as error:
+        error.line = line_at(text, _place(text, error.near, 0))
+        raise
+
+
+def _require_distinct(pairs: list[tuple[str, Any]]) -> None:
     seen = set()
     for key, _ in pairs:
         if key in seen:
@@ -131,6 +139,8 @@ def _system(source: Source, form: Any, name: str) -> System:
     if "nodes" in form:
         return _node_link(source, form, name)
     given = {key: value for key, value in form.items() if value is not None and key not in _REMARKS}
+    if "members" in given:
+        return _with_members(source, given, name)
     if "E" in given and "A" in given:
         given["masses"] = masses_of(source, given)
         del given["E"]
@@ -161,6 +171,28 @@ def _system(source: Source, form: Any, name: str) -> System:
             (len(states), len(states)), edges[1], row_numbers(edges), weights.edges, weights.flaws.get("edges")
         )
     return System.from_matrices(**matrices, states=states, name=name, tags=tags).replace(**given)
+
+
+def _with_members(source: Source, given: dict[str, Any], name: str) -> System:
+    """Any other key, such as ``targets`` or ``process_noise``, holds for every member."""
+    forms = given.pop("members")
+    if not isinstance(forms, list):
+        raise InputError(f"members must be a list of systems, not {brief(forms)}", near=("members",))
+    limits.require_within(len(forms), limits.MEMBERS, "members")
+    for key in sorted(given.keys() - _KEYS):
+        raise InputError(f"unknown key {brief(key)}{suggestion(key, _KEYS)}", near=(key,))
+    for key in sorted(given.keys() & {"states", "edges", *_MATRICES}):
+        raise InputError(f"a system with members has no {key} of its own: give each member its own", near=(key,))
+    members = []
+    for number, form in enumerate(forms, 1):
+        try:
+            members.append(_system(source, form, f"member-{number}"))
+        except InputError as error:
+            own = [str(form["name"])] if isinstance(form, dict) and "name" in form else []
+            cause = f"the member {brief(own[0]) if own else number}: {error.cause}"
+            raise InputError(cause, near=("members", *own, *error.near)) from None
+    name = given.pop("name", name)
+    return System(members=members, name=str(name) if type(name) is int else name, **given)
 
 
 def _node_link(source: Source, form: dict[str, Any], name: str) -> System:

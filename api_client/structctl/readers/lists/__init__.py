@@ -1,1 +1,1 @@
-"""Lists of targets, candidates and devices, which come beside a network."""
+"""What comes beside a network: lists of targets, candidates and devices, and tables of labels and tags."""

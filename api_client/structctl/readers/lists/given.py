@@ -1,35 +1,37 @@
 """Targets, devices and candidates from options or files, matched to each system's own labels."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-import msgspec
-
+from structctl.readers.lists.devices import DevicesFile
 from structctl.readers.lists.list_file import Entry, Listed, listed, split
+from structctl.readers.lists.side_table import SideFile, SideFileError
+from structctl.readers.lists.unknown import drop_unknown
 from structctl.readers.numbers import decimal_marks, value_of
-from structctl.readers.opening.files import UNREADABLE, OnNote, unreadable
 from structctl.readers.opening.source import Source
 from structctl.readers.options import LISTS, ReadOptions
-from structctl.readers.tables.rows import UNUSABLE, Row
-from structctl.readers.tables.workbook import sheets_of
-from structctl_schema.errors import InputError, brief, some
+from structctl_schema.errors import InputError, brief
 from structctl_schema.questions.checking import flag
 from structctl_schema.system.labels import Lookup, as_label
+from structctl_schema.system.lists import checked_cost
 from structctl_schema.system.noise import checked_noise
-from structctl_schema.system.parts import checked_cost
 from structctl_schema.system.system import System, assemble, structure_of
 
-_FEWEST_FOR_A_SHARE = 5
-"""In a shorter list, a typing error or two is the likelier cause."""
+_SIDES = ("sensor_candidates", "actuator_candidates")
+_MARKS = ("excluded", "preferred")
+"""These may name devices as well as states."""
 
 
 class GivenList:
-    """Its content is Python's values, a file's lines, or a sheet's rows."""
+    """Its content is Python's values, or a file."""
 
-    def __init__(self, part: str, file: str | None, *, values: Any = None, lines: Any = None, rows: Any = None) -> None:
-        self._part, self._file, self._lines, self._rows = part, file, lines, rows
+    def __init__(self, part: str, *, values: Any = None, file: SideFile | None = None) -> None:
+        self._part = part
+        self._side_file = file
+        self._file = file.name if file else None
+        if file:
+            values = None if _is_json_table(file.json) else file.json
         self._devices, self._priced = part in ("inputs", "outputs"), part.endswith("candidates")
         self._values = (
             values
@@ -38,13 +40,19 @@ class GivenList:
             if isinstance(values, str)
             else list(values)
         )
+        self._table = _table_of(file) if file and self._devices else None
+        self._named: list[dict[str, Any]] = []
+        """The candidates that are written as in the JSON form."""
+        if self._priced and isinstance(self._values, list):
+            self._named = [dict(value) for value in self._values if isinstance(value, Mapping)]
+            self._values = [value for value in self._values if not isinstance(value, Mapping)]
 
     def _where(self, line: int | None) -> str:
         return flag(self._part) if self._file is None else f"{self._file}:{line}" if line else self._file
 
     def _listed(self, known: Lookup) -> Listed:
-        if self._values is None:
-            rows = split(self._lines, known) if self._rows is None else self._rows
+        if self._side_file and self._values is None:
+            rows = split(self._side_file, known)
             return listed(rows, known, devices=self._devices, priced=self._priced)
         if hasattr(self._values, "items"):
             if not self._priced:
@@ -82,14 +90,14 @@ class GivenList:
         entries = self._listed(known).entries
         marks = decimal_marks(entry.noise or "" for entry in entries)
         for line, states, _, text in entries:
-            for state in (state for state in states if text and state in known):
+            for state in (state for state in states if text and any(one in known for one in _joined(state, known))):
                 try:
                     number = value_of(text or "", marks)
                     noise = checked_noise(text if number is None else number, "sensor_noise", f" of {brief(state)}")
                     if noises.setdefault(state, noise) != noise:
                         raise InputError(f"{brief(state)} has two noises, {noises[state]:g} and {noise:g}")
                 except InputError as error:
-                    raise InputError(f"{self._where(line)}: {error.cause}") from None
+                    raise SideFileError.of(f"{self._where(line)}: {error.cause}") from None
         return noises
 
     def resolve(self, source: Source, system: System, known: Lookup) -> Any:
@@ -100,73 +108,88 @@ class GivenList:
             costs = self._costs(entries) if self._priced else {}
             texts = [[str(as_label(state)) for state in entry.states] for entry in entries]
         except InputError as error:
-            raise InputError(f"{self._where(error.line)}: {error.cause}") from None
+            raise SideFileError.of(f"{self._where(error.line)}: {error.cause}") from None
+        if self._priced or (self._devices and self._values is None):
+            texts = [[state for name in names for state in _joined(name, known)] for names in texts]
+        for file_note in self._side_file.notes if self._side_file else ():
+            source.add(file_note)
         for note in notes:
             source.note(f"{note} ({self._where(None)})")
         unknown = {
             text: entry.line for entry, names in zip(entries, texts, strict=True) for text in names if text not in known
         }
         if unknown:
-            self._drop(source, system, known, unknown, len({text for names in texts for text in names}))
+            total = len({text for names in texts for text in names})
+            drop_unknown(source, system, known, unknown, total=total, part=self._part, file=self._file)
             texts = list(filter(None, ([text for text in names if text not in unknown] for names in texts)))
         if self._priced:
-            return {state: cost for state, cost in costs.items() if state not in unknown}
+            return self._priced_entries(costs, known)
         return texts if self._devices else [text for names in texts for text in names]
 
-    def _drop(self, source: Source, system: System, known: Lookup, unknown: dict[str, int | None], total: int) -> None:
-        names = [text.lstrip(UNUSABLE) for text in unknown]
-        emptied = len(unknown) == total and self._part not in ("preferred", "excluded")
-        other = f"; {len(names) / total:.0%} of the list is unknown, so it may use other identifiers than the network"
-        other *= total >= _FEWEST_FOR_A_SHARE and 2 * len(names) > total
-        if emptied or not source.options.skip_unknown:
-            lines = some(sorted(set(filter(None, unknown.values()))))
-            where = f"{self._file}:{lines}" if lines else self._where(None)
-            hint = "no name of the list is known" if emptied else "to drop them, use --skip-unknown"
-            raise InputError(f"{known.unknown(names, self._part)} of {system.name}, given in {where}{other}; {hint}")
-        dropped = some(list(map(brief, names)))
-        source.left_out(
-            f"unknown {self._part.replace('_', ' ')} are dropped, {len(names):,} of {total:,} "
-            f"({self._where(None)}): {dropped}{known.near_matches(names)}{other}"
-        )
+    def _priced_entries(self, costs: dict[str, float], known: Lookup) -> list[dict[str, Any]]:
+        """Return the candidates that have a known state, in the JSON form."""
+        entries: list[dict[str, Any]] = []
+        for name, cost in costs.items():
+            states = [state for state in _joined(name, known) if state in known]
+            if name in known:
+                entries.append({"state": name, "cost": cost})
+            elif states:
+                entries.append({"name": name, "cost": cost, "channels": [states]})
+        return entries + self._named
+
+    def keywords(self, source: Source, system: System, known: Lookup) -> dict[str, Any]:
+        """Return its part of the system. A table of inputs or outputs may give their names and noises too."""
+        from_table = self._table and self._table.given(source, system, known, self._part)
+        return from_table or {self._part: self.resolve(source, system, known)}
 
 
-def _from_file(part: str, name: str, options: ReadOptions, on_note: OnNote) -> GivenList:
-    with open(name, "rb") as file:
-        source = Source(name, name, file, options, on_note)
-        if source.head(4) == b"PK\3\4":
-            sheets = sheets_of(source)
-            title = next((title for title in sheets if title.lower().replace(" ", "_") == part), next(iter(sheets), ""))
-            if len(sheets) > 1:
-                source.left_out(f"only the sheet {brief(title)} is read: the one called {part}, or else the first")
-            rows: list[Row] = sheets.get(title, [])
-            if not rows:
-                raise InputError("the workbook is empty")
-            return GivenList(part, name, rows=rows)
-        text = source.text()
-    if name.endswith(".json"):
-        return GivenList(part, name, values=msgspec.json.decode(text, type=list | dict))
-    return GivenList(part, name, lines=text.split("\n"))
+def _joined(name: str, known: Lookup) -> list[str]:
+    """Return the states of a candidate such as ``a+b``. A label may hold a plus of its own, as ``Ca2+`` does."""
+    states = [state.strip() for state in name.split("+")]
+    return states if name not in known and all(states) else [name]
 
 
-def given_lists(options: ReadOptions, on_note: OnNote) -> dict[str, GivenList]:
+def _is_json_entry(value: Any) -> bool:
+    return isinstance(value, Mapping) and "channels" in value
+
+
+def _is_json_table(value: Any) -> bool:
+    """Objects without channels are the rows of a table, and their keys its header."""
+    rows = value if isinstance(value, list) else []
+    return bool(rows) and all(isinstance(row, Mapping) and not _is_json_entry(row) for row in rows)
+
+
+def _table_of(file: SideFile) -> DevicesFile | None:
+    """A plain list, such as one with rows of any length, need not be a table."""
+    try:
+        return DevicesFile(file)
+    except InputError:
+        return None
+
+
+class GivenLists(NamedTuple):
+    by_part: dict[str, GivenList]
+    devices: DevicesFile | None
+
+
+def given_lists(options: ReadOptions) -> GivenLists:
     lists = {}
     for part, file_option in LISTS.items():
         if (values := getattr(options, part)) is not None:
-            lists[part] = GivenList(part, None, values=values)
+            lists[part] = GivenList(part, values=values)
         elif (path := getattr(options, file_option)) is not None:
-            name = os.fspath(path)
-            try:
-                lists[part] = _from_file(part, name, options, on_note)
-            except InputError as error:
-                raise InputError(error.cause, file=name, line=error.line) from None
-            except (*UNREADABLE, msgspec.DecodeError, RecursionError) as error:
-                raise unreadable(error, name) from None
-    return lists
+            lists[part] = GivenList(part, file=SideFile(path, options, sheet=part))
+    if options.devices_file is None:
+        return GivenLists(lists, None)
+    file = SideFile(options.devices_file, options, sheet="devices")
+    if isinstance(file.json, list) and any(map(_is_json_entry, file.json)):
+        raise InputError("devices with the key channels are no table: give them as --candidates-file", file=file.name)
+    return GivenLists(lists, DevicesFile(file))
 
 
-def with_given_lists(source: Source, system: System, lists: dict[str, GivenList]) -> System:
+def with_given_lists(source: Source, system: System, lists: GivenLists) -> System:
     """They replace the system's own. Candidates for one side go before those for both."""
-    if not lists:
+    if not (lists.by_part or lists.devices):
         return system
     try:
         return _with_lists(source, system, lists)
@@ -181,10 +204,37 @@ def with_given_lists(source: Source, system: System, lists: dict[str, GivenList]
         raise
 
 
-def _with_lists(source: Source, system: System, lists: dict[str, GivenList]) -> System:
+def _candidates(source: Source, system: System, known: Lookup, lists: GivenLists) -> dict[str, Any]:
+    """Return the keywords for the candidates and their noise. The devices of a table are offered to both sides."""
+    given = {part: one for part, one in lists.by_part.items() if part.endswith("candidates")}
+    entries = {part: one.resolve(source, system, known) for part, one in given.items()}
+    devices = lists.devices.candidates(source, system, known) if lists.devices else []
+    parts: dict[str, Any] = {}
+    for side in _SIDES:
+        if (own := entries.get(side, entries.get("candidates"))) is not None or devices:
+            parts[side] = [*(own or ()), *devices]
+    if "actuator_candidates" in parts:
+        parts["actuator_candidates"] = [
+            {key: value for key, value in entry.items() if key != "noise"} for entry in parts["actuator_candidates"]
+        ]
+    if (sensors := given.get("sensor_candidates") or given.get("candidates")) and (noises := sensors.noises(known)):
+        parts["sensor_candidates"] = [
+            entry | {"noise": noises[entry["name"]]} if entry.get("name") in noises else entry
+            for entry in parts["sensor_candidates"]
+        ]
+        parts["sensor_noise"] = {state: noise for state, noise in noises.items() if state in known} or None
+    return parts
+
+
+def _with_lists(source: Source, system: System, lists: GivenLists) -> System:
     known = Lookup(system.states)
-    parts = {part: given.resolve(source, system, known) for part, given in lists.items()}
-    both = dict.fromkeys(("sensor_candidates", "actuator_candidates"), parts.pop("candidates", None))
-    if (sensors := lists.get("sensor_candidates") or lists.get("candidates")) and (noises := sensors.noises(known)):
-        parts["sensor_noise"] = noises
-    return system.replace(**(both | parts))
+    parts: dict[str, Any] = {}
+    for part in ("targets", "inputs", "outputs"):
+        if given := lists.by_part.get(part):
+            parts |= given.keywords(source, system, known)
+    system = system.replace(**parts, **_candidates(source, system, known, lists))
+    names = structure_of(system).names
+    if names.sensors or names.actuators:
+        known = Lookup([*system.states, *names.sensors, *names.actuators])
+    marks = {part: lists.by_part[part].resolve(source, system, known) for part in _MARKS if part in lists.by_part}
+    return system.replace(**marks) if marks else system

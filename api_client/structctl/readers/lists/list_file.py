@@ -3,23 +3,33 @@
 Which cells are states is decided against each system's own labels.
 """
 
-import csv
 import re
-import unicodedata
 from typing import Any, NamedTuple
 
+from structctl.readers.lists.side_table import SideFile
+from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, state_column
 from structctl.readers.numbers import is_number
 from structctl.readers.tables.headers import plain
-from structctl.readers.tables.rows import Row, filled, is_comment
+from structctl.readers.tables.rows import Row, filled
+from structctl.readers.tables.side_layout import TOTAL, named_column
 from structctl_schema.errors import InputError, brief, some
 from structctl_schema.system.labels import Lookup
 
 _NAMES = re.compile(
     r"x|v1|.*(target|input|output|sensor|actuator|candidate|preferred|exclude|state|node|gene|protein|name|label|symbol|bus).*|.*ids?"
+    r"|(device|drug|instrument|junction|location)s?"
 )
-_COSTS = re.compile(r".*(costs?|prices?|kosten|preis).*|weights?")
-_NOISES = re.compile(r"(sensor|measurement)?noise(variance|intensity)?")
-_DEVICES = re.compile(r"device|sensor|actuator|input|output")
+COSTS = ("cost", "costs|prices?|kosten|preis", ".*(cost|price|kosten|preis).*", "weights?")
+NOISES = ("noise", "(sensor|measurement)?noise(variance|intensity)?")
+"""Headers, the surest first."""
+_FIGURES = re.compile("|".join((*COSTS, *NOISES)))
+DEVIATION = re.compile(r"(?i)(?<![a-z])(noise)?(sd|std|stde?v|sigma|σ|rms|standard.?dev(iation)?)(?![a-z])")
+DEVICE_KINDS = "drug|compound|ligand|chemical|instrument|sensor|actuator|input|output"
+_DEVICES = re.compile(f"device|{DEVICE_KINDS}")
+NOT_A_NOISE = (
+    "a standard deviation such as {} is not a noise: give its square under the header "
+    "noise, and in continuous time multiply that by the time between samples"
+)
 _MOST_TITLES = 5
 
 
@@ -37,27 +47,26 @@ class Listed(NamedTuple):
     notes: list[str]
 
 
-def _cells(line: str, known: Lookup) -> list[str]:
-    """A line that is a label is never split, whatever it holds."""
-    for spelling in (line, unicodedata.normalize("NFD", line)):
-        if spelling in known:
-            return [spelling]
-    delimiter = next((sign for sign in "\t;," if sign in line), ",")
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-    words = cells[0].split() if filled(cells) == 1 and cells[0] not in known else []
-    if len(words) > 1 and (
-        all(word in known or is_number(word) for word in words[1:]) and (words[0] in known or is_number(words[-1]))
-    ):
-        return words
-    return [] if is_comment(line) and cells[0] not in known else cells[: filled(cells)]
+def _words(cells: list[str], known: Lookup) -> list[str]:
+    """Split a lone cell that is no label, but several of them or one with its numbers."""
+    words = cells[0].split() if len(cells) == 1 and cells[0] not in known else []
+    listing = all(word in known or is_number(word) for word in words[1:])
+    return words if len(words) > 1 and listing and (words[0] in known or is_number(words[-1])) else cells
 
 
-def split(lines: list[str], known: Lookup) -> list[Row]:
-    try:
-        rows = [Row(number, _cells(line.strip(" "), known)) for number, line in enumerate(lines, 1) if line.strip()]
-    except csv.Error as error:
-        raise InputError(f"broken CSV: {error}") from None
-    rows = [row for row in rows if row.cells]
+def _is_header_of(comment: Row, first: Row, known: Lookup) -> bool:
+    """A comment such as ``# gene,noise`` names the columns, if the list has no other header."""
+    fits = len(comment.cells) == len(first.cells) > 1 and any(cell in known for cell in first.cells)
+    return fits and bool(_NAMES.fullmatch(plain(comment.cells[0]))) and any(map(_is_figure, comment.cells[1:]))
+
+
+def split(file: SideFile, known: Lookup) -> list[Row]:
+    """Return the file's rows. A line that is a label is never split, whatever it holds."""
+    labels = NetworkLabels(known)
+    found = file.cells(labels)
+    rows = [Row(line, _words(list(map(labels.spelled, cells[: filled(cells)])), known)) for line, cells in found.rows]
+    if rows and found.comments and _is_header_of(found.comments[-1], rows[0], known):
+        rows.insert(0, found.comments[-1])
     if len(rows) > 1 and len(rows[0].cells) == 1 and len(words := rows[0].cells[0].split()) == len(rows[-1].cells) > 1:
         rows[0] = Row(rows[0].line, words)  # a header above columns that spaces separate
     return rows
@@ -85,19 +94,34 @@ def _header(rows: list[Row], known: Lookup) -> int | None:
 
 
 def _is_figure(name: str) -> bool:
-    return bool(_COSTS.fullmatch(plain(name)) or _NOISES.fullmatch(plain(name)))
+    return bool(_FIGURES.fullmatch(plain(name)))
+
+
+def _figure_columns(header: Row, notes: list[str]) -> tuple[int | None, int | None]:
+    """Return the columns of the costs and of the noises. A standard deviation is neither."""
+    deviations = [name for name in header.cells if DEVIATION.search(name)]
+    names = ["" if name in deviations else name for name in header.cells]
+    try:
+        cost = named_column(names, COSTS)
+        noise = named_column(names, NOISES)
+    except InputError as error:
+        raise InputError(error.cause, line=header.line) from None
+    if deviations and noise is None:
+        notes.append(NOT_A_NOISE.format(brief(deviations[0])))
+    return cost, noise
+
+
+def _names_states(cell: str, known: Lookup) -> bool:
+    return cell in known or ("+" in cell and all(part.strip() in known for part in cell.split("+")))
 
 
 def _state_columns(names: list[str], columns: list[list[str]], known: Lookup, several: bool) -> list[int]:
-    hits = [sum(cell in known for cell in cells) for cells in columns]
+    hits = {at: sum(_names_states(cell, known) for cell in cells) for at, cells in enumerate(columns)}
     if names:
         fitting = [at for at, name in enumerate(names) if name and not _is_figure(name)] or [0]
         wordy = [at for at in fitting if _NAMES.fullmatch(plain(names[at])) and hits[at]]
-        best = max(wordy or fitting, key=lambda at: (hits[at], plain(names[at]) == "state"))
-        alike = [
-            at for at in fitting if plain(names[at]).rstrip("0123456789") == plain(names[best]).rstrip("0123456789")
-        ]
-        return alike if several else [best]
+        best = state_column(names, {at: columns[at] for at in wordy or fitting}, hits)
+        return alike_columns(names, fitting, best) if several else [best]
     rows = len(columns[0])
 
     def is_further(at: int) -> bool:
@@ -107,9 +131,23 @@ def _state_columns(names: list[str], columns: list[list[str]], known: Lookup, se
     return [at for at in range(len(columns)) if not is_further(at)] or [0]
 
 
+def _grouping_column(names: list[str], columns: list[list[str]], rest: list[int], priced: bool) -> int | None:
+    """Return a column left out whose repeated words may name devices. Among candidates, by its header."""
+    for at in rest:
+        cells = list(filter(None, columns[at]))
+        is_called_so = at < len(names) and _DEVICES.fullmatch(plain(names[at]))
+        if len(set(cells)) < len(cells) and (is_called_so or not (priced or all(map(is_number, cells)))):
+            return at
+    return None
+
+
 def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Listed:
-    notes, at = [], _header(rows, known)
+    notes: list[str] = []
+    at = _header(rows, known)
     names, body = ([], rows) if at is None else (rows[at].cells, rows[at + 1 :])
+    if len(body) > 1 and TOTAL.fullmatch(body[-1].cells[0]) and body[-1].cells[0] not in known:
+        notes.append(f"line {body[-1].line} of the list is taken as a total, and left out")
+        body = body[:-1]
     if not body:
         return Listed([], [])
     width = max(len(names), *(len(row.cells) for row in body))
@@ -121,8 +159,7 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
     columns = [[row.cells[k] if k < len(row.cells) else "" for row in body] for k in range(width)]
     if names:
         notes.append(f"{brief(', '.join(names))} is taken as the header of the list")
-    cost = next((k for k, name in enumerate(names) if _COSTS.fullmatch(plain(name))), None) if priced else None
-    noise = next((k for k, name in enumerate(names) if priced and _NOISES.fullmatch(plain(name))), None)
+    cost, noise = _figure_columns(Row(rows[at or 0].line, names), notes) if priced else (None, None)
     if (
         priced
         and not names
@@ -149,6 +186,11 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
             f"further columns of the list are left out: {shown}"
             + "; costs go under the header cost" * (priced and cost is None)
         )
+    grouping = _grouping_column(names, columns, rest, priced)
+    if (devices or priced) and group is None and grouping is not None:
+        title = brief(names[grouping]) if grouping < len(names) else str(grouping + 1)
+        how = "give the table as --devices-file" if priced else "call that column device"
+        notes.append(f"each row stands alone; if those that agree in column {title} are one device, {how}")
     if nameless := [row.line for k, row in enumerate(body) if not any(columns[c][k] for c in used)]:
         if len(nameless) == len(body):
             raise InputError("no row names a state", line=nameless[0])
