@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from structctl.readers import read
     from structctl_schema.database.progress import Progress
     from structctl_schema.system.system import System
-    from structctl_schema.witnesses.base import Refuted
+    from structctl_schema.witnesses.base import Refuted, Unchecked
 
 __all__ = [
     "Batch",
@@ -29,6 +29,7 @@ __all__ = [
     "StructctlError",
     "System",
     "UnavailableError",
+    "Unchecked",
     "UsageError",
     "__version__",
     "analyze",
@@ -42,6 +43,7 @@ _HOMES = {
     "Refuted": "structctl_schema.witnesses.base",
     "Result": "structctl.api.result",
     "System": "structctl_schema.system.system",
+    "Unchecked": "structctl_schema.witnesses.base",
     "analyze": "structctl.api.analysis",
     "read": "structctl.readers",
 }

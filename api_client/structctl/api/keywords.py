@@ -18,6 +18,7 @@ class AnalysisOptions(TypedDict, total=False):
     max_cost: SupportsFloat | None
     steps: SupportsIndex | None
     from_scratch: Flag
+    from_given: Flag
     alternatives: Flag
     survive: SupportsIndex
     contributions: Flag
@@ -31,6 +32,7 @@ class AnalysisOptions(TypedDict, total=False):
     input_noise: SupportsFloat | None
     sensor_noise: SupportsFloat | None
     max_error: SupportsFloat | None
+    by_input: Flag
 
 
 class SubmitOptions(AnalysisOptions, total=False):

@@ -6,24 +6,18 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from msgspec.structs import replace
 
 from structctl.exports.frames import pandas
 from structctl.presentation.states import state_table
 from structctl.presentation.words import explain
-from structctl.results.data import COLUMNS, ResultData, evidence_of, verdict_of
+from structctl.results.data import COLUMNS, ResultData, evidence_of, labels_for, verdict_of
+from structctl.results.equipped import by_member, equipped, on_their_states, placed_channels
 from structctl.results.observer import Observer, observer_of
 from structctl_schema.analyses.answer import check
 from structctl_schema.analyses.fields import ATTRIBUTES, SCALARS, attributes_of
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import UsageError, some
-from structctl_schema.model.devices import Linear, given_devices
-from structctl_schema.model.noise import with_sensors
-from structctl_schema.system.edges import Valued
-from structctl_schema.system.labels import Lookup
-from structctl_schema.system.matrices import with_rows
-from structctl_schema.system.structure import rows_from_lists
 from structctl_schema.system.system import System, assemble, structure_of
 from structctl_schema.witnesses.base import require
 
@@ -34,7 +28,22 @@ _NOT_SHOWN = ("placement", "file", "system_id", "verified", "options")
 
 
 class Result(ResultData):
-    """The fields of the view ``results``, and what else the analysis found. docs/python.md lists them."""
+    """The answer of one analysis for one system. Get one from ``analyze``, or from a ``Batch``.
+
+    It has an attribute for every field of every analysis, and those of other analyses are None. docs/python.md lists
+    them all.
+
+    Attributes:
+        status: ``"done"`` if there is an answer. Otherwise it is queued, running, failed or cancelled.
+        holds: The yes or no, or None if that is undecided. The ``Result`` itself is true even for a no.
+        certainty: ``"proved"``, ``"probable"``, ``"searched"``, ``"numerical"`` or ``"bounded"``.
+        placement: The states of each placed device, by their labels.
+
+    >>> from structctl import System, analyze
+    >>> result = analyze(System(edges=[("a", "b")], targets=["a"], outputs=[["b"]]), "sfo")
+    >>> result.holds, result.certainty, result.verify()
+    (True, 'proved', True)
+    """
 
     __slots__ = ()
 
@@ -70,9 +79,18 @@ class Result(ResultData):
         width: float | None = None,
         dpi: float = 150,
     ) -> Any:
-        """The answer as a Matplotlib figure, which a notebook shows. A ``path`` ends in .svg, .png or .pdf.
+        """Draw the system with its answer, and return the Matplotlib figure, which a notebook shows.
 
-        ``panel`` chooses one network or chart, counted from 1, and ``width`` is in inches.
+        Args:
+            path: A file to write too, ending in .svg, .png or .pdf.
+            max_states: The most states to draw of a network.
+            panel: Only this network or chart, counted from 1.
+            width: In inches.
+            dpi: Dots an inch, for a .png.
+
+        Example::
+
+            result.plot("placement.svg", width=6)
         """
         from structctl.pictures import drawing, figures
 
@@ -91,11 +109,15 @@ class Result(ResultData):
         return marked_graph(evidence_of(self)[0], [self])
 
     def verify(self) -> bool:
-        """Recheck these fields from the input and the witness alone. True, or ``Refuted`` with the reason."""
-        (system, witness), stored = evidence_of(self), verdict_of(self)
+        """Recheck these fields from the input and the witness alone.
+
+        Returns True, or raises ``Refuted`` with the reason. A check that cannot decide raises ``Unchecked``.
+        """
+        system, witness = evidence_of(self)
+        stored = verdict_of(self)
         claim = replace(stored, **{name: getattr(self, name) for name in SCALARS if name in stored.__struct_fields__})
         check(structure_of(system), self.analysis, claim, witness, self._options)
-        shown = attributes_of(claim, system.states)
+        shown = attributes_of(claim, labels_for(system, self._options))
         for name in ATTRIBUTES:
             require(getattr(self, name) == shown.get(name), f"{name} is not what the witness shows")
         return True
@@ -113,10 +135,16 @@ class Result(ResultData):
         return found[0] if found else None
 
     def steering(self, to: Any, start: Any = None) -> Trajectory:
-        """Of ``controllability`` with a horizon: the input of least energy that brings the outputs ``to`` these values.
+        """Find the input of least energy that steers the outputs.
 
-        ``to`` and ``start``, which is 0 by default, are numbers in order or by label. The answer has ``times``,
-        ``inputs``, ``states`` and ``energy``.
+        It needs ``controllability`` with a horizon, or ``transitions``.
+
+        Args:
+            to: The values that the outputs shall end at, in order or by label; or the name of a setpoint.
+            start: The values that the states start from, in the same ways; by default 0.
+
+        Returns:
+            A trajectory with ``times``, ``inputs``, ``states`` and ``energy``.
 
         >>> from structctl import System, analyze
         >>> cart = System(edges=[("speed", "position")], inputs=[["speed"]])
@@ -130,37 +158,46 @@ class Result(ResultData):
     def with_placement(self) -> System:
         """The system with the placed devices after its own or, with ``from_scratch``, in their place.
 
+        A named device brings its name, its channels and their noises. With ``from_given``, the chosen outputs or
+        inputs stay. In a system with members, each member gets its own.
+
         >>> from structctl import System, analyze
         >>> analyze(System(edges=[("a", "b")]), "dedicated_sensors").with_placement().outputs
         [['b']]
         """
         if self.placement is None:
             raise UsageError(f"this {self.analysis} result has no placement")
-        system, device = evidence_of(self)[0], ANALYSES[self.analysis].device or ""
-        structure, part = structure_of(system), "outputs" if device == "sensor" else "inputs"
-        if device == "sensor" and self._options.posed(structure).weights.noise:
-            larger = with_sensors(self._options.posed(structure), np.array(verdict_of(self).placement, int).reshape(-1))
-            return assemble(larger, system.states, system.name, system.tags)
-        kept = replace(structure, **{part: None}) if getattr(self._options, "from_scratch", False) else structure
-        added = rows_from_lists(verdict_of(self).placement)
-        rows, values = given_devices(kept, device).above(Linear(added, np.ones(len(added[1]))))
-        devices = Valued(rows, None if np.all(values == 1) else values)
-        larger = with_rows(structure, part, devices, structure.weights.flaws.get(part))
-        if (D := structure.weights.D) and getattr(kept, part) is not None:
-            more = (0, len(added[0]) - 1)
-            D = np.pad(D, [more, (0, 0)] if device == "sensor" else [(0, 0), more]).tolist()
-            larger = replace(larger, weights=replace(larger.weights, D=D))
-        return assemble(larger, system.states, system.name, system.tags)
+        system = evidence_of(self)[0]
+        device = ANALYSES[self.analysis].device or ""
+
+        def with_devices(bare: System, verdict: Any) -> System:
+            structure = equipped(structure_of(bare), bare.states, device, self._options, verdict)
+            return assemble(structure, bare.states, bare.name, bare.tags)
+
+        if (members := system.members) is None:
+            return with_devices(system, verdict_of(self))
+        verdicts = by_member(structure_of(system), self._options, verdict_of(self))
+        return System.together(map(with_devices, members, verdicts), name=system.name, tags=system.tags)
 
     def placement_matrix(self) -> Any:
-        """The placement as a SciPy sparse array of ones: C for sensors, B for actuators."""
+        """Return the placement as a SciPy sparse array: C for sensors, B for actuators.
+
+        A named device gives a row of C, or a column of B, for each of its channels.
+
+        >>> from structctl import System, analyze
+        >>> analyze(System(edges=[("a", "b")]), "sensors").placement_matrix().toarray().tolist()
+        [[0.0, 1.0]]
+        """
         from scipy.sparse import csr_array
 
         if self.placement is None:
             raise UsageError(f"this {self.analysis} result has no placement")
-        lookup = Lookup(self._labels)
-        starts, items = rows_from_lists([lookup.positions(device, "the placement") for device in self.placement])
-        rows = csr_array(([1.0] * len(items), items, starts), (len(self.placement), self.states))
+        verdict = verdict_of(self)
+        if self.devices and verdict.devices:
+            added = placed_channels(structure_of(evidence_of(self)[0]), self._options, verdict)
+        else:
+            added = on_their_states(verdict.placement)
+        rows = csr_array((added.values, added.rows[1], added.rows[0]), (added.height, self.states))
         return rows if ANALYSES[self.analysis].device == "sensor" else rows.T.tocsr()
 
     def __bool__(self) -> bool:

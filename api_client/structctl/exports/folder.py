@@ -13,7 +13,7 @@ from structctl.exports import rows
 from structctl.exports.tags import tag_columns
 from structctl.exports.workbook import Workbook
 from structctl.presentation.states import state_columns, state_table
-from structctl.results.data import COLUMNS, verdict_of
+from structctl.results.data import COLUMNS, labels_for, options_of, verdict_of
 from structctl.results.observer import observer_of
 from structctl.results.parallel import map_pages
 from structctl.results.stored import Answered, Page, answered
@@ -25,10 +25,15 @@ from structctl_schema.system.labels import texts_of
 FILES = ("systems.jsonl", "results.jsonl", "results.csv", "witnesses.jsonl", "placements.csv", "states.csv")
 WORKBOOK, GRAPHS, OBSERVERS = "results.xlsx", "graphml", "observers"
 WORTH = {
-    "contributions": ("device", "given", "state", "lost", "certainty", "rms_error"),
+    "contributions": ("device", "given", "state", "lost", "certainty", "rms_error", "candidate"),
     "cost_curves": ("cost", "reached", "certainty", "rms_error"),
+    "member_results": ("member", "reached", "wanted", "rms_error", "energy"),
+    "transition_energies": ("start", "goal", "energy", "certainty"),
+    "input_energies": ("start", "goal", "input", "input_name", "state", "energy"),
 }
-_ASKED_BY = {"contributions": "contributions", "cost_curves": "curve"}
+_ASKED_BY = {"contributions": "contributions", "cost_curves": "curve", "input_energies": "by_input"}
+_ANY_MEMBERS = """select 1 from entries e join jobs j on j.entry_id = e.id join answers a on a.id = j.answer_id
+                  where e.batch_id = :batch and a.member_reached is not null limit 1"""
 _SYSTEM = ("batch", "name", "system_id")
 
 
@@ -43,7 +48,8 @@ class Plan(NamedTuple):
     tags: dict[str, str]
 
     def headers(self) -> dict[str, tuple[str, ...]]:
-        placements, states = (*_SYSTEM, "analysis", "device", "state"), (*_SYSTEM, "state", *self.state_columns)
+        placements = (*_SYSTEM, "analysis", "device", "state", "candidate")
+        states = (*_SYSTEM, "state", *self.state_columns)
         return {"results": (*COLUMNS, *self.tags.values()), "placements": placements, "states": states} | {
             name: (*_SYSTEM, "analysis", *WORTH[name]) for name in self.worth
         }
@@ -60,19 +66,34 @@ def _worth(table: str, answers: Answered) -> Iterator[tuple[Any, ...]]:
                     result.curve_certainty[at],
                     result.curve_errors and result.curve_errors[at],
                 )
+        elif table == "transition_energies" and result.transition_energies:
+            for start, row in result.transition_energies.items():
+                yield from ((result.analysis, start, *pair, result.energy_certainty) for pair in row.items())
+        elif table == "input_energies" and result.input_energies:
+            labels = labels_for(answers.system, options_of(result))
+            for start, goal, energy, number, name, state in verdict_of(result).input_energies:
+                sole_state = labels[state] if state >= 0 else None
+                yield result.analysis, labels[start], labels[goal], number, labels[name], sole_state, energy
+        elif table == "member_results" and result.member_reached:
+            errors = result.member_errors or {}
+            energies = result.member_energies or {}
+            for name, (_, counts) in zip(result.member_reached, verdict_of(result).member_reached, strict=True):
+                yield result.analysis, name, *counts, errors.get(name), energies.get(name)
         elif table == "contributions" and result.contributions:
             given = len(result.contributions) - (result.placed or 0)
             for at, (lost, state) in enumerate(verdict_of(result).contributions):
-                label = answers.system.states[state] if state >= 0 else None
+                label = answers.system.states[state] if 0 <= state < result.states else None
+                candidate = result.devices[at - given] if at >= given else label
                 error = result.contribution_errors and result.contribution_errors[at]
-                yield result.analysis, at, at < given, label, lost, result.contributions_certainty, error
+                yield result.analysis, at, at < given, label, lost, result.contributions_certainty, error, candidate
 
 
 def _placements(batch: str, answers: Answered) -> Iterator[tuple[Any, ...]]:
     for result in answers.results:
         for device, states in enumerate(result.placement or ()):
+            candidate = result.devices[device] if result.devices else None
             for state in states:
-                yield batch, answers.entry.name, answers.entry.id, result.analysis, device, state
+                yield batch, answers.entry.name, answers.entry.id, result.analysis, device, state, candidate
 
 
 def _states(plan: Plan, answers: Answered) -> list[Any]:
@@ -162,8 +183,11 @@ def export(
     with database.reading() as tx:
         sql = "select distinct j.analysis from entries e join jobs j on j.entry_id = e.id where e.batch_id = :batch"
         analyses = tx.column(sql, batch=batch.id)
+        has_members = any(name.startswith("dedicated") for name in analyses) and tx.column(_ANY_MEMBERS, batch=batch.id)
     subfolders = [GRAPHS] * graphml + [OBSERVERS] * ("observer" in analyses)
     worth = [name for name, option in _ASKED_BY.items() if option in msgspec.json.decode(batch.options)]
+    worth += ["member_results"] if has_members else []
+    worth += ["transition_energies"] if "transitions" in analyses else []
     names = [*FILES, *(f"{name}.csv" for name in worth)]
     written = [*names, *[WORKBOOK] * xlsx, *subfolders]
     for file in written:

@@ -11,7 +11,7 @@ from structctl.exports.tags import tag_values
 from structctl.results.data import COLUMNS
 from structctl.results.stored import Page, damaged, labels_of
 from structctl.text.tables import csv_cells, joined
-from structctl_schema.analyses.fields import FIELDS, SCALARS
+from structctl_schema.analyses.fields import FIELDS, SCALARS, with_plain_devices
 from structctl_schema.database.connection import Database
 from structctl_schema.database.records import DYNAMICS
 
@@ -81,6 +81,9 @@ def result_rows(database: Database, batch: str, page: Page, tags: Collection[str
                 listed[at] |= labelled.values(msgspec.json.decode(texts[at]), labels[entry_ids[at]])
             except (ValueError, IndexError, TypeError, AttributeError):
                 raise damaged(entries[at], columns["analysis"][at]) from None
+    for at, cost in enumerate(columns["cost"]):
+        if cost is not None:
+            listed[at] = with_plain_devices(listed[at])
     return Rows(
         [columns.get(name) or [row_lists.pop(name, None) for row_lists in listed] for name in COLUMNS],
         listed,

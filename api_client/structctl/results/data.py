@@ -11,11 +11,13 @@ import msgspec
 from structctl.results.fields import Fields
 from structctl_schema.analyses.fields import FIELDS, attributes_of
 from structctl_schema.errors import UsageError
+from structctl_schema.model.candidates import CandidateTable
 from structctl_schema.model.roles import RolesVerdict, labelled_edges, labelled_states
-from structctl_schema.questions.options import Options
+from structctl_schema.questions.options import DedicatedOptions, Options, TransitionOptions
 from structctl_schema.questions.verdict import Verdict
+from structctl_schema.system.catalogs import candidate_labels, state_labels
 from structctl_schema.system.labels import Label, Labels
-from structctl_schema.system.system import System
+from structctl_schema.system.system import System, structure_of
 from structctl_schema.witnesses.base import Witness
 
 COLUMNS = (
@@ -26,6 +28,7 @@ COLUMNS = (
     *("energy_certainty", "detectable", "stabilizable"),
     *("rms_error", "rms_error_bound", "open_loop_error", "least_error"),
     "options",
+    *("error_certainty", "unknown_errors", "intact_error"),
 )
 """Those of the SQL view ``results``, with ``placement`` among them. Scripts rely on this order: add at the end."""
 LISTED = tuple(
@@ -57,6 +60,7 @@ class _Job(Fields):
     _options: Options = field(default=Options(), compare=False)
     _dynamics: str | None = field(default=None, compare=False)
     _evidence: Callable[[], tuple[System, Witness]] | None = field(default=None, compare=False)
+    _steering: Any = field(default=None, compare=False)
 
 
 class ResultData(_Job):
@@ -73,7 +77,7 @@ class ResultData(_Job):
     def witness(self) -> dict[str, Any]:
         """The proof, with states by their labels. That of a stored result is fetched when asked for."""
         system, witness = evidence_of(self)
-        return witness.show(system.states)
+        return witness.show(_vertices(system, self._options))
 
     @property
     def state_roles(self) -> dict[Label, dict[str, Any]] | None:
@@ -105,6 +109,23 @@ class ResultData(_Job):
 AnyResult = TypeVar("AnyResult", bound=ResultData)
 
 
+def labels_for(system: System, options: Options) -> Labels:
+    """Label the numbers in an answer. Those beyond the states are devices, and members or setpoints."""
+    if isinstance(options, TransitionOptions):
+        return candidate_labels(structure_of(system), system.states)
+    if not isinstance(options, DedicatedOptions):
+        return system.states
+    return candidate_labels(structure_of(system), system.states, options.from_given)
+
+
+def _vertices(system: System, options: Options) -> Labels:
+    """Label the numbers in a witness, which takes any number beyond these for a given device."""
+    labels = labels_for(system, options)
+    if len(labels) == len(system.states) or not isinstance(options, DedicatedOptions):
+        return system.states
+    return labels[: CandidateTable(options.posed(structure_of(system)), options.device).size]
+
+
 def verdict_of(result: ResultData) -> Any:
     """The analysis's own record, with states by position."""
     assert result._verdict is not None
@@ -121,8 +142,17 @@ def evidence_of(result: ResultData) -> tuple[System, Witness]:
     return result._evidence()
 
 
+def kept_for_steering(result: ResultData, prepare: Callable[[ResultData], Any]) -> Any:
+    """Return what ``prepare`` gives for this result. It is computed once."""
+    if result._steering is None:
+        result._steering = prepare(result)
+    return result._steering
+
+
 def fill_in(result: AnyResult, verdict: Verdict, labels: Labels) -> AnyResult:
-    result._verdict, result._labels = verdict, labels
+    """``labels`` are the states' and, for a placement among named devices, those of all candidates."""
+    result._verdict = verdict
+    result._labels = state_labels(labels, result.states)
     for name, value in attributes_of(verdict, labels).items():
         setattr(result, name, value)
     return result

@@ -63,3 +63,13 @@ class Fields:
     contribution_errors: list[float | MaybeNone] | MaybeNone = None
     curve_placements: list[list[list[Any]]] | MaybeNone = None
     alone: dict[Any, int] | MaybeNone = None
+    error_certainty: str | MaybeNone = None
+    unknown_errors: str | MaybeNone = None
+    devices: list[Any] | MaybeNone = None
+    member_reached: dict[str, int] | MaybeNone = None
+    member_errors: dict[str, float | MaybeNone] | MaybeNone = None
+    member_energies: dict[str, float | MaybeNone] | MaybeNone = None
+    intact_error: float | MaybeNone = None
+    worst_failure: list[Any] | MaybeNone = None
+    transition_energies: dict[Any, dict[Any, float | MaybeNone]] | MaybeNone = None
+    input_energies: dict[Any, dict[Any, list[float | MaybeNone]]] | MaybeNone = None

@@ -13,6 +13,7 @@ from structctl_schema.database import records
 from structctl_schema.database.connection import Database, Transaction
 from structctl_schema.database.records import Entry, StoredJob
 from structctl_schema.errors import StructctlError, UsageError
+from structctl_schema.system.catalogs import state_labels, with_names
 from structctl_schema.system.labels import Labels
 from structctl_schema.system.system import System, assemble
 from structctl_schema.witnesses.base import Witness
@@ -30,7 +31,7 @@ class Answered(NamedTuple):
 
 
 def labels_of(tx: Transaction, page: Page) -> dict[int, Labels]:
-    """By entry."""
+    """By entry: those of its states, and then any names of its devices."""
     sets = records.stored_labels(tx, (entry.label_set_id for entry in page))
     return {entry.id: sets.get(entry.label_set_id) or range(entry.states) for entry in page}
 
@@ -39,7 +40,8 @@ def _systems(tx: Transaction, page: Page, labels: Mapping[int, Labels]) -> list[
     stored, systems = records.stored_structures(tx, (entry.stored_id for entry in page)), []
     for entry in page:
         row, tags = stored[entry.stored_id], entry.tags and msgspec.json.decode(entry.tags)
-        systems.append(assemble(load(row.body, row.recipe, row.base), labels[entry.id], entry.name, tags or None))
+        structure = with_names(load(row.body, row.recipe, row.base), labels[entry.id])
+        systems.append(assemble(structure, state_labels(labels[entry.id], entry.states), entry.name, tags or None))
     return systems
 
 
@@ -89,13 +91,15 @@ def _result(kind: type[AnyResult], batch: str, entry: Entry, job: StoredJob, lab
         raise damaged(entry, job.analysis) from None
 
 
-def results(kind: type[AnyResult], database: Database, batch: Any) -> Iterator[AnyResult]:
-    """Each fetches its system and its witness when they are asked for."""
-    for page in records.entry_pages(database, batch.id):
+def results(
+    kind: type[AnyResult], database: Database, batch: Any, name: str | None = None, analysis: str | None = None
+) -> Iterator[AnyResult]:
+    """Of all names and analyses, or of those given. Each fetches its system and its witness when they are asked for."""
+    for page in records.entry_pages(database, batch.id, name):
         entries = {entry.id: entry for entry in page}
         with database.reading() as tx:
             labels, jobs = labels_of(tx, page), records.stored_jobs(tx, list(entries))
-        for job in jobs:
+        for job in (job for job in jobs if analysis in (None, job.analysis)):
             result = _result(kind, batch.name, entries[job.entry_id], job, labels[job.entry_id])
             if job.answer_id is not None:
                 result._evidence = partial(_fetched, database, entries[job.entry_id], job.answer_id)
@@ -112,7 +116,7 @@ def answered(database: Database, batch: str, page: Page) -> list[Answered]:
         jobs = records.stored_jobs(tx, list(found), witnesses=True)
     for job in jobs:
         entry, system, results = found[job.entry_id]
-        results.append(_result(ResultData, batch, entry, job, system.states))
+        results.append(_result(ResultData, batch, entry, job, labels[entry.id]))
         if job.witness is not None:
             results[-1]._evidence = partial(_at_hand, system, job.witness)
     return list(found.values())

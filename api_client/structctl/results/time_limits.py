@@ -1,5 +1,6 @@
 """Calls that can be stopped at any moment, even inside a library that heeds no signal."""
 
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
@@ -9,6 +10,8 @@ from structctl_schema.errors import StructctlError
 T = TypeVar("T")
 _IDLE_SECONDS = 10
 """The helper ends by itself once it has had no work for so long."""
+_helper_lock = threading.Lock()
+"""Threads take turns at the helper, so that none waits on its own time, and a timeout kills no other's call."""
 
 
 def _warm_up() -> None:
@@ -30,6 +33,11 @@ def within(seconds: float | None, function: Callable[..., T], *arguments: Any) -
     """Call the function, in a helper process if there is a limit, and raise ``TimeoutError`` once that has passed."""
     if seconds is None:
         return function(*arguments)
+    with _helper_lock:
+        return _in_helper(seconds, function, *arguments)
+
+
+def _in_helper(seconds: float, function: Callable[..., T], *arguments: Any) -> T:
     from loky import BrokenProcessPool
 
     running = None

@@ -18,7 +18,7 @@ from structctl_schema.database.connection import Database
 from structctl_schema.database.records import Entry, StoredStructure
 from structctl_schema.errors import UsageError
 from structctl_schema.system.structure import Structure, digest
-from structctl_schema.witnesses.base import Refuted, require
+from structctl_schema.witnesses.base import Refuted, Unchecked, require
 from structctl_worker.generators import load
 
 _QUICK_STATES = 1000
@@ -44,7 +44,7 @@ class Verification:
     searched: int = 0
     numerical: int = 0
     unchecked: int = 0
-    """Answers whose check passed the time limit."""
+    """Answers whose check passed the time limit, or could not decide."""
 
 
 def _intact(entry: Entry, stored: StoredStructure) -> Structure:
@@ -84,7 +84,7 @@ def _verify_page(
             limit = time_limit or (_NO_LIMIT if _is_hard_to_stop(entry) else None)
             within(limit, check, structure, job.analysis, verdict, decode_witness(job.witness or b""), options)
             counts[verdict.certainty] += 1
-        except TimeoutError:
+        except (TimeoutError, Unchecked):
             counts["unchecked"] += 1
         except (Refuted, UsageError, msgspec.DecodeError, msgspec.ValidationError) as error:
             failures[at] = Failure(entry.name, job.analysis, str(error))

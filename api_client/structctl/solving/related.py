@@ -5,10 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from structctl.results.data import ResultData, options_of
-from structctl.results.related import Related
+from structctl.results.related import CandidateError, Related
+from structctl_schema.analyses.criteria import pose
 from structctl_schema.analyses.registry import ANALYSES
 from structctl_schema.errors import InputError
-from structctl_schema.system.system import System
+from structctl_schema.system.system import System, structure_of
 
 _SMALL, _SMALL_ON_WEIGHTS = 20_000, 500
 """States and edges, and on weights states, up to which somebody who waits for words can wait for a placement too."""
@@ -27,7 +28,7 @@ def _solved(system: System, result: ResultData, analysis: str, **options: Any) -
         return None
     from structctl.solving.local import solve
 
-    given = {"budget": _BUDGET, "steer": getattr(options_of(result), "steer", None), **options}
+    given = {"budget": _BUDGET, "steer": result.options.get("steer"), **options}
     known = {name: value for name, value in given.items() if name in ANALYSES[analysis].options.__struct_fields__}
     with suppress(InputError):
         return solve(ResultData, system, analysis, known)
@@ -37,7 +38,7 @@ def _solved(system: System, result: ResultData, analysis: str, **options: Any) -
 def _asks_plainly(result: ResultData, on_weights: bool) -> bool:
     """Whether a placement is the cheapest addition, with no further condition."""
     options = options_of(result)
-    conditions = options.from_scratch, options.survive, getattr(options, "steps", None) is not None
+    conditions = options.from_scratch, options.from_given, options.survive, options.asked_steps() is not None
     return options.uses_weights() == on_weights and not any(conditions)
 
 
@@ -45,6 +46,15 @@ def _may_hide_poles(result: ResultData) -> bool:
     if result.analysis == "controllability":
         return result.hidden_poles is None and result.dimension != result.states
     return result.hidden_poles is None and result.holds == (result.analysis == "observer")
+
+
+def _errors_alone(system: System, result: ResultData) -> list[CandidateError]:
+    question = pose(structure_of(system), options_of(result))
+    if not question.is_noisy:
+        return []
+    from structctl.solving.errors_alone import errors_alone
+
+    return errors_alone(question)
 
 
 def related(system: System, results: Sequence[ResultData], solving: bool = True) -> Related:
@@ -68,4 +78,6 @@ def related(system: System, results: Sequence[ResultData], solving: bool = True)
     small = solving and len(system.states) <= _SMALL_FOR_POLES
     asked = {name: _WITH_POLES[name] for name in done.keys() & _WITH_POLES if small and _may_hide_poles(done[name])}
     poles = {name: _solved(system, done[name], analysis, poles=True, horizon=1) for name, analysis in asked.items()}
-    return Related(augmentations, structural, {name: found for name, found in poles.items() if found is not None})
+    found_poles = {name: found for name, found in poles.items() if found is not None}
+    alone = {name: _errors_alone(system, result) for name, result in done.items() if solving and result.alone}
+    return Related(augmentations, structural, found_poles, alone)
