@@ -71,7 +71,7 @@ def show(
             with service.database.reading() as tx:
                 reading = reading_of(tx, row.id, entry.id, entry.file)
             lines = list(explain(system, results, None if everything else 10, reading, related(system, results)))
-            if not everything and any(re.search(r"\b[aA]nd [\d,]+ more\.", line) for line in lines):
+            if not everything and any(re.search(r"\b[aA]nd [\d,]+ more(\.|$)", line) for line in lines):
                 lines += [
                     "",
                     f"For the whole lists: `structctl show id:{entry.id} --batch {shlex.quote(row.name)} --all`.",

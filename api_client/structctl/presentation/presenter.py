@@ -3,13 +3,19 @@
 import math
 import re
 import shlex
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Protocol
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
-from structctl.results.data import ResultData, options_of
+from structctl.results.data import ResultData, labels_for, options_of, verdict_of
+from structctl.results.equipped import placed_numbers
 from structctl.results.related import NOTHING_RELATED, Related
+from structctl_schema.analyses.criteria import pose
 from structctl_schema.errors import counted, some
+from structctl_schema.model.question import Question
+from structctl_schema.system.labels import Labels
 from structctl_schema.system.structure import Structure
 from structctl_schema.system.system import System, structure_of
 
@@ -42,6 +48,10 @@ class Outcome(NamedTuple):
     """Whether it is left unmentioned in a sweep in which no instance has it."""
 
 
+def _not_a_bare_number(label: object, noun: str = "state") -> str:
+    return f"{noun} {label}" if str(label).isdecimal() else str(label)
+
+
 @dataclass(frozen=True)
 class Context:
     """A system, all its results that are being told, and how much to say."""
@@ -60,13 +70,51 @@ class Context:
         numbered = len(labels) > 0 and all(re.fullmatch(r"\d+( \(×\d+\))?", str(label)) for label in labels)
         return f"state{'s' * (len(labels) > 1)} " * numbered + self.some(labels)
 
-    def places(self, placement: Sequence[Sequence[Any]]) -> str:
-        """List the states of dedicated devices."""
-        return self.states([state for [state] in placement])
+    def state(self, at: int) -> str:
+        """Name one state where it stands alone, as in a table or a legend."""
+        return _not_a_bare_number(self.system.states[at])
+
+    def labels(self, result: ResultData) -> Labels:
+        """Label the numbers in a verdict: the states, and for a placement its named candidates."""
+        return labels_for(self.system, options_of(result))
+
+    def names(self, result: ResultData, numbers: Sequence[int]) -> list[str]:
+        """Name each of these candidates. An output or input that has no name goes by its number."""
+        labels = self.labels(result)
+        own = "output" if options_of(result).device == "sensor" else "input"
+        by_number = options_of(result).from_given
+        return [
+            f"{own} {labels[at]}" if by_number and isinstance(labels[at], int) else str(labels[at]) for at in numbers
+        ]
+
+    def each_candidate(self, result: ResultData, numbers: Sequence[int]) -> list[str]:
+        """Name candidates that each stand alone."""
+        pairs = zip(self.names(result, numbers), numbers, strict=True)
+        return [_not_a_bare_number(name, "state" if number < result.states else "device") for name, number in pairs]
+
+    def candidates(self, result: ResultData, numbers: Sequence[int]) -> str:
+        """List dedicated devices by their states or their names, each once and with the number of its copies."""
+        copies = Counter(numbers)
+        pairs = zip(self.names(result, list(copies)), copies.values(), strict=True)
+        texts = [name if count == 1 else f"{name} (×{count})" for name, count in pairs]
+        return self.states(texts) if all(number < result.states for number in numbers) else self.some(texts)
+
+    def where_to_place(self, result: ResultData) -> Iterator[str]:
+        if not result.placed:
+            return
+        numbers = placed_numbers(verdict_of(result)).tolist()
+        if all(number < result.states for number in numbers):
+            yield f"Place {'it' if result.placed == 1 else 'them'} on {self.candidates(result, numbers)}."
+        else:
+            yield f"Choose {self.candidates(result, numbers)}."
 
     def posed(self, result: ResultData) -> Structure:
         structure: Structure = options_of(result).posed(structure_of(self.system))
         return structure
+
+    def question(self, result: ResultData) -> Question:
+        """Return what a dedicated placement answers."""
+        return pose(structure_of(self.system), options_of(result))
 
     def steered(self, result: ResultData) -> str:
         """Such as "112 targets"."""
@@ -94,6 +142,8 @@ class Marks:
     """Each is on a ``cycle``, on a ``stem``, ``matched``, or a ``critical edge``."""
     trouble: dict[int, str] = field(default_factory=dict)
     devices: list[list[int]] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    """Those of the ``devices``, if any of them is a named one."""
     given: list[list[int]] = field(default_factory=list)
     """Devices that were there before."""
     device: str = "sensor"
@@ -118,6 +168,8 @@ class Series(NamedTuple):
     style: Literal["line", "dashed", "steps", "points", "hollow", "bars", "band"]
     """Bars lie flat, and have their names in ``y``. A band has its lower and its upper edge there."""
     color: int = 0
+    texts: Sequence[str] = ()
+    """What stands at the end of each bar. ``bar_chart`` makes such series."""
 
 
 class Chart(NamedTuple):
@@ -128,11 +180,47 @@ class Chart(NamedTuple):
     ylabel: str
     series: list[Series]
     logarithmic: bool = False
+    note: str = ""
+    """What the chart leaves out, or how to read it."""
+
+
+class HeatMap(NamedTuple):
+    """A matrix of positive figures, drawn as coloured cells. It is a chart like any other."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    """What the columns and the rows are, such as "to" and "from"."""
+    columns: Sequence[str]
+    rows: Sequence[str]
+    values: Sequence[Sequence[float | None]]
+    """Row by row. A cell that is 0, infinite or None has no place on the colour scale, and is grey."""
+    label: str
+    """What the colours measure."""
+    missing: str = "not known"
+    """What None stands for."""
+
+
+Cell: TypeAlias = str | int | float | Decimal | None
+"""A float is shown to four digits, any other number in full, and None as an empty cell."""
+
+
+class Table(NamedTuple):
+    """Figures that are too many for a sentence. A presenter yields it among its words, after the first sentence."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    """The most important first: ``show`` prints the first few, and the report gives all."""
+
+
+Words: TypeAlias = Iterator[str | Table]
+"""An answer as it is told: sentences, and tables between them."""
 
 
 @dataclass(frozen=True)
 class Presenter:
-    words: Callable[[ResultData, Context], Iterator[str]]
+    words: Callable[[ResultData, Context], Words]
     marks: Callable[[ResultData, Context], Marks]
     column: str
     brief: Callable[[Summary], Any]
@@ -142,7 +230,15 @@ class Presenter:
     state_values: Callable[[ResultData], Sequence[list[Any]]] = lambda _: ()
     has_links: bool = False
     """Whether its links can outnumber its devices, and so need a column of their own."""
-    charts: Callable[[ResultData, Context], Iterator[Chart]] = lambda *_: iter(())
+    charts: Callable[[ResultData, Context], Iterator[Chart | HeatMap]] = lambda *_: iter(())
+
+
+class CriterionPresenter(NamedTuple):
+    """How the answer to one criterion of a dedicated placement is told."""
+
+    words: Callable[[Question, ResultData, Context], Words]
+    figure: Callable[[ResultData], str]
+    """What the placement achieves, in a few words for a picture's title."""
 
 
 def rounded_down(value: float, digits: int) -> str:
@@ -151,6 +247,16 @@ def rounded_down(value: float, digits: int) -> str:
         return "0"
     unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     return f"{math.floor(value / unit * (1 + 1e-10)) * unit:.{digits}g}"
+
+
+def in_full(cost: float) -> Decimal:
+    """Make a table's cell of a number that must not be cut to four digits."""
+    return Decimal(f"{cost:.15g}")
+
+
+def largest_first(figure: float | str) -> float:
+    """The key for sorting figures. A word in a figure's place, such as "unbounded", comes before all numbers."""
+    return -math.inf if isinstance(figure, str) else -figure
 
 
 def flags(states: Iterable[int], count: int) -> list[Any]:

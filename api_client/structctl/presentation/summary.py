@@ -1,6 +1,6 @@
 """A batch at a glance: a row for each system, or one for each analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby, starmap
 from typing import Any
@@ -11,7 +11,7 @@ from structctl.presentation.analyses import PRESENTERS
 from structctl.presentation.presenter import Summary
 from structctl_schema.analyses.fields import SCALARS
 from structctl_schema.analyses.registry import ANALYSES
-from structctl_schema.analyses.request import decode_options
+from structctl_schema.analyses.request import NEED_WEIGHTS, decode_options
 from structctl_schema.database.connection import Transaction
 
 _LINKED = [name for name, presenter in PRESENTERS.items() if presenter.has_links]
@@ -24,10 +24,8 @@ SYSTEM_COLUMNS = (
     "file",
     "system_id",
 )
-_ALWAYS_ON_WEIGHTS = ("observability", "controllability", "observer")
-_ASKING_FOR_WEIGHTS = " or ".join(
-    f"options like '%{name}%'" for name in ("on_weights", "max_energy", "max_error", "_noise")
-)
+_ALWAYS_ON_WEIGHTS = ("observability", "controllability", "observer", "transitions")
+_ASKING_FOR_WEIGHTS = " or ".join(f"options like '%{name}%'" for name in ("on_weights", *NEED_WEIGHTS))
 ON_WEIGHTS = f"(analysis in {_ALWAYS_ON_WEIGHTS} or {_ASKING_FOR_WEIGHTS})"
 """The condition for the rows of the view ``results`` that are about the given weights."""
 CASE_COLUMNS = ("name", "analysis", "outcome", "cpu_seconds", "slowdown", "detail")
@@ -62,20 +60,28 @@ def figure_rows(tx: Transaction, batch: Any) -> Iterator[Summary]:
     return starmap(_Summary, tx.stream(sql, batch=batch.id))
 
 
+def jobs_by_system(tx: Transaction, batch: Any) -> Iterator[list[Summary]]:
+    return (list(jobs) for _, jobs in groupby(figure_rows(tx, batch), lambda figures: figures.system_id))
+
+
+def system_row(jobs: Sequence[Summary]) -> list[Any]:
+    """Return one system's cells, in the order of ``SYSTEM_COLUMNS``."""
+    first = jobs[0]
+    answers = {j.analysis: PRESENTERS[j.analysis].brief(j) if j.status == "done" else j.status for j in jobs}
+    links = {job.analysis: job.links for job in jobs}
+    return [
+        first.name,
+        first.states,
+        first.edges,
+        *map(answers.get, PRESENTERS),
+        *map(links.get, _LINKED),
+        first.file,
+        first.system_id,
+    ]
+
+
 def system_rows(tx: Transaction, batch: Any) -> Iterator[list[Any]]:
-    for _, group in groupby(figure_rows(tx, batch), lambda figures: figures.system_id):
-        first, *_ = jobs = list(group)
-        answers = {j.analysis: PRESENTERS[j.analysis].brief(j) if j.status == "done" else j.status for j in jobs}
-        links = {job.analysis: job.links for job in jobs}
-        yield [
-            first.name,
-            first.states,
-            first.edges,
-            *map(answers.get, PRESENTERS),
-            *map(links.get, _LINKED),
-            first.file,
-            first.system_id,
-        ]
+    return map(system_row, jobs_by_system(tx, batch))
 
 
 def says_nothing_new(column: str, rows: list[list[Any]]) -> bool:

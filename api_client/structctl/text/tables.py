@@ -1,7 +1,7 @@
 """Rows as an aligned table, JSON Lines or CSV. A user's text stays text in each."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import IO, Any
@@ -32,9 +32,13 @@ def _cell(value: Any) -> str:
     return _JSON.encode(value).decode() if isinstance(value, bool | list | dict) else str(value)
 
 
-def write_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[str]) -> None:
+def write_table(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[str], numeric: Sequence[bool] | None = None
+) -> None:
+    """Align the rows. The ``numeric`` columns are set flush right: by default, those that hold a number."""
     values = list(rows)
-    numeric = [any(type(row[at]) in (int, float, Decimal) for row in values) for at in range(len(columns))]
+    if numeric is None:
+        numeric = [any(type(row[at]) in (int, float, Decimal) for row in values) for at in range(len(columns))]
     lines = [[printable(f"{v:.6g}" if isinstance(v, float) else _cell(v)) for v in row] for row in [columns, *values]]
     widths = [max(len(line[at]) for line in lines) for at in range(len(columns))]
     lines.insert(1, ["-" * width for width in widths])
@@ -86,4 +90,8 @@ def write_jsonl(columns: Sequence[str], rows: Iterable[Sequence[Any]], out: IO[s
     write_objects((dict(zip(keys, row, strict=True)) for row in rows), out)
 
 
-WRITERS = {"table": write_table, "csv": write_csv, "jsonl": write_jsonl}
+WRITERS: dict[str, Callable[[Sequence[str], Iterable[Sequence[Any]], IO[str]], None]] = {
+    "table": write_table,
+    "csv": write_csv,
+    "jsonl": write_jsonl,
+}

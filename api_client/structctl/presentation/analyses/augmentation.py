@@ -1,7 +1,8 @@
 """The smallest addition that turns a no into a yes."""
 
 from structctl.presentation.presenter import Context
-from structctl.results.data import ResultData, options_of
+from structctl.results.data import ResultData, options_of, verdict_of
+from structctl.results.equipped import placed_numbers
 from structctl_schema.errors import counted
 
 
@@ -20,5 +21,7 @@ def how_to_mend(result: ResultData, context: Context, device: str) -> str:
         return (
             f"No {device}s on the candidates can mend it: at most {found.reached:,} of {found.wanted:,} can be served."
         )
-    states = context.states([state for [state] in found.placement or ()])
-    return f"To mend it, add {counted(found.placed, device)}, on {states}. No cheaper addition does."
+    numbers = placed_numbers(verdict_of(found)).tolist()
+    where = ", on" if all(number < found.states for number in numbers) else ":"
+    which = context.candidates(found, numbers)
+    return f"To mend it, add {counted(found.placed, device)}{where} {which}. No cheaper addition does."

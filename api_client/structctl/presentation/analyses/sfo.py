@@ -1,6 +1,5 @@
 """Presenting whether the outputs determine the targets."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from structctl.presentation.presenter import (
     Context,
     Marks,
     Presenter,
+    Words,
     flags,
     share_that_holds,
     yes_or_no,
@@ -28,7 +28,7 @@ _REASONS = {
 }
 
 
-def _words(result: ResultData, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Words:
     hidden, targets = result.unobservable_targets or {}, len(context.posed(result).functional_states())
     if result.holds:
         yield "The outputs determine every target (SFO)."

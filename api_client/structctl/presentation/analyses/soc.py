@@ -1,6 +1,5 @@
 """Presenting whether the inputs can steer the outputs."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from structctl.presentation.analyses.augmentation import how_to_mend
@@ -11,6 +10,7 @@ from structctl.presentation.presenter import (
     Context,
     Marks,
     Presenter,
+    Words,
     share_that_holds,
     yes_or_no,
 )
@@ -20,7 +20,7 @@ from structctl_schema.system.labels import Lookup
 from structctl_schema.system.structure import row_lists
 
 
-def _words(result: ResultData, context: Context) -> Iterator[str]:
+def _words(result: ResultData, context: Context) -> Words:
     if result.holds is None:
         yield f"Whether the inputs steer the {context.steered(result)} (SOC) is undecided: raise --budget."
     elif result.holds:

@@ -1,75 +1,136 @@
 """Presenting what each device is worth, what each cost buys, and why targets go unserved."""
 
-import math
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 from structctl.presentation.analyses import noise
-from structctl.presentation.presenter import Chart, Context, Series
-from structctl.results.data import ResultData, verdict_of
+from structctl.presentation.bars import Bar, bar_chart
+from structctl.presentation.presenter import Chart, Context, Series, Table, Words, in_full, largest_first
+from structctl.presentation.tables import cell_text
+from structctl.results.data import ResultData, options_of, verdict_of
 from structctl_schema.errors import counted
 
-_MOST_STEPS = 3
-"""``show --all`` and the view ``curve_placements`` have the devices at the further points of a curve."""
-_MOST_BARS = 15
-"""More cannot be read at the height of a chart."""
+_GIVEN_COLOR = 4
 
 
-def _ranked(device: str, result: ResultData, context: Context) -> list[tuple[str, int, bool]]:
-    """The greatest loss first: each device's name, what is lost without it, and whether it was given."""
-    contributions, labels = verdict_of(result).contributions, context.system.states
-    given, noun = len(contributions) - (result.placed or 0), "output" if device == "sensor" else "input"
+class _Contribution(NamedTuple):
+    device: str
+    lost: int
+    is_given: bool
+
+
+def _device_names(device: str, result: ResultData, context: Context) -> list[str]:
+    """Name the devices that have a contribution: the given ones, and then the placed ones."""
+    numbers = [number for _, number in verdict_of(result).contributions or ()]
+    given = len(numbers) - (result.placed or 0)
+    noun = "output" if device == "sensor" else "input"
+    names = [f"{noun} {at}" if state < 0 else context.state(state) for at, state in enumerate(numbers[:given])]
+    own_names = context.posed(result).names
+    if given and (called := own_names.outputs if device == "sensor" else own_names.inputs):
+        names = [f"{noun} {name}" if isinstance(name, int) else name for name in called]
+    if result.placed:
+        names = [f"{name} (given)" for name in names]
+        names += context.each_candidate(result, numbers[given:])
+    return names
+
+
+def _ranked(device: str, result: ResultData, context: Context) -> list[_Contribution]:
+    """List the contributions that the budget covered, the greatest first."""
+    names = _device_names(device, result, context)
+    given = len(names) - (result.placed or 0)
+    losses = enumerate(result.contributions)
+    known = [_Contribution(names[at], lost, at < given) for at, lost in losses if lost is not None]
+    return sorted(known, key=lambda contribution: -contribution.lost)
+
+
+class _Absence(NamedTuple):
+    """What follows under noise if one sensor is missing. A word stands where there is no number."""
+
+    sensor: str
+    error: float | str
+    rise: float | str | None
+    """It is None where even all sensors leave no finite error to rise from."""
+
+
+def _error_with_all(result: ResultData) -> float | None:
+    """Return the error while every sensor works. Against failures, ``rms_error`` is that after the worst one."""
+    error: float | None = result.intact_error if options_of(result).survive else result.rms_error
+    return error
+
+
+def _rise(error: float | str, baseline: float | None) -> float | str | None:
+    """Subtract the errors as they are shown, to four digits, since any further ones are not proved."""
+    if baseline is None:
+        return None
+    if isinstance(error, str):
+        return error
+    return max(float(Decimal(cell_text(error)) - Decimal(cell_text(baseline))), 0.0)
+
+
+def _absences(result: ResultData, context: Context) -> list[_Absence]:
+    """List the sensors by the error that is left without them, the largest first."""
+    baseline = _error_with_all(result)
+    absences = []
+    for at, name in enumerate(_device_names("sensor", result, context)):
+        error = noise.error_cell(result.contribution_errors[at], noise.is_unknown(result, f"contribution_errors[{at}]"))
+        absences.append(_Absence(name, error, _rise(error, baseline)))
+    return sorted(absences, key=lambda absence: largest_first(absence.error))
+
+
+def _absence_table(result: ResultData, context: Context) -> Table:
+    title = "Without each sensor alone"
+    absences = _absences(result, context)
+    if (baseline := _error_with_all(result)) is None:
+        return Table(title, ["sensor", "RMS error"], [(one.sensor, one.error) for one in absences])
+    return Table(title, ["sensor", "RMS error", f"rise from {baseline:.4g}"], absences)
+
+
+def _served_alone(result: ResultData, context: Context) -> list[tuple[str, int]]:
+    """List each candidate's name and the targets that are served if only it is added, the most first."""
+    counts, numbers = zip(*verdict_of(result).alone, strict=True)
+    return sorted(zip(context.each_candidate(result, numbers), counts, strict=True), key=lambda row: -row[1])
+
+
+def _alone_words(result: ResultData, context: Context) -> Words:
+    rows = _served_alone(result, context)
+    yield Table("Each candidate added alone", ["candidate", "targets served"], rows)
+    if untried := len(context.question(result).table.candidates) - len(rows):
+        yield f"The budget ran out before {counted(untried, 'candidate')}: raise --budget."
+
+
+def _curve_table(device: str, result: ResultData, context: Context) -> Table:
+    placements = verdict_of(result).curve_placements
+    columns = ["cost", "targets served", "certainty"]
     rows = [
-        (f"{noun} {at}" if state < 0 else str(labels[state]), lost, at < given)
-        for at, (lost, state) in enumerate(contributions)
-        if lost is not None
+        [in_full(cost), reached, certainty]
+        for (cost, reached), certainty in zip(result.curve, result.curve_certainty, strict=True)
     ]
-    return sorted(rows, key=lambda row: -row[1])
+    if placements is not None:
+        columns.append(f"{device}s (others may do as well)")
+        for row, placement in zip(rows, placements, strict=True):
+            row.append(context.candidates(result, placement) or "none")
+    return Table("What each cost buys", columns, rows)
 
 
-def _errors_without(result: ResultData, context: Context) -> list[tuple[str, float | None]]:
-    """List each sensor's name with the error that is left without it, the largest first."""
-    states, labels = [state for _, state in verdict_of(result).contributions], context.system.states
-    names = [f"output {at}" if state < 0 else str(labels[state]) for at, state in enumerate(states)]
-    return sorted(zip(names, result.contribution_errors, strict=True), key=lambda row: -(row[1] or math.inf))
-
-
-def worth_words(device: str, result: ResultData, context: Context) -> Iterator[str]:
+def worth_words(device: str, result: ResultData, context: Context) -> Words:
     if result.contribution_errors:
-        errors = [f"{name}: {noise.error_text(error)}" for name, error in _errors_without(result, context)]
-        yield f"The error without each sensor alone: {context.some(errors)}."
-    elif result.contributions and (ranked := _ranked(device, result, context)):
-        named = [f"{name}{' (given)' * (given and bool(result.placed))}: {lost:,}" for name, lost, given in ranked]
+        yield _absence_table(result, context)
+    elif result.contributions:
         likely = "" if result.contributions_certainty == "proved" else ", almost surely"
-        yield f"Targets lost without each {device} alone{likely}: {', '.join(named[: context.most])}" + (
-            f", and at most {ranked[context.most][1]:,} for each of {len(named) - context.most:,} more."
-            if context.most and len(named) > context.most
-            else "."
-        )
+        rows = [(one.device, one.lost) for one in _ranked(device, result, context)]
+        yield Table(f"Without each {device} alone{likely}", [device, "targets lost"], rows)
     if result.contributions_certainty == "bounded":
         unknown = sum(lost is None for lost, _ in verdict_of(result).contributions)
         yield f"The budget ran out before {counted(unknown, 'contribution')}: raise --budget."
-    if result.alone and (most := max(result.alone.values())):
-        best = [state for state, count in result.alone.items() if count == most]
-        whom = f"any of {len(best):,} candidates serves" if len(best) > 1 else "the best candidate serves"
-        yield f"Added alone, {whom} {most:,}: {context.states(best)}."
+    if result.alone and noise.is_noisy(result, context):
+        yield from noise.alone_words(result, context)
+    elif result.alone and any(result.alone.values()):
+        yield from _alone_words(result, context)
     if result.curve_errors:
-        yield from noise.curve_words(result, context)
+        yield noise.curve_table(result, context)
     elif result.curve:
-        points = [
-            f"{cost:.15g} serves {reached:,}" + f" ({certainty})" * (certainty != "proved")
-            for (cost, reached), certainty in zip(result.curve, result.curve_certainty, strict=True)
-        ]
-        more = (
-            f", and {counted(len(points) - context.most, 'further point')}" * (len(points) > context.most)
-            if context.most
-            else ""
-        )
-        yield f"By cost, proved unless marked: {', '.join(points[: context.most])}{more}."
-        steps = zip(result.curve[:-1], result.curve_placements or (), strict=False)
-        for (cost, reached), placement in islice((step for step in steps if step[1]), context.most and _MOST_STEPS):
-            yield f"One way to serve {reached:,} for {cost:.15g} is {context.places(placement)}; others may do as well."
+        yield _curve_table(device, result, context)
 
 
 def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) -> Iterator[str]:
@@ -79,36 +140,35 @@ def reason_words(result: ResultData, context: Context, names: dict[Any, Any]) ->
         yield f"Why, for {f'{len(items):,}' if which else 'each'}: {reason}{which}."
 
 
+def _served_against_cost(device: str, result: ResultData) -> Chart:
+    costs, reached = zip(*result.curve, strict=True)
+    series = [Series("", [int(cost) if cost % 1 == 0 else cost for cost in costs], reached, "steps")]
+    for label, sure in (("optimal", True), ("more may be possible", False)):
+        pairs = zip(result.curve, result.curve_certainty, strict=True)
+        if points := [point for point, how in pairs if (how != "bounded") == sure]:
+            x, y = zip(*points, strict=True)
+            series.append(Series(label, x, y, "points" if sure else "hollow"))
+    return Chart("What each cost buys", f"cost of the {device}s", f"targets served, of {result.wanted:,}", series)
+
+
+def _rise_chart(result: ResultData, context: Context) -> Iterator[Chart]:
+    """A bar is what a sensor takes off the error, so that one that adds nothing has none."""
+    bars = [Bar(one.sensor, one.rise) for one in _absences(result, context) if one.rise is not None]
+    if not all(isinstance(bar.figure, str) for bar in bars):
+        measure = f"rise of the RMS error without it, from {_error_with_all(result):.4g}"
+        yield bar_chart("What each sensor is worth", measure, bars)
+
+
 def worth_charts(device: str, result: ResultData, context: Context) -> Iterator[Chart]:
     if result.curve_errors:
         yield from noise.error_against_cost(result)
     elif result.curve:
-        costs, reached = zip(*result.curve, strict=True)
-        series = [Series("", [int(cost) if cost % 1 == 0 else cost for cost in costs], reached, "steps")]
-        for label, sure in (("optimal", True), ("more may be possible", False)):
-            points = [
-                point
-                for point, how in zip(result.curve, result.curve_certainty, strict=True)
-                if (how != "bounded") == sure
-            ]
-            if points:
-                x, y = zip(*points, strict=True)
-                series.append(Series(label, x, y, "points" if sure else "hollow"))
-        yield Chart("What each cost buys", f"cost of the {device}s", f"served, of {result.wanted:,}", series)
-    if result.contribution_errors:
-        if finite := [(error, name) for name, error in _errors_without(result, context) if error][:_MOST_BARS]:
-            errors, names = zip(*finite, strict=True)
-            yield Chart("What each sensor is worth", "RMS error without it", "", [Series("", errors, names, "bars")])
+        yield _served_against_cost(device, result)
+    if result.contribution_errors is not None:
+        yield from _rise_chart(result, context)
     elif result.alone and len(set(result.contributions)) < 2:
-        best = sorted(result.alone.items(), key=lambda pair: -pair[1])[:_MOST_BARS]
-        among = f": the first {len(best)} of {len(result.alone):,}" * (len(result.alone) > len(best))
-        bars = Series("", [count for _, count in best], [str(state) for state, _ in best], "bars")
-        yield Chart(f"Each candidate alone{among}", f"served, of {result.wanted:,}", "", [bars])
+        bars = [Bar(name, served) for name, served in _served_alone(result, context)]
+        yield bar_chart("Each candidate alone", f"targets served, of {result.wanted:,}", bars)
     elif result.contributions and (ranked := _ranked(device, result, context)):
-        shown, series = ranked[:_MOST_BARS], []
-        both = len({given for *_, given in shown}) > 1
-        for given, label, color in ((False, "placed", 0), (True, "given", 4)):
-            if rows := [row for row in shown if row[2] == given]:
-                series.append(Series(label * both, [row[1] for row in rows], [row[0] for row in rows], "bars", color))
-        among = f": the first {len(shown)} of {len(ranked):,}" * (len(ranked) > len(shown))
-        yield Chart(f"What each {device} is worth{among}", "targets lost without it", "", series)
+        bars = [Bar(one.device, one.lost, _GIVEN_COLOR if one.is_given and result.placed else 0) for one in ranked]
+        yield bar_chart(f"What each {device} is worth", "targets lost without it", bars)
