@@ -9,6 +9,7 @@ from structctl.presentation.analyses import (
     sfo,
     soc,
     subspaces,
+    transitions,
 )
 from structctl.presentation.presenter import Presenter
 
@@ -24,4 +25,5 @@ PRESENTERS: dict[str, Presenter] = {
     "observability": subspaces.presenter("sensor"),
     "controllability": subspaces.presenter("actuator"),
     "observer": observer.PRESENTER,
+    "transitions": transitions.PRESENTER,
 }

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from structctl.presentation.presenter import Context, Outcome, Summary, rounded_down
 from structctl.results.data import ResultData, options_of
+from structctl_schema.errors import counted
 
 _TOP = 5
 _MISSING = {
@@ -15,17 +16,25 @@ _MISSING = {
 }
 
 
+def time_allowed(result: ResultData, context: Context) -> str:
+    """Such as "in 3 steps"."""
+    horizon = options_of(result).energy_horizon()
+    if horizon is None:
+        return "with unlimited time"
+    if context.posed(result).weights.discrete:
+        return f"in {counted(int(horizon), 'step')}"
+    return f"in a time of {horizon:g}"
+
+
+def why_missing(result: ResultData) -> str:
+    """Explain ``energy_missing``."""
+    return _MISSING[result.energy_missing]
+
+
 def energy_words(result: ResultData, context: Context) -> Iterator[str]:
-    horizon, discrete = options_of(result).horizon, context.posed(result).weights.discrete
-    within = (
-        "with unlimited time"
-        if horizon is None
-        else f"in {horizon:g} steps"
-        if discrete
-        else f"in a time of {horizon:g}"
-    )
+    within = time_allowed(result, context)
     if result.energy_missing:
-        yield _MISSING[result.energy_missing]
+        yield why_missing(result)
     elif result.energy is not None:
         yield f"A change of length 1 in the outputs takes an input energy of up to {result.energy:.4g}, {within}."
     elif result.energy_bound is not None:

@@ -1,7 +1,6 @@
 """Presenting a functional observer."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from structctl.presentation.presenter import (
     Outcome,
     Presenter,
     Summary,
+    Words,
     rounded_down,
     share_that_holds,
 )
@@ -58,15 +58,18 @@ def _noise_gain(observer: Observer) -> float:
     return float(np.linalg.norm(np.array(responses) + observer.E, 2, (1, 2)).max())
 
 
-def _why_not(result: ResultData, context: Context) -> Iterator[str]:
+def _why_not(result: ResultData, context: Context) -> Words:
     rate = options_of(result).rate
     if result.holds is None:
         yield "It is undecided whether an observer exists, since the budget does not cover the hidden poles."
         yield "Raise --budget, or name fewer targets."
         return
     if result.holds:
-        yield f"An observer of {_targets(result)} exists, but rounding has defeated our design of it."
-        yield "The sensors see the targets too faintly. Add one nearer to them" + ", or lower --rate" * bool(rate) + "."
+        yield f"An observer of {_targets(result)} exists, but none of our designs survives being rounded to doubles."
+        if rate:
+            yield "A lower --rate may help."
+        elif noise.is_noisy(result, context):
+            yield from noise.error_words(result, context)
         return
     pole = _slowest(result.witness["hidden_poles"], context.posed(result).weights.discrete)
     decays = rate and result.decay_rate > 0
@@ -81,7 +84,17 @@ def _why_not(result: ResultData, context: Context) -> Iterator[str]:
     yield "For sensors that see every mode that matters, use --analysis dedicated_sensors --on-weights."
 
 
-def _words(result: ResultData, context: Context) -> Iterator[str]:
+def _decay(rate: float | None, observer: Observer) -> str:
+    """In discrete time, a rate is per step."""
+    if rate is None:
+        return "ends after a few steps"
+    if not observer.discrete:
+        return f"decays like exp(−{rate:.4g}·t)"
+    by_steps = f"decays like exp(−{rate:.4g}·k) over k steps"
+    return f"{by_steps}, which is exp(−{rate / observer.dt:.4g}·t) in time" if observer.dt else by_steps
+
+
+def _words(result: ResultData, context: Context) -> Words:
     if not (found := observer_of(result)):
         yield from _why_not(result, context)
         return
@@ -95,9 +108,7 @@ def _words(result: ResultData, context: Context) -> Iterator[str]:
         yield f"An observer of order {result.dimension:,} follows {_targets(result)}."
         yield f"One for all states would have the order {full:,}."
     if result.dimension:
-        decay = (
-            "ends after a few steps" if result.decay_rate is None else f"decays like exp(−{result.decay_rate:.4g}·t)"
-        )
+        decay = _decay(result.decay_rate, observer)
         yield f"Its slowest pole is {_slowest(result.witness['poles'], observer.discrete)}, so its error {decay}."
     if (hidden := context.related.poles.get("observer")) is not None and hidden.hidden_poles:
         yield (

@@ -9,6 +9,7 @@ import numpy as np
 from structctl.presentation.presenter import Chart, Context, Series
 from structctl.results.data import ResultData
 from structctl.results.observer import Observer, observer_of
+from structctl_schema.errors import counted
 from structctl_schema.model.balls import DOUBLES, DoubleBall
 from structctl_schema.model.devices import wanted_rows
 from structctl_schema.model.noise import NoisyPlant
@@ -19,8 +20,12 @@ _TIME_CONSTANTS = 6
 """A run lasts until the slowest error is down to a quarter of a percent."""
 _SAMPLES, _MOST_DRAWN = 400, 4
 """More points or more targets cannot be told apart in one chart."""
+_LAST_SHARE = 0.1
+"""The end of a run is so much of it, since an error that swings may pass through 0 at the last moment."""
+_ROUNDING = 1e-12
+"""Below this share of the largest error, a run shows only rounding."""
 _DEVIATIONS = 2
-"""The band holds the target 95% of the time."""
+"""The band holds the error 95% of the time."""
 
 
 def _sampled(A: Floats, Q: Floats, end: float, discrete: bool) -> tuple[Floats, Floats, Floats]:
@@ -47,25 +52,49 @@ def _run(step: Floats, start: Floats, kicks: Floats) -> Floats:
     return np.array(states).T
 
 
+def _worth_drawing(errors: Floats) -> list[int]:
+    """Choose the target whose error is the largest as a run ends, and then those with the largest peaks."""
+    slowest = int(errors[:, -math.ceil(_LAST_SHARE * errors.shape[1]) :].max(1).argmax())
+    by_peak = np.argsort(-errors.max(1), kind="stable").tolist()
+    return [slowest, *(at for at in by_peak if at != slowest)][:_MOST_DRAWN]
+
+
 def _without_noise(observer: Observer, plant: Any, T: Floats, end: float, names: list[str]) -> Iterator[Chart]:
     """The error runs by itself, since a plant that grows would hide it in a difference."""
-    start, unit = np.random.default_rng(0).normal(size=len(plant.A)) / plant.scale, "step" if plant.discrete else "time"
-    times, step, _ = _sampled(plant.A, 0 * plant.A, min(end, _until_it_grows(plant)), plant.discrete)
-    true = plant.wanted @ _run(step, start, np.zeros(len(times)))
+    start = np.random.default_rng(0).normal(size=len(plant.A)) / plant.scale
 
     def errors_until(last: float) -> tuple[Floats, Floats]:
         times, step, _ = _sampled(observer.N, 0 * observer.N, last, plant.discrete)
         return times, observer.D @ _run(step, -T @ start, np.zeros(len(times)))
 
-    errors, (later, all_errors) = errors_until(min(end, _until_it_grows(plant)))[1], errors_until(end)
-    drawn = list(enumerate(np.argsort(-abs(errors).max(1), kind="stable")[:_MOST_DRAWN].tolist()))
-    series = [Series(names[at], times, true[at], "line", color) for color, at in drawn]
-    series += [Series("", times, true[at] + errors[at], "dashed", color) for color, at in drawn]
-    shown = f"; {_MOST_DRAWN} of {len(names):,}" * (len(names) > _MOST_DRAWN)
-    yield Chart(f"Targets and their estimates (dashed){shown}", unit, "z, from a random start", series)
-    if floor := 1e-12 * abs(all_errors).max():
-        series = [Series(names[at], later, abs(all_errors[at]).clip(floor), "line", color) for color, at in drawn]
-        yield Chart("The estimates' error, without noise", unit, "|estimate − target|", series, logarithmic=True)
+    early_end = min(end, _until_it_grows(plant))
+    early_times, step, _ = _sampled(plant.A, 0 * plant.A, early_end, plant.discrete)
+    true = plant.wanted @ _run(step, start, np.zeros(len(early_times)))
+    estimates = true + errors_until(early_end)[1]
+    times, errors = errors_until(end)
+    sizes = abs(errors)
+    drawn = list(enumerate(_worth_drawing(sizes)))
+    note = ""
+    if left_out := len(names) - len(drawn):
+        note = (
+            f"{len(drawn)} of {len(names):,} targets: {names[drawn[0][1]]} has the largest error at the end, and the "
+            f"others have the largest peaks. Left out: {counted(left_out, 'target')}."
+        )
+
+    series = [Series(names[at], early_times, true[at], "line", color) for color, at in drawn]
+    series += [Series("", early_times, estimates[at], "dashed", color) for color, at in drawn]
+    yield Chart("Targets and their estimates (dashed)", _unit(plant), "value, from a random start", series, note=note)
+    if floor := _ROUNDING * sizes.max():
+        sizes = sizes.clip(floor)
+        series = [Series(names[at], times, sizes[at], "line", color) for color, at in drawn]
+        if left_out:
+            series.append(Series(f"the largest of all {len(names):,}", times, sizes.max(0), "dashed", _MOST_DRAWN))
+        title = "The estimates' error, without noise"
+        yield Chart(title, _unit(plant), "|estimate − target|", series, logarithmic=True, note=note)
+
+
+def _unit(plant: Any) -> str:
+    return "step" if plant.discrete else "time"
 
 
 def _until_it_grows(plant: Any) -> float:
@@ -91,25 +120,34 @@ def _with_noise(observer: Observer, plant: Any, noisy: NoisyPlant, end: float) -
     return times, plant.wanted @ x, observer.D @ w + observer.E @ y
 
 
+def _noisy_charts(
+    observer: Observer, plant: Any, noisy: NoisyPlant, end: float, errors: Floats, names: list[str]
+) -> Iterator[Chart]:
+    """Follow the target with the largest error. That error gets a chart of its own, since the target can dwarf it."""
+    times, true, estimates = _with_noise(observer, plant, noisy, end)
+    at = int(np.argmax(errors))
+    note = f"Of {len(names):,} targets, {names[at]} has the largest RMS error." if len(names) > 1 else ""
+    series = [Series(names[at], times, true[at], "line", 1), Series("its estimate", times, estimates[at], "line")]
+    yield Chart("A noisy run", _unit(plant), "value, from a start at rest", series, note=note)
+    edge = np.full(len(times), _DEVIATIONS * errors[at])
+    series = [
+        Series(f"predicted 95% band: ±{_DEVIATIONS} × {errors[at]:.4g}", times, [-edge, edge], "band"),
+        Series(f"error of {names[at]}", times, estimates[at] - true[at], "line"),
+    ]
+    yield Chart("The error in that run", _unit(plant), "estimate − target", series)
+
+
 def run_charts(result: ResultData, context: Context) -> Iterator[Chart]:
     from structctl_worker.linalg.enclosures.spectrum import rounded
 
     if not (found := observer_of(result)) or not result.wanted:
         return
     structure, observer, plant = context.posed(result), found[0], rounded(found[1])
-    rows, labels = row_lists(wanted_rows(structure, "sensor").rows), context.system.states
-    names = [str(labels[row[0]]) if len(row) == 1 else f"row {at} of F" for at, row in enumerate(rows)]
+    rows = row_lists(wanted_rows(structure, "sensor").rows)
+    names = [context.state(row[0]) if len(row) == 1 else f"row {at} of F" for at, row in enumerate(rows)]
     end = _TIME_CONSTANTS / (result.decay_rate or plant.rate_of(1))
     end = max(end, len(observer.N) + 1, 10) if plant.discrete else end
     if result.target_errors is None:
         yield from _without_noise(observer, plant, observer.T[:, found[1].states] * plant.scale, end, names)
-        return
-    times, true, estimates = _with_noise(observer, plant, NoisyPlant(structure), end)
-    at = int(np.argmax(result.target_errors))
-    band = [estimates[at] + sign * _DEVIATIONS * result.target_errors[at] for sign in (-1, 1)]
-    series = [
-        Series("target", times, true[at], "line", 1),
-        Series("estimate", times, estimates[at], "line"),
-        Series("predicted 95% band", times, band, "band"),
-    ]
-    yield Chart("A noisy run", "step" if plant.discrete else "time", names[at], series)
+    else:
+        yield from _noisy_charts(observer, plant, NoisyPlant(structure), end, np.array(result.target_errors), names)

@@ -21,6 +21,7 @@ from structctl.presentation.presenter import (
     Outcome,
     Presenter,
     Summary,
+    Words,
     flags,
     share_that_holds,
     yes_or_no,
@@ -79,7 +80,13 @@ def _too_few_steps(result: ResultData, context: Context) -> list[str]:
     return [f"This is within {counted(steps + 1, 'step')}. A longer --horizon, or more inputs, may steer more."]
 
 
-def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
+def what_is_not_steered(result: ResultData, context: Context) -> Iterator[str]:
+    """Tell a no about the inputs, and how to mend it."""
+    yield from _answer("actuator", result, context)
+    yield from _too_few_steps(result, context) or [how_to_mend(result, context, "actuator")]
+
+
+def _words(device: str, result: ResultData, context: Context) -> Words:
     yield from _answer(device, result, context)
     if (twin := context.related.structural.get(result.analysis)) is not None and not _too_few_steps(result, context):
         yield from _against_structure(device, result, twin, context)
@@ -95,7 +102,7 @@ def _words(device: str, result: ResultData, context: Context) -> Iterator[str]:
         yield f"The {_SUBSPACES[device]} subspace has dimension {result.dimension:,} of {result.states:,}{likely}."
 
 
-def _marks(device: str, result: ResultData, context: Context) -> Marks:
+def marks(device: str, result: ResultData, context: Context) -> Marks:
     structure, sets = context.posed(result), verdict_of(result).sets
     title = "the sensors see the targets" if device == "sensor" else f"the inputs steer the {context.steered(result)}"
     return Marks(
@@ -132,7 +139,7 @@ def presenter(device: str) -> Presenter:
     name = word.removesuffix("le") + "ility"
     return Presenter(
         words=partial(_words, device),
-        marks=partial(_marks, device),
+        marks=partial(marks, device),
         column=name,
         brief=partial(_brief, device),
         outcomes=(
