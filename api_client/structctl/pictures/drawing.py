@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, FancyArrowPatch, FancyBboxPatch
 
-from structctl.pictures import answer_charts, layouts
+from structctl.pictures import answer_charts, heat_maps, layouts
 from structctl.pictures.figures import Picture, fonts_for
 from structctl.pictures.scene import (
     BOX_HEIGHT,
@@ -26,15 +26,15 @@ from structctl.pictures.scene import (
     text_width,
 )
 from structctl.presentation.analyses import PRESENTERS
-from structctl.presentation.presenter import Chart, Context
+from structctl.presentation.presenter import Chart, Context, HeatMap
 from structctl.results.data import ResultData
 from structctl.text.tables import printable
 from structctl_schema.errors import UsageError
 from structctl_schema.system.system import System
 
 _MARGIN, _HEADING, _LEGEND = 12, 30, 24
-_TICKS, _NAMES = 44, 80
-"""Room beside a chart, for its numbers or for the names of its bars."""
+_NOTE = 11
+"""The height of a line of notes."""
 
 
 def _box(axes: Any, box: Box, font: list[str]) -> Any:
@@ -47,7 +47,7 @@ def _box(axes: Any, box: Box, font: list[str]) -> Any:
     axes.add_artist(patch)
     for badge, color in ((box.placed, PLACED), (box.given, GIVEN)):
         if badge:
-            axes.text(left + 3, box.y + 2.8, badge, color=color, size=FONT_SIZE, zorder=4)
+            axes.text(left + 3, box.y + 2.8, badge, color=color, size=FONT_SIZE, family=font, zorder=4)
             left += badge_width(badge)
     axes.text(
         (left + box.x + box.width / 2) / 2, box.y + 2.8, box.label, ha="center", size=FONT_SIZE, family=font, zorder=4
@@ -72,20 +72,16 @@ def _arrow(axes: Any, arrow: Arrow, tail: Box, head: Box, **route: Any) -> None:
     }
     axes.add_artist(FancyArrowPatch(start, end, ls="--" if arrow.skipped else "-", **look, **route))
     if arrow.skipped:
-        axes.text((start[0] + end[0]) / 2, (start[1] + end[1]) / 2 - 3, f"+{arrow.skipped:,}", size=6, ha="center")
+        axes.text((start[0] + end[0]) / 2, (start[1] + end[1]) / 2 - 3, f"+{arrow.skipped}", size=6, ha="center")
 
 
 def _legend(scene: Scene) -> dict[str, Box | Arrow]:
     plain, found = Box(0, "", 0, 0, 18, "", "", "", ""), dict[str, Box | Arrow]()
     for box in scene.boxes:
         if box.placed:
-            found[scene.device + " (a number joins its links)" * (len(box.placed) > 1)] = plain._replace(
-                placed=box.placed[0]
-            )
+            found[scene.device] = plain._replace(placed=box.placed[0])
         if box.given:
             found[f"given {scene.device}"] = plain._replace(given=box.given[0])
-    if len([name for name in found if name.startswith(scene.device)]) > 1:
-        del found[scene.device]
     found |= {fill: plain._replace(fill=fill) for fill in FILLS if any(box.fill == fill for box in scene.boxes)}
     found |= {box.trouble: plain._replace(trouble=box.trouble) for box in scene.boxes if box.trouble}
     return found | {arrow.kind: arrow._replace(skipped=0) for arrow in scene.arrows if arrow.kind not in ("", "path")}
@@ -120,13 +116,18 @@ def _panel(axes: Any, scene: Scene, left: float, top: float, font: list[str]) ->
         else:
             _arrow(axes, sample, *(Box(at, "", left + x + 18 * at, y, 0, "", "", "", "") for at in (0, 1)))
         axes.text(left + x + 22, y + 2.8, name, size=7.5)
+    for at, note in enumerate(scene.notes, 1):
+        axes.text(left, y + 5 + at * _NOTE, note, size=7.5, color=GIVEN, family=font)
 
 
-def _size(panel: Scene | Chart) -> tuple[float, float]:
+def _size(panel: Scene | Chart | HeatMap) -> tuple[float, float]:
+    if isinstance(panel, HeatMap):
+        return heat_maps.size_of(panel)
     if isinstance(panel, Chart):
-        return answer_charts.WIDTH, answer_charts.HEIGHT
+        return answer_charts.size_of(panel)
     width = max(panel.width, text_width(panel.title) * 1.25, text_width(panel.remark), _legend_places(panel)[-1])
-    return width, _HEADING + panel.height + _LEGEND
+    width = max([width, *map(text_width, panel.notes)])
+    return width, _HEADING + panel.height + _LEGEND + _NOTE * len(panel.notes)
 
 
 def _corners(sizes: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -143,7 +144,7 @@ def _corners(sizes: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 def draw_results(system: System, results: Sequence[ResultData], most: int, only: int | None = None) -> Figure:
     """Draw the panels side by side, or ``only`` the one with this number, from 1. Charts follow their network."""
-    context, panels = Context(system, results), list[Scene | Chart]()
+    context, panels = Context(system, results), list[Scene | Chart | HeatMap]()
     for result in results:
         presenter = PRESENTERS[result.analysis]
         panels += [scene_of(system, presenter.marks(result, context), most), *presenter.charts(result, context)]
@@ -153,7 +154,9 @@ def draw_results(system: System, results: Sequence[ResultData], most: int, only:
             raise UsageError(f"there is no panel {only}; the panels are {titles}")
         panels = [panels[only - 1]]
     title, sizes = printable(system.name)[:100] * (only is None), list(map(_size, panels))
-    font = fonts_for(title + "".join(box.label for panel in panels if isinstance(panel, Scene) for box in panel.boxes))
+    font = fonts_for(
+        title + "".join(box.label + box.placed for panel in panels if isinstance(panel, Scene) for box in panel.boxes)
+    )
     corners = _corners(sizes) if only is None else [(0.0, 0.0)]
     right, bottom = np.max(np.add(corners, sizes), axis=0)
     right = max(right, text_width(title) * 1.7)
@@ -161,11 +164,11 @@ def draw_results(system: System, results: Sequence[ResultData], most: int, only:
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, right + _MARGIN), ylim=(bottom + _MARGIN, -_MARGIN))
     axes.set_axis_off()
     axes.text(0, 10, title, size=12, weight="bold", family=font)
-    for panel, (x, y), (width, height) in zip(panels, corners, sizes, strict=True):
+    for panel, (x, y) in zip(panels, corners, strict=True):
         if isinstance(panel, Scene):
             _panel(axes, panel, x, y, font)
+        elif isinstance(panel, HeatMap):
+            heat_maps.draw_heat_map(axes, panel, x, y)
         else:
-            left = _NAMES if panel.series[0].style == "bars" else _TICKS
-            frame = (x + left, y + 16, width - left, height - 16 - _TICKS * 0.75)
-            answer_charts.draw_chart(axes.inset_axes(frame, transform=axes.transData), panel)
+            answer_charts.draw_chart(axes, panel, x, y)
     return figure

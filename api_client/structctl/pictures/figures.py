@@ -1,4 +1,4 @@
-"""Matplotlib figures: one style, no global state, and a user's text never read as TeX."""
+"""Matplotlib figures: one style, no pyplot, and a user's text never read as TeX."""
 
 import io
 import math
@@ -15,6 +15,7 @@ from matplotlib import font_manager, ft2font
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
+from structctl.quiet import ignoring_warnings
 from structctl_schema.errors import UsageError, some
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#b8bec6"
@@ -40,8 +41,8 @@ _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "png": {"Software": None}, "p
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    """Matplotlib's style is global. It is set inside the other block, which one thread at a time may enter."""
+    with ignoring_warnings("Glyph .* missing"), matplotlib.rc_context(_STYLE):
         yield
 
 

@@ -2,11 +2,12 @@
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from structctl.pictures import layouts, subgraph
+from structctl.pictures.names import shortened
 from structctl.presentation.presenter import Marks
-from structctl.text.tables import printable
 from structctl_schema.system.system import System, structure_of
 
 FONT_SIZE, BOX_HEIGHT = 8, 13
@@ -29,6 +30,8 @@ PLACED, GIVEN, TROUBLE = "#7b2d8e", "#5b6570", "#d55e00"
 HIDDEN = "in a hidden mode"
 """This trouble has a dashed border, since the state itself need not be missed."""
 _LONGEST_LABEL = 48
+_MOST_IN_A_BADGE = 3
+"""More devices would make a box several times as wide as its state's name."""
 
 
 class Box(NamedTuple):
@@ -60,6 +63,8 @@ class Scene(NamedTuple):
     width: float
     height: float
     layered: bool
+    notes: list[str]
+    """What the marks in its boxes and on its arrows mean."""
 
 
 def text_width(text: str) -> float:
@@ -71,18 +76,43 @@ def text_width(text: str) -> float:
     return FONT_SIZE * sum(wide)
 
 
-def badges(devices: list[list[int]], sign: str) -> dict[int, str]:
-    """Only devices with several links need a number."""
-    numbers = defaultdict[int, list[str]](list)
-    for number, states in enumerate(devices):
+def badges(devices: list[list[int]], sign: str, names: Sequence[str] = ()) -> dict[int, str]:
+    """Return what stands before the name of each state that has a device, such as "■probe:" or "□0,3:".
+
+    A named device shows its name. Any other shows its number, but only where some device has several links.
+    """
+    if not names:
+        numbered = any(len(states) > 1 for states in devices)
+        names = [str(number) if numbered else "" for number in range(len(devices))]
+    linked = defaultdict[int, dict[str, None]](dict)
+    for name, states in zip(shortened(names, _LONGEST_LABEL), devices, strict=True):
         for state in states:
-            numbers[state] += [str(number)] * (len(states) > 1)
-    return {state: sign + ",".join(linked[:3]) + "…" * (len(linked) > 3) for state, linked in numbers.items()}
+            linked[state][name] = None
+    return {state: _badge(sign, list(filter(None, own))) for state, own in linked.items()}
 
 
-def _label(system: System, state: int) -> str:
-    text = printable(str(system.states[state]))
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+def _badge(sign: str, names: list[str]) -> str:
+    if not names:
+        return sign
+    more = "…" if len(names) > _MOST_IN_A_BADGE else ""
+    return f"{sign}{','.join(names[:_MOST_IN_A_BADGE])}{more}:"
+
+
+def _notes(boxes: Sequence[Box], arrows: Sequence[Arrow], marks: Marks) -> list[str]:
+    """Explain the marks that a legend cannot, each by an example from the picture."""
+    verb, given = ("measure", "outputs") if marks.device == "sensor" else ("drive", "inputs")
+    known_by = "name" if marks.names else "number"
+    meanings = {
+        f"the placed {marks.device}s that {verb} it, by {known_by}": [box.placed for box in boxes],
+        f"the given {marks.device}s ({given}) that {verb} it, by number": [box.given for box in boxes],
+    }
+    notes = []
+    for meaning, found in meanings.items():
+        if example := next((badge for badge in found if len(badge) > 1), None):
+            notes.append(f"“{example}” before a state lists {meaning}.")
+    if skipped := next((arrow.skipped for arrow in arrows if arrow.skipped), None):
+        notes.append(f"“+{skipped}” on an arrow counts the states of that path that are not drawn.")
+    return notes
 
 
 def badge_width(badge: str) -> float:
@@ -104,8 +134,8 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
     forest = subgraph.joining_paths(structure, marks) if layered else None
     states = list(forest.parent if forest else range(n) if n <= most else subgraph.surroundings(structure, marks, most))
     signs = "■□" if marks.device == "sensor" else "◆◇"
-    placed, given, fills = badges(marks.devices, signs[0]), badges(marks.given, signs[1]), marks.fills()
-    labels = {state: _label(system, state) for state in states}
+    placed, given, fills = badges(marks.devices, signs[0], marks.names), badges(marks.given, signs[1]), marks.fills()
+    labels = dict(zip(states, shortened([str(system.states[state]) for state in states], _LONGEST_LABEL), strict=True))
     widths = {
         s: text_width(labels[s]) + 8 + badge_width(placed.get(s, "")) + badge_width(given.get(s, "")) for s in states
     }
@@ -138,4 +168,7 @@ def scene_of(system: System, marks: Marks, most: int) -> Scene:
         )
         for s in states
     ]
-    return Scene(marks.title, "; ".join(remarks), marks.device, boxes, arrows, piece.width, piece.height, layered)
+    notes = _notes(boxes, arrows, marks)
+    return Scene(
+        marks.title, "; ".join(remarks), marks.device, boxes, arrows, piece.width, piece.height, layered, notes
+    )
