@@ -6,18 +6,19 @@ import shlex
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.resources import files
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import jinja2
 
 from structctl.experiments.outcomes import estimates, outcome_table
-from structctl.pictures import scene
+from structctl.pictures import scene, shading
 from structctl.pictures.answer_charts import COLORS
 from structctl.pictures.charts import charts_of
 from structctl.pictures.figures import in_one_column, rendered
 from structctl.presentation import summary
 from structctl.report.details import detail, table
+from structctl.report.systems_table import MOST_SYSTEMS, systems_table
 from structctl.results.data import ResultData
 from structctl.results.parallel import map_pages
 from structctl.results.related import Related
@@ -30,12 +31,13 @@ from structctl_schema.database.readings import reading_of
 from structctl_schema.database.records import Entry
 from structctl_schema.system.system import System
 
-MOST_SYSTEMS = 100_000
 MOST_DETAILS = 200
 _MOST_DETAILED = 100_000
 """States and edges, over all systems that open in full."""
+_MOST_FIGURES = 100_000
+"""Rows in the tables of their answers. A row and its cell in a heat map take about 100 bytes, so this is 10 MB."""
 _MOST_FAILURES = 1000
-_SCRIPTS = ("tables.js", "charts.js", "network.js", "page.js")
+_SCRIPTS = ("filters.js", "tables.js", "charts.js", "heat_map.js", "network.js", "page.js")
 _FEW_SYSTEMS = 20
 """For more, the report does not wait for a placement that mends each no."""
 
@@ -47,7 +49,8 @@ def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
     tables = []
     if batch.kind == "sweep":
         columns, rows = outcome_table(estimates(database, batch), for_people=True)
-        tables.append(table("Outcomes" + ", with 95% intervals" * ("low" in columns), columns, rows))
+        parameters = columns[: columns.index("outcome")]
+        tables.append(table("Outcomes" + ", with 95% intervals" * ("low" in columns), columns, rows, exact=parameters))
     with database.reading() as tx:
         tables.append(table("This run", summary.CASE_COLUMNS, summary.case_rows(tx, batch)))
         failed = [list(row) for row in summary.failures(tx, batch, _MOST_FAILURES)]
@@ -58,7 +61,7 @@ def _tables(database: Database, batch: Any) -> list[dict[str, Any]]:
             table("Failed jobs", ["name", "analysis", "error"], failed),
             table("Rejected inputs", ["file", "line", "cause"], rejected),
             table("Analyses", totals[0]._fields if totals else (), totals),
-            table("Systems", summary.SYSTEM_COLUMNS, islice(summary.system_rows(tx, batch), MOST_SYSTEMS)),
+            systems_table(tx, batch),
         ]
     return [found for found in tables if found["rows"]]
 
@@ -86,7 +89,14 @@ def _page_of_details(
 def _details(database: Database, batch: Any, entries: Sequence[Entry], relate: Relate) -> dict[int, Any]:
     work = partial(_page_of_details, (batch.id, batch.name), relate, len(entries) < _FEW_SYSTEMS)
     pages = (entries[first : first + _FEW_SYSTEMS] for first in range(0, len(entries), _FEW_SYSTEMS))
-    return dict(chain.from_iterable(map(dict.items, map_pages(database, work, pages))))
+    details: dict[int, Any] = {}
+    figures = 0
+    for system_id, found in chain.from_iterable(map(dict.items, map_pages(database, work, pages))):
+        figures += sum(len(one["rows"]) for answer in found["answers"] for one in answer["figures"])
+        if details and figures > _MOST_FIGURES:
+            break
+        details[system_id] = found
+    return details
 
 
 def _images(charts: Callable[[], Any]) -> list[str]:
@@ -120,6 +130,9 @@ def report_page(database: Database, batch: Any, relate: Relate, only: Sequence[E
             "trouble": scene.TROUBLE,
             "hidden": scene.HIDDEN,
             "series": COLORS,
+            "palette": shading.PALETTE,
+            "blank": shading.BLANK,
+            "firstDark": shading.FIRST_DARK,
         },
     }
     environment = jinja2.Environment(autoescape=True)

@@ -1,5 +1,12 @@
 // The charts of one answer. They are drawn at the width that they get, so their text keeps its size.
-const CHART = { width: 440, height: 270, top: 10, right: 14, bottom: 40, numbers: 56, names: 112, bar: 20 };
+const CHART = { height: 270, top: 10, right: 14, bottom: 40, numbers: 62 };
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = "12px system-ui, sans-serif"; // that of the charts
+
+function textWidth(text) {
+  return ruler.measureText(text).width;
+}
 
 function numberText(value) {
   const size = Math.abs(value);
@@ -32,40 +39,56 @@ function drawSeries(svg, { x, y, style }, color, across, up) {
   }
 }
 
-function drawBars(svg, series, colors, across) {
-  const bars = series.flatMap(({ x, y, color }) => x.map((value, at) => [value, y[at], colors[color]]));
-  bars.forEach(([value, name, fill], at) => {
-    const [left, right, y] = [across.place(0), across.place(value), CHART.top + at * CHART.bar];
-    shape(svg, "rect", { x: left, y: y + 3, width: Math.max(right - left, 0), height: CHART.bar - 6, fill });
-    shape(svg, "text", { x: left - 5, y: y + 14, "text-anchor": "end" }, name.length > 14 ? `${name.slice(0, 13)}…` : name);
-    shape(svg, "text", { x: right + 4, y: y + 14 }, numberText(value));
-  });
+// Bars are rows of a grid, so that a long name wraps and stays whole.
+function buildBars(box, { xlabel, series }, colors) {
+  add(box, "p", xlabel).className = "key";
+  const grid = add(box, "div");
+  grid.className = "bars";
+  const longest = Math.max(...series.flatMap((one) => one.x)) || 1;
+  for (const { x, y, texts, color } of series) {
+    x.forEach((length, at) => {
+      add(grid, "span", y[at]).className = "name";
+      const track = add(grid, "span");
+      const bar = add(track, "i");
+      bar.style.setProperty("--share", length / longest);
+      bar.style.background = colors[color];
+      track.append(texts[at]);
+    });
+  }
 }
 
-function buildChart(parent, { title, xlabel, ylabel, series, logarithmic }, colors) {
-  const box = add(parent, "div");
-  add(box, "b", title);
-  const [bars, xs] = [series[0].style === "bars", series.flatMap((one) => one.x)];
-  const width = Math.min(CHART.width, parent.clientWidth);
-  const height = bars ? CHART.top + xs.length * CHART.bar + CHART.bottom : CHART.height;
-  const [left, bottom] = [bars ? CHART.names : CHART.numbers, height - CHART.bottom];
+function buildCurves(box, { title, xlabel, ylabel, series, logarithmic }, colors) {
+  const width = box.clientWidth;
+  const { height, top, numbers: left } = CHART;
+  const right = width - CHART.right;
+  const bottom = height - CHART.bottom;
   const svg = shape(box, "svg", { width, height, role: "img", "aria-label": title });
-  const across = axisOf(bars ? [0, ...xs] : xs, left, width - CHART.right * (bars ? 4 : 1));
+  const across = axisOf(series.flatMap((one) => one.x), left, right);
+  const up = axisOf(series.flatMap((one) => one.y.flat()), bottom - 4, top, logarithmic);
   const centred = { "text-anchor": "middle" };
-  shape(svg, "path", { d: `M${left},${CHART.top}V${bottom}H${width - CHART.right}`, fill: "none", stroke: "#555" });
+  shape(svg, "path", { d: `M${left},${top}V${bottom}H${right}`, fill: "none", stroke: "#555" });
   for (const tick of across.ticks) shape(svg, "text", { x: across.place(tick), y: bottom + 15, ...centred }, numberText(tick));
+  for (const tick of up.ticks) shape(svg, "text", { x: left - 4, y: up.place(tick) + 4, "text-anchor": "end" }, numberText(tick));
   shape(svg, "text", { x: (left + width) / 2, y: height - 6, ...centred }, xlabel);
-  if (bars) {
-    drawBars(svg, series, colors, across);
-  } else {
-    const up = axisOf(series.flatMap((one) => one.y.flat()), bottom - 4, CHART.top, logarithmic);
-    for (const tick of up.ticks) shape(svg, "text", { x: left - 4, y: up.place(tick) + 4, "text-anchor": "end" }, numberText(tick));
-    shape(svg, "text", { transform: `translate(11,${bottom / 2}) rotate(-90)`, ...centred }, ylabel);
-    for (const one of series) drawSeries(svg, one, colors[one.color], across, up);
-  }
-  const legend = Object.assign(add(box, "p"), { className: "key" });
+  shape(svg, "text", { transform: `translate(11,${bottom / 2}) rotate(-90)`, ...centred }, ylabel);
+  for (const one of series) drawSeries(svg, one, colors[one.color], across, up);
+  const legend = add(box, "p");
+  legend.className = "key";
   for (const { label, style, color } of series.filter((one) => one.label)) {
-    const look = { band: { opacity: 0.2 }, hollow: { background: "white", outline: `1px solid ${colors[color]}` } }[style];
-    addToLegend(legend, label, { background: colors[color], ...look });
+    const looks = {
+      band: { opacity: 0.2 },
+      hollow: { background: "white", outline: `1px solid ${colors[color]}` },
+      dashed: { background: "none", height: 0, borderTop: `2px dashed ${colors[color]}`, borderRadius: 0 },
+    };
+    addToLegend(legend, label, { background: colors[color], ...looks[style] });
   }
+}
+
+function buildChart(parent, chart, colors) {
+  const box = add(parent, "div");
+  box.className = "chart";
+  add(box, "b", chart.title);
+  const build = chart.series[0].style === "bars" ? buildBars : buildCurves;
+  build(box, chart, colors);
+  if (chart.note) add(box, "p", chart.note).className = "key quiet";
 }

@@ -1,5 +1,8 @@
 // A network to pan, zoom and search: an answer as labelled boxes, or all states as dots.
 const BOX = 13;
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+const MOST_OF_THE_SCREEN = TOUCH ? 0.6 : 0.85; // a finger on the network moves it, so it needs room beside it to scroll the page
+const HOW_TO_MOVE = TOUCH ? "Drag to move, and pinch to zoom." : "Drag to move, and hold Ctrl to zoom with the wheel.";
 const MEANINGS = {
   stem: "stem: a path that one device serves",
   cycle: "cycle: served without a device of its own",
@@ -88,8 +91,10 @@ function drawLegend(legend, view, device, colors) {
   legend.replaceChildren();
   const nodes = [...view.nodes.values()];
   const entries = new Map([[`${view.boxed ? "box" : "dot"}: a state; an arrow points to what it drives`, { outline: "1px solid #555" }]]);
-  if (nodes.some((node) => node.placed)) entries.set(device, { background: colors.placed });
-  if (nodes.some((node) => node.given)) entries.set(`given ${device}`, { background: colors.given });
+  for (const [kind, name] of [["placed", device], ["given", `given ${device}`]]) {
+    const badge = nodes.find((node) => node[kind])?.[kind];
+    if (badge) entries.set(name, view.boxed ? { sign: badge[0], color: colors[kind] } : { background: colors[kind] });
+  }
   for (const { fill, trouble } of nodes) {
     if (fill) entries.set(fill, { background: colors.fills[fill] });
     if (trouble) entries.set(trouble, { outline: `2px ${trouble === colors.hidden ? "dashed" : "solid"} ${colors.trouble}` });
@@ -100,12 +105,36 @@ function drawLegend(legend, view, device, colors) {
   for (const [name, style] of entries) addToLegend(legend, name, style);
 }
 
-function addToLegend(legend, name, style) {
+// An entry starts with a sign, or else with a patch in this style.
+function addToLegend(legend, name, { sign, ...style }) {
   const entry = add(legend, "span");
-  Object.assign(add(entry, "i").style, style);
+  Object.assign((sign ? add(entry, "b", `${sign} `) : add(entry, "i")).style, style);
   entry.append(name);
 }
 
+// Reports a drag with the mouse or with fingers, and by what factor two fingers spread.
+function followPointers(element, onMove) {
+  const pointers = new Map();
+  function grip() {
+    const [first, second = first] = pointers.values();
+    return { x: (first.x + second.x) / 2, y: (first.y + second.y) / 2, spread: Math.hypot(first.x - second.x, first.y - second.y) };
+  }
+  element.onpointerdown = (event) => {
+    if (event.button) return;
+    element.setPointerCapture(event.pointerId);
+    pointers.set(event.pointerId, { x: event.clientX, y: event.clientY });
+  };
+  element.onpointermove = (event) => {
+    if (!pointers.has(event.pointerId)) return;
+    const before = grip();
+    pointers.set(event.pointerId, { x: event.clientX, y: event.clientY });
+    const after = grip();
+    onMove(after.x - before.x, after.y - before.y, before.spread && after.spread ? after.spread / before.spread : 1);
+  };
+  element.onpointerup = element.onpointercancel = (event) => pointers.delete(event.pointerId);
+}
+
+// Returns the function that fits it to a new width.
 function buildNetwork(parent, answer, network, colors) {
   const figure = add(parent, "figure");
   const nav = add(figure, "nav");
@@ -141,12 +170,13 @@ function buildNetwork(parent, answer, network, colors) {
   }
   function show(next) {
     view = next;
-    const tall = Math.min((view.height + 30) * Math.min(2, svg.clientWidth / (view.width + 30)), 0.85 * innerHeight);
+    const tall = Math.min((view.height + 30) * Math.min(2, svg.clientWidth / (view.width + 30)), MOST_OF_THE_SCREEN * innerHeight);
     svg.style.height = `${Math.max(tall, 240)}px`;
     drawView(svg, view, colors);
     drawLegend(legend, view, answer.scene.device, colors);
     const remark = view.boxed ? answer.scene.remark : "All states and edges; zoom in for the labels";
-    caption.textContent = [remark, "Drag to move, and hold Ctrl to zoom with the wheel."].filter(Boolean).join(". ");
+    const notes = view.boxed ? answer.scene.notes : [];
+    caption.textContent = [remark && `${remark}.`, ...notes, HOW_TO_MOVE].filter(Boolean).join(" ");
     if (toggle) toggle.textContent = view.boxed ? "Whole network" : "The answer alone";
     markFound();
     showAll();
@@ -180,10 +210,10 @@ function buildNetwork(parent, answer, network, colors) {
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     look(at.x + (box.x - at.x) * factor, at.y + (box.y - at.y) * factor, box.width * factor);
   }, { passive: false });
-  svg.onpointerdown = (event) => svg.setPointerCapture(event.pointerId);
-  svg.onpointermove = (event) => {
+  followPointers(svg, (dx, dy, factor) => {
     const scale = box.width / svg.clientWidth;
-    if (event.buttons) look(box.x - event.movementX * scale, box.y - event.movementY * scale, box.width);
-  };
+    look(box.x - dx * scale, box.y - dy * scale, box.width / factor);
+  });
   show(views[0]);
+  return () => show(view);
 }

@@ -1,7 +1,8 @@
-"use strict";
 // Sortable, filterable tables that draw one page at a time. Values only ever become text nodes.
 const PAGE = 50;
 const LIST_PAGE = 120;
+const FIGURES_PAGE = 30; // these tables stand above the network, which more rows would push out of reach
+const LONG_WORD = 20; // a longer one may break anywhere, so that it does not widen its column
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 function add(parent, tag, text = "") {
@@ -10,60 +11,51 @@ function add(parent, tag, text = "") {
   return element;
 }
 
-function compare(a, b) {
-  return typeof a === "number" && typeof b === "number" ? a - b : collator.compare(a ?? "", b ?? "");
+// Adds text that may wrap after each of these signs.
+function addBreakable(parent, text, sign) {
+  const span = add(parent, "span");
+  for (const part of text.split(new RegExp(`(?<=${sign})`))) span.append(part, document.createElement("wbr"));
 }
 
-const COMPARISONS = { "<": (a, b) => a < b, "<=": (a, b) => a <= b, ">": (a, b) => a > b, ">=": (a, b) => a >= b };
-
-// A word is looked for anywhere in the row's name, and at the start of a word in its other text. Numbers need a condition.
-function wordTest(word, nameAt) {
-  const starts = new RegExp(`(^|[^\\p{L}\\p{N}])${word.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&")}`, "iu");
-  const has = (cell, at) => typeof cell === "string" && (at === nameAt ? cell.toLowerCase().includes(word) : starts.test(cell));
-  return (row) => row.some(has);
+// In a column of figures, a word such as "unbounded" comes after every number.
+function compare(a, b, numeric) {
+  const size = (cell) => (Number.isNaN(parseFloat(cell)) ? Infinity : parseFloat(cell));
+  return (numeric && size(a) - size(b)) || collator.compare(a ?? "", b ?? "");
 }
 
-// Each word must be in the row, or be a condition such as sfo=no or sensors >= 3. The hint says why one cannot be met.
-function matcher(query, columns, nameAt) {
-  let hint = "";
-  const tests = query.toLowerCase().replace(/\s*([<>!]?=|[<>])\s*/g, "$1").split(/\s+/).filter(Boolean).map((word) => {
-    const [, name, sign, value] = word.match(/^(\w+)([<>!]?=|[<>])=?(.*)$/) ?? [];
-    const at = columns.indexOf(name);
-    if (name && at < 0) hint = `There is no column ${name}. Try ${columns.filter(Boolean).join(", ")}.`;
-    if (at < 0) return wordTest(word, nameAt);
-    const equals = (row) => String(row[at]).replace(/ \(.*\)$/, "").toLowerCase() === value;
-    if (!(sign in COMPARISONS)) return (row) => equals(row) === (sign === "=");
-    if (!value || Number.isNaN(Number(value))) hint = `${name}${sign} needs a number.`;
-    return (row) => COMPARISONS[sign](parseFloat(row[at]), Number(value));
-  });
-  return { matches: (row) => tests.every((test) => test(row)), hint };
+function numericColumns(columns, rows) {
+  return columns.map((_, at) => rows.some((row) => typeof row[at] === "number"));
 }
 
 // A table with a column system_id links each name to that system's view.
-function buildTable(parent, { title, columns, rows, headings = columns }, level = "h2") {
+function buildTable(parent, { title, note, columns, rows, headings = columns, numeric = numericColumns(columns, rows) }, level = "h2", size = level === "h2" ? PAGE : LIST_PAGE) {
   const section = add(parent, "section");
   const idAt = columns.indexOf("system_id");
   section.id = title.split(/\W/)[0].toLowerCase();
   add(section, level, title);
+  if (note) add(section, "p", note).className = "quiet note";
   const nav = add(section, "nav");
   const filter = add(nav, "input");
   filter.type = "search";
   filter.ariaLabel = `Filter ${title}`;
-  filter.placeholder = section.id === "systems" ? "Filter: a name, sfo=no, sensors>=3" : "Filter";
   const [back, next, count] = [add(nav, "button", "Previous"), add(nav, "button", "Next"), add(nav, "span")];
   if (rows.length <= 10 && section.id !== "systems") nav.remove();
-  const size = level === "h2" ? PAGE : LIST_PAGE;
-  const table = add(section, "table");
+  back.hidden = next.hidden = rows.length <= size;
+  const frame = add(section, "div");
+  frame.className = "scrolls";
+  const table = add(frame, "table");
   const head = add(add(table, "thead"), "tr");
   const body = add(table, "tbody");
   const used = columns.map((_, at) => at).filter((at) => rows.some((row) => row[at] !== null));
-  const numeric = columns.map((_, at) => rows.some((row) => typeof row[at] === "number"));
   const nameAt = numeric.indexOf(false);
+  const keys = columns.map((name, at) => (used.includes(at) ? columnKey(name) : ""));
+  const example = exampleCondition(keys, rows);
+  filter.placeholder = example ? `Filter: a word, or ${example}` : "Filter";
   table.classList.toggle("wide", used.length > 5);
   let first = 0;
 
   function draw(from) {
-    const { matches, hint } = matcher(filter.value, columns.map((name, at) => (used.includes(at) ? name : "")), nameAt);
+    const { matches, hint } = matcher(filter.value, keys, nameAt);
     const shown = rows.filter(matches);
     first = from;
     body.replaceChildren();
@@ -72,15 +64,18 @@ function buildTable(parent, { title, columns, rows, headings = columns }, level 
       for (const at of used) {
         const linked = at === 0 && idAt >= 0;
         const cell = add(line, "td", linked ? "" : (row[at] ?? ""));
-        if (linked) add(cell, "a", row[at]).href = `#system-${row[idAt]}`;
+        if (linked) addBreakable(Object.assign(add(cell, "a"), { href: `#system-${row[idAt]}` }), row[at], ",");
         cell.dataset.heading = headings[at];
-        cell.classList.toggle("long", String(row[at]).split(" ").some((word) => word.length > 20));
+        const isFile = columns[at] === "file" && idAt >= 0;
+        if (isFile) cell.title = row[at] ?? "";
+        cell.classList.toggle("file", isFile);
+        cell.classList.toggle("long", !isFile && String(row[at]).split(" ").some((word) => word.length > LONG_WORD));
         cell.classList.toggle("number", numeric[at]);
         cell.classList.toggle("bad", at > 0 && ["failed", "refuted", "changed", "slower"].includes(row[at]));
       }
     }
     const last = Math.min(first + size, shown.length);
-    const none = hint || "No row matches. For a number, use a condition such as states>100.";
+    const none = hint || `No row matches.${example && ` For a number, use a condition such as ${example}.`}`;
     count.textContent = shown.length ? `${first + 1}–${last} of ${shown.length}` : none;
     [back.disabled, next.disabled] = [first === 0, last === shown.length];
   }
@@ -89,12 +84,12 @@ function buildTable(parent, { title, columns, rows, headings = columns }, level 
     const cell = add(head, "th");
     cell.classList.toggle("number", numeric[at]);
     const button = add(cell, "button");
-    for (const part of headings[at].split(/(?<=_)/)) button.append(part, document.createElement("wbr"));
+    addBreakable(button, headings[at], "_");
     button.onclick = () => {
       const sign = cell.getAttribute("aria-sort") === "ascending" ? -1 : 1;
       for (const other of head.children) other.removeAttribute("aria-sort");
       cell.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      rows.sort((a, b) => sign * compare(a[at], b[at]));
+      rows.sort((a, b) => sign * compare(a[at], b[at], numeric[at]));
       draw(0);
     };
   }
