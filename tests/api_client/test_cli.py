@@ -14,6 +14,7 @@ from structctl import System
 from tests.support.cluster import ROOT, many_systems, write_systems
 from tests.support.servers import Redis, until
 
+pytestmark = pytest.mark.long_on("postgresql")
 EXAMPLES = ROOT / "examples/networks"
 
 
@@ -43,6 +44,7 @@ def test_bad_inputs_are_named_and_the_rest_runs(site):
     ]
 
 
+@pytest.mark.slow
 def test_submit_only_stores_and_wait_runs(local):
     done = local.run(
         "submit", "-", "--batch", "piped", "--targets", '"a,1"', "--analysis", "sensors", input='"a,1",b\n'
@@ -55,6 +57,7 @@ def test_submit_only_stores_and_wait_runs(local):
     assert "no batch" in local.run("results", code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_run_leaves_no_temporary_file(local):
     with tempfile.TemporaryDirectory() as folder:
         local.env["TMPDIR"] = folder
@@ -62,6 +65,7 @@ def test_a_run_leaves_no_temporary_file(local):
         assert os.listdir(folder) == []
 
 
+@pytest.mark.slow
 def test_a_large_batch_gets_a_summary(local):
     lines = local.run("run", write_systems(local.folder / "x.jsonl", many_systems(60))).stdout.splitlines()
     assert len(lines) == 7 and lines[2].split()[:2] == ["diagonalizability", "60"]
@@ -113,6 +117,7 @@ def test_unreachable_servers_get_one_line_without_the_password(local):
             assert line.startswith("error: cannot") and "hunter2" not in line
 
 
+@pytest.mark.slow
 def test_run_says_when_no_worker_is_there(local, broker):
     local.use_broker(broker.url)
     run = local.start("run", EXAMPLES)
@@ -128,6 +133,7 @@ def test_light_commands_load_neither_numba_nor_celery(local, words):
     assert " typer" in imports and " numba" not in imports and " celery" not in imports
 
 
+@pytest.mark.slow
 def test_export_reads_back_and_text_stays_text(site):
     nasty = System(["=1+1", 7, "a\nb"], [("=1+1", 7)], targets=[], name="=cmd|'x'\x1b[2J", tags={"n": None, "x": 0.5})
     systems = [nasty, *structctl.read(EXAMPLES), *many_systems(20)]

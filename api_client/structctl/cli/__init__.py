@@ -4,33 +4,44 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from structctl.cli import batches, experiments, output, running, submitting, upkeep
 from structctl.cli.common import say
-from structctl.cli.repeats import Command
+from structctl.cli.headings import HeadedCommand, HeadedGroup
+from structctl.cli.limits import SubmittingCommand
 from structctl_schema import __version__
 from structctl_schema.errors import StructctlError, UsageError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    *(
-        submitting.run,
-        submitting.submit,
-        submitting.inspect,
-        batches.status,
-        batches.wait,
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Ask": [submitting.inspect, submitting.run, submitting.submit],
+    "Follow a batch": [batches.status, batches.wait, batches.cancel, batches.retry],
+    "Read the answers": [
         batches.results,
+        output.show,
+        output.plot,
+        output.report,
+        output.export,
         output.query,
-    ),
-    *(output.show, output.plot, output.report, output.export, batches.verify, batches.cancel, batches.retry),
-    *(batches.delete, experiments.sweep, experiments.bench, running.worker, running.scheduler, running.migrate),
-    *(upkeep.prune, upkeep.metrics),
-):
-    app.command(cls=Command)(command)
-app.add_typer(experiments.schedule, name="schedule")
+        batches.verify,
+    ],
+    "Run studies and benchmarks": [experiments.sweep, experiments.bench],
+    "Clean up": [batches.delete, upkeep.prune],
+    "Operate a cluster": [running.migrate, running.worker, running.scheduler, upkeep.metrics],
+}
+"""By their headings in the help, in the order of a user's work."""
+
+app = typer.Typer(
+    cls=HeadedGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for heading, commands in _COMMANDS.items():
+    for command in commands:
+        kind = SubmittingCommand if command in (submitting.run, submitting.submit) else HeadedCommand
+        app.command(cls=kind, rich_help_panel=heading)(command)
+app.add_typer(experiments.schedule, name="schedule", rich_help_panel="Run studies and benchmarks")
 
 
 def _print_version(wanted: bool) -> None:
@@ -44,6 +55,11 @@ def _main(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Diagonalizability, functional observability, output controllability and device placement for networks.
+
+    \b
+    Examples:
+      structctl run network.csv --targets a,b --dedicated
+      structctl show network
 
     STRUCTCTL_DB names the database (default: structctl.db here). STRUCTCTL_BROKER names a Redis broker with
     workers; without it, commands run a private one. Exit 0: done. 1: something failed. 2: wrong usage.

@@ -15,15 +15,31 @@ _FIRST_EDGES = 5
 _MOST_SYSTEMS = 3
 
 
-@with_options(options.queueing, options.listing, options.solving, options.reading)
+@with_options(*options.SUBMITTING)
 def run(paths: Paths, workers: common.Workers = None, format: common.FormatOption = Format.table, **given: Any) -> None:
-    """Submit systems, wait for them, and print the results."""
+    """Submit systems, wait for them, and print the results.
+
+    \b
+    Examples:
+      structctl run network.csv --targets a,b --dedicated
+      structctl run plant.json --analysis dedicated_sensors --max-error 0.2
+
+    A batch cannot change the options that are marked [fixed]: repeat them to resume or extend it.
+    """
     _submit(paths, given, workers, format)
 
 
-@with_options(options.queueing, options.listing, options.solving, options.reading)
+@with_options(*options.SUBMITTING)
 def submit(paths: Paths, **given: Any) -> None:
-    """Submit systems, print the batch's name, and return at once."""
+    """Submit systems, print the batch's name, and return at once.
+
+    \b
+    Examples:
+      structctl submit networks/ --batch survey
+      structctl submit 'models/*.mat' --analysis observer --verify
+
+    A batch cannot change the options that are marked [fixed]: repeat them to resume or extend it.
+    """
     _submit(paths, given, None, None)
 
 
@@ -35,7 +51,7 @@ def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format
         from structctl_schema.analyses.request import Request, options_key
         from structctl_schema.database.batches import Settings, fresh_name
 
-        request = Request.of(options.split(given["analysis"]), options.chosen(given, options.solving))
+        request = Request.of(options.split(given["analysis"]), options.analysis_options(given))
         settings = Settings(
             options=options_key(request.options),
             priority=given["priority"],
@@ -62,11 +78,20 @@ def _submit(paths: list[str], given: dict[str, Any], workers: int | None, format
             raise typer.Exit(1)
 
 
-@with_options(options.listing, options.reading)
+@with_options(*options.READING)
 def inspect(paths: Paths, **given: Any) -> None:
-    """Show how files are read: format, direction, sizes, first edges, and all that is guessed or left out."""
+    """Show how files are read, and run nothing.
+
+    That is their format, direction, sizes and first edges, and all that is guessed or left out.
+
+    \b
+    Examples:
+      structctl inspect network.csv
+      structctl inspect weights.xlsx --sheet 2024 --matrix adjacency
+    """
     from structctl.presentation.words import first_edges, how_read, sizes
     from structctl.readers import Reading
+    from structctl.readers.lists.side_table import is_news
     from structctl.readers.options import ReadOptions
     from structctl.readers.record import Notes, Record
     from structctl_schema.errors import InputError
@@ -81,7 +106,8 @@ def inspect(paths: Paths, **given: Any) -> None:
             place = event
         elif isinstance(event, InputError):
             refused = True
-            say(f"refused {event}")
+            if is_news(event):
+                say(f"refused {event}")
         elif isinstance(event, Record):
             more = [f"and {event.systems - _MOST_SYSTEMS:,} more systems"] * (event.systems > _MOST_SYSTEMS)
             first, *rest = how_read(event.stored())
