@@ -13,6 +13,7 @@ from tests.support.cluster import ROOT
 from tests.support.saboteur.sitecustomize import GATED
 from tests.support.servers import until
 
+pytestmark = pytest.mark.long_on("postgresql")
 ROWS = """select name, states, edges, analysis, status, holds, placed, lower_bound, certainty, method
           from results where batch = '{}' order by name, analysis"""
 
@@ -31,6 +32,7 @@ def driver_share(z):
     return w1 - w2 + z * w1 * (1 - w2)
 
 
+@pytest.mark.slow
 def test_the_driver_share_is_the_large_n_value(local):
     assert driver_share(3) == pytest.approx(0.072, abs=5e-4)
     path = study(local, "states = 1000\nmean_degree = [1, 2, 3, 4]", 60, more='analyses = ["actuators"]')
@@ -40,7 +42,7 @@ def test_the_driver_share_is_the_large_n_value(local):
     assert "Outcomes, with 95% intervals" in (local.folder / "sweep.html").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(site):
     site.sabotage()
     site.shorten_leases()
@@ -60,6 +62,7 @@ def test_a_sweep_that_is_stopped_resumed_and_extended_equals_an_undisturbed_one(
     assert resumed == client.query(ROWS.format("quiet")) and len(resumed) == 15000
 
 
+@pytest.mark.slow
 def test_rewirings_can_be_shown_exported_and_verified(site):
     network = f'network = {{ file = "{ROOT}/examples/networks/genes.csv", targets = ["enzD"] }}'
     site.run("sweep", study(site, "swaps = 5", 6, "rewired", network))

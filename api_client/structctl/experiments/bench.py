@@ -2,12 +2,13 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
+from structctl.experiments import figures
 from structctl.experiments.comparison import FAILING, MISSING, Judgement, compare, spread
 from structctl.experiments.suite import Suite
 from structctl.queueing.service import Service
@@ -16,12 +17,35 @@ from structctl_schema.analyses.request import options_key
 from structctl_schema.database import tables
 from structctl_schema.database.batches import Settings
 from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.errors import StructctlError
 
 _ANSWER = (
     *("holds", "placed", "lower_bound", "generic_rank", "cycle_cover", "observable_dimension"),
     *("controllable_dimension", "reachable_outputs", "cost", "reached", "counts", "dimension"),
 )
 _RUNS_LOOKED_AT = 100
+
+
+class _Measurement(NamedTuple):
+    """What is stored about one case of a run. One that failed or is missing has only its outcome."""
+
+    answer: str | None = None
+    figures: str | None = None
+    version: str | None = None
+    machine: str | None = None
+    dependencies: str | None = None
+    cpu_seconds: float | None = None
+    calibration_seconds: float | None = None
+    relative_time: float | None = None
+    noise: float | None = None
+
+
+class _Case(NamedTuple):
+    name: str
+    analysis: str
+    content: str
+    measurement: _Measurement
+    judgement: Judgement
 
 
 def start_run(service: Service, suite: Suite, name: str) -> Any:
@@ -59,7 +83,7 @@ def _answer(job: Any) -> str:
 def _repeats(tx: Transaction, batch: Any) -> dict[tuple[str, str], list[Any]]:
     rows = tx.rows(
         f"""select e.name, j.analysis, j.options, j.status, j.error, s.digest, w.version, w.machine, w.dependencies,
-                   a.cpu_seconds, a.calibration_seconds, a.observable, {", ".join(_ANSWER)}
+                   a.cpu_seconds, a.calibration_seconds, a.observable, {", ".join((*_ANSWER, *figures.COLUMNS))}
             from entries e join jobs j on j.entry_id = e.id join structures s on s.id = j.structure_id
             left join answers a on a.id = j.answer_id left join chunks c on c.id = j.chunk_id
             left join worker_records w on w.id = c.worker_id
@@ -96,26 +120,51 @@ def _trusted(tx: Transaction, run: Any) -> dict[tuple[str, str, str], list[Any]]
     return found
 
 
-def _measure(jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]) -> tuple[tuple[Any, ...], Judgement]:
-    """A case's columns from ``answer`` to ``noise``, and what to make of them."""
+def _earlier_figures(earlier: Sequence[Any]) -> Iterator[figures.Figures]:
+    """Yield those back to the last that was accepted. Runs of releases that stored none say nothing."""
+    for measurement in earlier:
+        if measurement.figures is not None:
+            yield msgspec.json.decode(measurement.figures, type=figures.Figures)
+        if measurement.outcome == "accepted":
+            return
+
+
+def _measure(jobs: Sequence[Any], refuted: str | None, earlier: Sequence[Any]) -> tuple[_Measurement, Judgement]:
+    """Return what a case's repeats measured, and what to make of that."""
     for job in jobs:
         if job.cpu_seconds is None:
-            return (None,) * 8, Judgement("failed", job.error or job.status)
+            return _Measurement(), Judgement("failed", job.error or job.status)
     machines = [job.machine for job in jobs]
     timed = [job for job in jobs if job.machine == max(sorted(machines), key=machines.count)]
-    first, answers = timed[0], sorted(set(map(_answer, jobs)))
+    first = timed[0]
+    answers = sorted(set(map(_answer, jobs)))
+    stated = figures.figures_of(first)
     ratios = [job.cpu_seconds / job.calibration_seconds for job in timed]
-    times = median(job.cpu_seconds for job in timed), median(job.calibration_seconds for job in timed)
-    columns = (answers[0], first.version, first.machine, first.dependencies, *times, median(ratios), spread(ratios))
+    measurement = _Measurement(
+        answer=answers[0],
+        figures=msgspec.json.encode(stated).decode(),
+        version=first.version,
+        machine=first.machine,
+        dependencies=first.dependencies,
+        cpu_seconds=median(job.cpu_seconds for job in timed),
+        calibration_seconds=median(job.calibration_seconds for job in timed),
+        relative_time=median(ratios),
+        noise=spread(ratios),
+    )
     if refuted:
-        return columns, Judgement("refuted", refuted)
+        return measurement, Judgement("refuted", refuted)
     if len(answers) > 1:
-        return columns, Judgement("failed", f"its repeats disagree: {' and '.join(answers)}")
-    return columns, compare(answers[0], first.machine, median(ratios), spread(ratios), earlier)
+        return measurement, Judgement("failed", f"its repeats disagree: {' and '.join(answers)}")
+    if change := figures.first_change(stated, map(figures.figures_of, jobs)):
+        return measurement, Judgement("failed", f"its repeats disagree: {change}")
+    judgement = compare(answers[0], first.machine, median(ratios), spread(ratios), earlier)
+    if judgement.outcome != "changed" and (change := figures.first_change(stated, _earlier_figures(earlier))):
+        return measurement, Judgement("changed", change)
+    return measurement, judgement
 
 
-def _vanished(tx: Transaction, run: Any, present: set[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-    """Return a row for each case that the suite's last run measured, and this one lacks."""
+def _vanished(tx: Transaction, run: Any, present: set[tuple[str, str]]) -> list[_Case]:
+    """Return the cases that the suite's last run measured, and this one lacks."""
     before = tx.rows(
         """select name, analysis, content from bench_measurements where outcome <> :missing and run_id = (
                select max(id) from bench_records where suite = :suite and id < :run and passed is not null)""",
@@ -123,8 +172,17 @@ def _vanished(tx: Transaction, run: Any, present: set[tuple[Any, ...]]) -> list[
         suite=run.suite,
         run=run.id,
     )
-    detail = "the last run had this case, and the suite no longer does"
-    return [(run.id, *case, *(None,) * 9, MISSING, detail) for case in before if tuple(case[:2]) not in present]
+    missing = Judgement(MISSING, "the last run had this case, and the suite no longer does")
+    gone = (row for row in before if (row.name, row.analysis) not in present)
+    return [_Case(row.name, row.analysis, row.content, _Measurement(), missing) for row in gone]
+
+
+def _store_cases(tx: Transaction, run: Any, cases: Sequence[_Case]) -> None:
+    rows = [
+        {"run_id": run.id, **case._asdict(), **case.measurement._asdict(), **case.judgement._asdict()} for case in cases
+    ]
+    names = tables.bench_cases.columns.keys()
+    tx.add_columns(tables.bench_cases, {name: [row[name] for row in rows] for name in names})
 
 
 def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
@@ -135,18 +193,23 @@ def judge_run(database: Database, batch: Any, accept: bool = False) -> bool:
     refuted = {(failure.name, failure.analysis): failure.reason for failure in verify(database, batch).failures}
 
     def store(tx: Transaction) -> bool:
+        tx.hold_off_deletes()
+        if not tx.rows("select 1 from batch_records where id = :id", id=batch.id):
+            raise StructctlError(f"the batch {batch.name} was deleted while it was judged")
         run = tx.row("update bench_records set passed = passed where batch = :name returning *", name=batch.name)
         if run.passed is not None:
             return bool(run.passed)
-        trusted, rows = _trusted(tx, run), []
+        trusted = _trusted(tx, run)
+        cases = []
         for key, jobs in _repeats(tx, batch).items():
             content = hashlib.sha256(jobs[0].digest + jobs[0].options.encode()).hexdigest()[:32]
-            columns, judged = _measure(jobs, refuted.get(key), trusted.get((*key, content), []))
-            outcome = "accepted" if accept and judged.outcome in ("changed", "slower") else judged.outcome
-            rows.append((run.id, *key, content, *columns, judged.slowdown, outcome, judged.detail))
-        rows += _vanished(tx, run, {row[1:3] for row in rows})
-        tx.add_rows(tables.bench_cases, rows)
-        passed = not any(row[-2] in FAILING for row in rows)
+            measurement, judgement = _measure(jobs, refuted.get(key), trusted.get((*key, content), []))
+            if accept and judgement.outcome in ("changed", "slower"):
+                judgement = judgement._replace(outcome="accepted")
+            cases.append(_Case(*key, content, measurement, judgement))
+        cases += _vanished(tx, run, {(case.name, case.analysis) for case in cases})
+        _store_cases(tx, run, cases)
+        passed = not any(case.judgement.outcome in FAILING for case in cases)
         sql = "update bench_records set passed = :passed, accepted = :accepted where id = :id"
         tx.run(sql, passed=passed, accepted=accept and passed, id=run.id)
         return passed
