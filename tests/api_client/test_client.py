@@ -94,6 +94,7 @@ def test_a_result_of_an_older_algorithm_is_not_reused(local):
     assert client.submit(PLANT).receipt.reused == 0
 
 
+@pytest.mark.slow
 def test_delete_frees_what_no_other_batch_uses(site):
     client, systems = site.client(), [PLANT, *many_systems(30)]
     keep = client.submit(systems[:10], "keep")
@@ -111,6 +112,7 @@ def test_delete_frees_what_no_other_batch_uses(site):
     assert [count(client, table) for table in tables] == [0] * len(tables)
 
 
+@pytest.mark.slow
 def test_verify_names_each_tampered_result(site):
     client = site.client()
     batch = client.submit([PLANT, System(2, [(0, 1)], name="pair"), System(3, name="trio"), System(4, name="whole")])

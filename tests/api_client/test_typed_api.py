@@ -8,6 +8,8 @@ import pytest
 
 from structctl import System, UsageError, analyze
 from structctl.api.keywords import AnalysisOptions, SubmitOptions
+from structctl.readers.keywords import ReadKeywords
+from structctl.readers.options import ReadOptions
 from structctl.results.fields import Fields
 from structctl_schema.analyses.fields import ATTRIBUTES
 from structctl_schema.analyses.registry import ANALYSES
@@ -23,6 +25,7 @@ print(result.decay_rate + 1)
 print(result.decay_rat)
 structctl.analyze(structctl.System(2), "observer", rat=2)
 structctl.Client().submit([], horizon="long")
+structctl.read("networks", self_loop=True)
 """
 
 
@@ -32,11 +35,15 @@ def test_every_option_is_a_typed_keyword():
     assert set(SubmitOptions.__annotations__) == options | set(SWITCHES)
 
 
+def test_every_option_of_reading_is_a_typed_keyword():
+    assert ReadKeywords.__annotations__ == ReadOptions.__annotations__
+
+
 def test_every_field_of_a_verdict_is_a_typed_attribute():
     assert set(Fields.__annotations__) == set(ATTRIBUTES)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_mypy_catches_each_slip_and_nothing_else():
     checked = subprocess.run(
         [sys.executable, "-m", "mypy", "-c", SCRIPT, "--config-file", ""], capture_output=True, text=True
@@ -44,7 +51,7 @@ def test_mypy_catches_each_slip_and_nothing_else():
     lines = [
         line.split(":")[1] for line in checked.stdout.splitlines() if line.startswith("<string>") and "error" in line
     ]
-    assert lines == ["7", "8", "9"]
+    assert lines == ["7", "8", "9", "10"]
 
 
 @pytest.mark.parametrize("rate", [np.float64(0.1), np.float32(0.1), np.array(0.1)])

@@ -16,10 +16,22 @@ from structctl_schema.database.query import query
 
 
 class Client:
-    """Submits systems and reads results.
+    """Submits systems to the queue, and reads their results from the database. It belongs to one thread.
 
-    ``db`` and ``broker`` default to STRUCTCTL_DB and STRUCTCTL_BROKER. With no broker, the client runs a
-    private one with ``workers`` processes, from its first job until it is closed.
+    Args:
+        db: The database, as ``sqlite:///FILE`` or ``postgresql://USER:PASSWORD@HOST/NAME``. The default is
+            STRUCTCTL_DB, or else structctl.db in the current folder.
+        broker: The URL of a Redis broker that has workers. The default is STRUCTCTL_BROKER. With neither, the client
+            runs a private broker and worker, from its first job until it is closed.
+        workers: The processes of that private worker; by default one for each core.
+
+    Example::
+
+        with structctl.Client() as client:
+            batch = client.submit(structctl.read("networks/"), name="survey", analyses=["sensors"])
+            batch.wait()
+            for result in batch:
+                print(result.name, result.placed)
     """
 
     def __init__(self, db: str | None = None, broker: str | None = None, *, workers: int | None = None) -> None:
@@ -38,11 +50,32 @@ class Client:
         verify: bool = False,
         **options: Unpack[SubmitOptions],
     ) -> Batch:
-        """Store one system or any iterable of them, and return while they run.
+        """Store systems as a batch, and return while their jobs run. A job is one analysis of one system.
 
-        ``time_limit`` is in seconds and ``memory_limit`` in bytes, for each job. ``options`` go to the
-        analyses that take them. With ``verify``, workers check each answer before they store it. Submitting
-        again under the same name adds only what is missing.
+        Args:
+            systems: Anything that ``analyze`` takes, or an iterable of such, as ``read`` returns. A bad one is
+                recorded in ``Batch.rejected``, and the rest is submitted.
+            name: The batch's name; by default a new one. Submitting again under it adds only what is missing, and
+                needs the same ``options`` and ``recompute``.
+            analyses: Their names. By default, those that each system's parts and the options call for.
+            priority: From 0 to 9. A batch with a higher one runs first.
+            time_limit: Seconds for each job.
+            memory_limit: Bytes for each job; by default its share of the worker's memory.
+            recompute: Whether to ignore the stored results of equal questions.
+            verify: Whether workers check each answer before they store it.
+            **options: As for ``analyze``. Each goes to the analyses that take it. ``dedicated=True`` and
+                ``roles=True`` add those analyses.
+
+        Returns:
+            The ``Batch``, whose ``receipt`` counts what was stored.
+
+        Raises:
+            UsageError: An analysis or option is wrong, or the batch exists with other options.
+            UnavailableError: The database or the broker cannot be used.
+
+        Example::
+
+            batch = client.submit(systems, "cheap", analyses=["dedicated_sensors"], max_cost=3)
         """
         request = Request.of(analyses, options)
         settings = Settings(
@@ -53,11 +86,15 @@ class Client:
         return Batch(self._service, row, receipt)
 
     def batch(self, name: str | None = None) -> Batch:
-        """A stored batch; without a name, one's own newest, or else the newest of all."""
+        """Return the stored batch of this name, or raise ``UsageError``.
+
+        Without a name, that is your own newest batch, or else the newest of all.
+        """
         with self._service.database.reading() as tx:
             return Batch(self._service, find_batch(tx, name))
 
     def batches(self) -> list[Batch]:
+        """Return every batch in the database, the oldest first."""
         with self._service.database.reading() as tx:
             return [Batch(self._service, row) for row in tx.rows("select * from batch_records order by id")]
 
