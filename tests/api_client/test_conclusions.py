@@ -11,10 +11,13 @@ from PIL import Image
 from structctl import System, UsageError, analyze
 from structctl.pictures import layouts
 from tests.support.cluster import write_systems
+from tests.support.words import rows_of
 
+pytestmark = pytest.mark.long_on("postgresql")
 FORK = System(edges=[(hub, leaf) for hub in "abc" for leaf in "xy"], targets=["x", "y"], actuator_candidates=[*"abcx"])
 
 
+@pytest.mark.slow
 def test_rewirings_of_an_undirected_network_are_undirected_and_keep_its_weights(site):
     edges = nx.random_regular_graph(3, 12, seed=1).edges
     (site.folder / "net.csv").write_text("from,to,weight\n" + "".join(f"n{u},n{v},{u + v}.5\n" for u, v in edges))
@@ -37,17 +40,19 @@ def test_equal_candidates_are_called_equal(on_weights):
     result = analyze(FORK, "dedicated_actuators", contributions=True, curve=True, on_weights=on_weights)
     assert result.verify()
     assert result.alone == dict.fromkeys("abcx", 1)
-    assert "any of 4 candidates serves 1" in result.explain()
+    assert sorted(rows_of(result, "Each candidate added alone")) == [[name, "1"] for name in "abcx"]
     assert "others may do as well" in result.explain()
     assert [len(point) for point in result.curve_placements] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_alone_is_in_sql_and_in_rows(site):
     path = write_systems(site.folder / "in.jsonl", [FORK])
     [row] = site.rows("run", path, "--analysis", "dedicated_actuators", "--contributions")
     assert {one["state"]: one["alone"] for one in site.client().query("select * from served_alone")} == row["alone"]
 
 
+@pytest.mark.slow
 def test_answers_on_weights_are_marked(local):
     path = write_systems(local.folder / "in.jsonl", [System.from_networkx(nx.complete_graph(10))])
     table = local.run("run", path, "--analysis", "actuators,dedicated_actuators,controllability", "--on-weights").stdout
@@ -56,6 +61,7 @@ def test_answers_on_weights_are_marked(local):
     assert "no inputs" in table
 
 
+@pytest.mark.slow
 def test_a_cohort_without_inputs_is_not_summed_up_as_no(site):
     path = write_systems(site.folder / "in.jsonl", [System(2, [(0, 1, 1 + at)], decay=1) for at in range(51)])
     header, _, row = site.run("run", path, "--analysis", "controllability").stdout.splitlines()

@@ -21,6 +21,7 @@ from structctl.results import parallel
 from structctl.text.progress_bar import progress_bar
 from tests.support.cluster import ROOT, many_systems, write_systems
 
+pytestmark = pytest.mark.long_on("postgresql")
 NAMES = ["SEPT2", "007", "=1+1", 'a,"b"', "x\x01"]
 SYSTEM = System(
     NAMES,
@@ -36,6 +37,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_exports(local):
     local.run("run", write_systems(local.folder / "in.jsonl", [SYSTEM]), "--roles", "--alternatives")
     local.run("export", "-o", "out", "--graphml", "--xlsx")
@@ -64,7 +66,7 @@ def test_exports(local):
     assert book["placements"].max_row == len(placed) + 1 and book["states"]["E3"].value is True
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_pages_on_several_cores_come_in_order(site):
     systems = many_systems(2100)
     batch = site.client().submit(systems, analyses=["sensors", "sfo"])
@@ -79,7 +81,7 @@ def test_pages_on_several_cores_come_in_order(site):
     assert len(batch.verify(progress=lambda *counts: seen.append(counts)).failures) == 1 and seen[-1] == (2100, 2100)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_placed_gene_is_named(local, networks):
     rows = local.rows(
         "run", networks / "Breast_DEF.txt", "--targets-file", networks / "Breast_DEF_Target.txt", "--dedicated"
@@ -98,7 +100,7 @@ def test_every_placed_gene_is_named(local, networks):
     assert genes <= set(re.findall(r"[\w-]+", local.run("show", "Breast_DEF", "--all").stdout))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_systems_of_one_name_are_told_apart(site):
     for folder, text in (("er", "a,b\n"), ("ba", "c,d\nc,e\n")):
         (site.folder / folder).mkdir()
@@ -115,6 +117,7 @@ def test_systems_of_one_name_are_told_apart(site):
     assert "1 target" in site.run("show", newest).stdout
 
 
+@pytest.mark.slow
 def test_a_hint_names_its_batch(local):
     said = local.run("run", write_systems(local.folder / "in.jsonl", many_systems(60)), "--batch", "my batch").stderr
     local.client().submit(System(1))
@@ -162,6 +165,7 @@ def _verified(url):
         return client.batch().verify().proved
 
 
+@pytest.mark.slow
 def test_verify_in_a_pools_process(local):
     local.run("run", ROOT / "examples/networks/plant.json")
     with multiprocessing.get_context("spawn").Pool(1) as pool:

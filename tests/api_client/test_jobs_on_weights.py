@@ -13,6 +13,7 @@ from structctl_schema.analyses.request import Request
 from tests.support.cluster import ROOT
 from tests.support.systems import CASES, FILES, cases
 
+pytestmark = pytest.mark.long_on("postgresql")
 MASSES = ROOT / "examples/models/five-masses.mat"
 
 
@@ -58,6 +59,7 @@ def test_what_on_weights_calls_for(named, parts, expected):
     assert list(Request.of(named, {"on_weights": True}).analyses(parts)) == expected
 
 
+@pytest.mark.slow
 def test_one_note_a_batch_says_that_numbers_are_not_used(local):
     said = local.run("submit", MASSES, FILES / "two-sensors.mat", MASSES).stderr
     assert said.count("--on-weights") == 1 and "five-masses has numbers that are not used" in said
@@ -100,6 +102,7 @@ def test_with_placement_keeps_the_weights():
         assert structctl.analyze(mended, "observability").holds and len(mended.outputs) == 2 - len(options)
 
 
+@pytest.mark.slow
 def test_an_export_reads_back_with_its_weights(local):
     before = local.rows("run", MASSES, "--on-weights", "--verify")
     local.run("export", "-o", "out", "--graphml")
@@ -109,6 +112,7 @@ def test_an_export_reads_back_with_its_weights(local):
     assert {"dimension": 6, "unserved": [0], "hidden": [0, 1, 3, 4, 5, 6, 8, 9]}.items() <= before[-2].items()
 
 
+@pytest.mark.slow
 def test_energies_and_observers_in_views_exports_and_pictures(site):
     *_, steering, observer = site.rows("run", MASSES, "--horizon", 10, "--rate", 0.01)
     [system] = structctl.read(MASSES)
@@ -130,6 +134,7 @@ def test_energies_and_observers_in_views_exports_and_pictures(site):
     assert "Targets and their estimates" in (site.folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_on_unit_and_drawn_weights(local):
     (local.folder / "s.toml").write_text(
         'model = "grid"\nreplicates = 4\nanalyses = ["controllability"]\n[parameters]\nrows = 3\ncolumns = 3\n'
@@ -170,7 +175,7 @@ def run_the_table(site, broker, models, table):
         yield from zip(rows, results, strict=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_models(local, broker, models):
     for row, found in run_the_table(local, broker, models, "expected.csv"):
         figures = ("dimension", "reached", "wanted", "placed")
@@ -178,7 +183,7 @@ def test_the_models(local, broker, models):
         assert found["certainty"] != "bounded" and found["verified"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_energies_of_the_models(local, broker, models):
     for row, found in run_the_table(local, broker, models, "energy.csv"):
         name = "energy" if row["energy"] else "placed"

@@ -95,6 +95,22 @@ def test_warnings_about_an_observer():
     assert "a gain this large" in analyze(faint, "observer").explain()
 
 
+def test_a_sampled_filter_decays_by_steps():
+    lag = System(1, [(0, 0, 0.5)], outputs=[[0]], discrete=True, dt=0.1, process_noise=1e-12, sensor_noise=1)
+    assert "exp(−0.6931·k) over k steps, which is exp(−6.931·t) in time" in analyze(lag, "observer").explain()
+
+
+def test_an_overruled_sensor_noise_is_not_echoed():
+    words = analyze(CHAIN.replace(output_noise=[2]), "observer", process_noise=1, sensor_noise=7).explain()
+    assert "--sensor-noise 7" not in words
+    assert "keep their output_noise" in words
+
+
+def test_a_reference_without_a_noise_is_called_unknown():
+    result = analyze(CHAIN.replace(output_noise=[2]), "observer", process_noise=1)
+    assert result.unknown_errors == "least_error"
+
+
 def test_the_charts():
     def scales(result):
         return {axes.get_title("left"): axes.get_yscale() for axes in result.plot().findobj(Axes)}

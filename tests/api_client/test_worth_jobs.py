@@ -10,12 +10,13 @@ from structctl import System, analyze, read
 from structctl.experiments.outcomes import Estimate, Sample, outcome_table
 from structctl.pictures import layouts
 from structctl_schema.analyses.answer import check
-from structctl_schema.questions.options import DedicatedActuatorOptions
+from structctl_schema.analyses.criteria import DedicatedActuatorOptions
 from structctl_schema.system.system import structure_of
 from structctl_schema.witnesses.base import Refuted
 from tests.support.cluster import ROOT
 from tests.support.solving import solve
 
+pytestmark = pytest.mark.long_on("postgresql")
 FORK = System(
     edges=[("a", "b"), ("a", "c"), ("c", "d"), ("e", "e"), ("f", "g")],
     targets=["b", "c", "e", "g"],
@@ -25,6 +26,7 @@ FORK = System(
 )
 
 
+@pytest.mark.slow
 def test_in_views_rows_and_words(site):
     client = site.client()
     batch = client.submit(FORK, analyses=["dedicated_actuators", "soc"], curve=True, contributions=True, verify=True)
@@ -48,8 +50,7 @@ def test_in_views_rows_and_words(site):
     )
     assert ",dedicated_actuators,2,false,b,1," in (site.folder / "out/contributions.csv").read_text().lower()
     words = site.run("show", "fork").stdout
-    assert "1 serves 2" in words
-    assert "One way to serve 2 for 1 is a;" in words
+    assert ["1", "2", "proved", "a"] in [line.split() for line in words.splitlines()]
     assert "each: no candidate reaches it" in words
 
 
@@ -96,6 +97,7 @@ def test_a_list_that_is_mostly_unknown(tmp_path):
     assert "'PGFRB' for 'PDGFRB'" in str(notes[-1]) and "80% of the list" in str(notes[-1])
 
 
+@pytest.mark.slow
 def test_roles_are_columns_and_have_a_chart(local, tmp_path):
     batch = local.client().submit(FORK, analyses=["roles", "sfo"])
     batch.wait()
