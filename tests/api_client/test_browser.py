@@ -1,47 +1,15 @@
 """The report in Chromium, used as a person would."""
 
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from structctl import System
+from tests.support.browser import cut_off, view_box
 from tests.support.cluster import ROOT, write_systems
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 EVIL, WORSE = "<script>alert(1)</script>", "</script><img src=x onerror=alert(2)>"
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-
-
-@pytest.fixture(params=[1280, 390])
-def page(request):
-    """The test fails on an error, a dialog, or a request for anything but the page."""
-    with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=CHROMIUM).new_page(), []
-        page.set_viewport_size({"width": request.param, "height": 800})
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on(
-            "request",
-            lambda request: (
-                request.is_navigation_request() or request.url.startswith("data:") or trouble.append(request.url)
-            ),
-        )
-        yield page
-        assert trouble == []
-
-
-def view_box(page):
-    return [float(number) for number in page.locator("figure svg").get_attribute("viewBox").split()]
-
-
-def cut_off(page):
-    """List the parts that are wider than the room that they have."""
-    script = "parts => parts.filter(part => part.scrollWidth > part.clientWidth + 1).map(part => part.id)"
-    return page.locator("html, section").evaluate_all(script)
 
 
 def test_filters_and_the_way_back(local, page):
@@ -69,7 +37,7 @@ def test_charts_keep_their_text_and_the_wheel_scrolls(local, page):
     local.run("run", furnace, "--analysis", "dedicated_sensors", "--max-cost", "8", "--curve", "--contributions")
     local.run("report", "--output", "report.html")
     page.goto((local.folder / "report.html").as_uri())
-    expect(page.locator(".charts svg")).to_have_count(2)
+    expect(page.locator(".chart")).to_have_count(2)
     assert page.locator(".charts text").first.bounding_box()["height"] >= 11
     assert page.locator(".answers span").first.bounding_box()["width"] > 300
     assert cut_off(page) == []
@@ -116,12 +84,12 @@ def test_one_system_opens_and_can_be_searched_and_zoomed(local, page):
     page.get_by_label("Find a state").fill("IMG SRC")
     page.get_by_role("button", name=re.compile("Whole network|The answer alone")).click()
     expect(page.locator(".found")).to_have_count(1)
-    for button in page.locator(".answers button").all():
+    for button in page.locator(".answers > button").all():
         button.click()
     expect(page.locator(".legend")).to_contain_text("critical driver")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_ten_thousand_systems(local, page):
     special = [System(99, name=EVIL), System(2, [(0, 1)], targets=[0], name=WORSE)]
     systems = special + [System(1 + at % 7, name=f"plain-{at}") for at in range(9998)]

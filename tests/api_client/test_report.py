@@ -33,6 +33,7 @@ def test_show_and_plot(local):
     assert not [element for element in ET.parse(svg).iter() if element.tag.endswith("script")]
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_can_be_told_and_drawn(local):
     batch, kinds = (
         local.client().submit(
@@ -59,6 +60,7 @@ def test_a_large_network_is_drawn_where_it_matters():
     scene = scene_of(system, marks_of(system, structctl.analyze(system, "sfo")), 20)
     assert {4997, 4998, 4999, 10} <= {box.state for box in scene.boxes} and len(scene.boxes) < 20
     assert max(arrow.skipped for arrow in scene.arrows) > 2900
+    assert "on an arrow counts the states" in scene.notes[-1]
 
 
 def boxes_overlap(scene):
@@ -68,6 +70,7 @@ def boxes_overlap(scene):
     )
 
 
+@pytest.mark.slow
 def test_a_picture_has_every_device_and_target_and_no_labels_overlap():
     for seed in range(25):
         system = random_system(seed, most=120)
@@ -93,8 +96,17 @@ def test_a_script_without_a_font_is_warned_of(monkeypatch):
         structctl.analyze(System(edges=[("泵", "α")]), "sensors").plot()
 
 
+@pytest.mark.slow
 def test_show_mends_a_no_with_the_smallest_addition(local):
     said = local.run("run", FILES / "two-sensors.mat").stderr
     words = local.run("show", "two-sensors").stdout
     assert "add 1 sensor, on state 6" in words and "count from 0" in words
     assert "--steer targets" in said and "This is about the outputs, not the targets" in words
+
+
+def test_the_marks_in_a_box_are_explained_by_an_example():
+    system = System(3, outputs=[[0, 1], [0], [0, 2]])
+    result = structctl.analyze(system, "sfo")
+    assert scene_of(system, marks_of(system, result), 40).boxes[0].given == "□0,1,2:"
+    note = "“□0,1,2:” before a state lists the given sensors (outputs) that measure it, by number."
+    assert note in [text.get_text() for text in result.plot().axes[0].texts]
