@@ -1,3 +1,3 @@
 """What clients and workers agree on: data types, witnesses and their checkers, and the database."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

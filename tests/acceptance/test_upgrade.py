@@ -24,6 +24,7 @@ from tests.support.cluster import ROOT
 from tests.support.servers import until
 
 pytestmark = pytest.mark.slow
+before_a_release_for_older_revisions = pytest.mark.long_on(*list(last_release.RELEASES)[:-1])
 
 VIEWS = (
     "results systems placements target_verdicts observable_states tags batches rejections attempts "
@@ -32,6 +33,7 @@ VIEWS = (
 LATER_VIEWS = {
     "0002": " served_targets alternatives state_roles edge_roles readings",
     "0003": " state_influence contributions cost_curves unserved_reasons",
+    "0004": " hidden_poles target_errors curve_placements served_alone",
 }
 KILLED = """
 import os, sys, sqlalchemy, structctl
@@ -81,7 +83,7 @@ def contents(site):
 def test_every_view_keeps_its_columns_and_rows(old):
     before = contents(old)
     assert all(rows for view, (_, rows) in before.items() if view not in ("schedule_runs", "rejections"))
-    for statement in ("add column hidden_poles", "rename column", "view hidden_poles", "update structctl_version"):
+    for statement in ("add column error_certainty", "rename column", "view results", "update structctl_version"):
         killed = subprocess.run([sys.executable, "-c", KILLED, statement], env=old.env)
         assert killed.returncode == -9 and contents(old) == before
     client = old.client()
@@ -94,6 +96,7 @@ def test_every_view_keeps_its_columns_and_rows(old):
     assert client.query("select 1 from results where links < placed or (placed is not null and links is null)") == []
 
 
+@before_a_release_for_older_revisions
 def test_grants_and_views_on_views_survive(old):
     if not old.database.startswith("postgresql"):
         pytest.skip("SQLite has no grants")
@@ -110,7 +113,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     worker = site.worker(PYTHONPATH=last_release.python_path(), STRUCTCTL_LEASE="8")
     until(lambda: "worker started" in worker.log.read_text())
     said = site.run("submit", "net.csv", "--dedicated", code=1).stderr
-    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.3.0" in said
+    assert "older workers still run" in said and f"pid {worker.pid}, structctl 0.4.0" in said
 
     def migrated():
         """Not while the worker is frozen in a write."""
@@ -124,7 +127,7 @@ def test_no_worker_of_the_last_release_gets_a_new_job(site, broker):
     until(migrated, 200)
     batch = site.run("submit", "net.csv", "--dedicated").stdout.strip()
     os.killpg(worker.pid, signal.SIGCONT)
-    until(lambda: "held_until" in worker.log.read_text())
+    until(lambda: "leased_until" in worker.log.read_text())
     site.worker()
     assert site.client().batch(batch).wait(100).done == 5
     assert site.client().query("select distinct version from attempts") == [{"version": __version__}]
@@ -148,6 +151,7 @@ def follow_the_docs(site, heading):
         subprocess.run(line, shell=True, env=env, cwd=site.folder, check=True)
 
 
+@before_a_release_for_older_revisions
 def test_the_way_back_as_the_docs_give_it(old):
     before = contents(old)
     follow_the_docs(old, "Back up")
@@ -162,7 +166,7 @@ def test_the_way_back_as_the_docs_give_it(old):
 
 
 @pytest.mark.parametrize(
-    "damage", ["update structctl_version set version_num = '0001'", "alter table chunks drop column leased_until"]
+    "damage", ["update structctl_version set version_num = '0001'", "alter table chunks drop column claimed_until"]
 )
 def test_tables_that_do_not_match_their_revision(site, damage):
     site.run("migrate")
@@ -171,15 +175,17 @@ def test_tables_that_do_not_match_their_revision(site, damage):
     assert "do not match its revision" in site.run("migrate", code=1).stderr
 
 
+@before_a_release_for_older_revisions
 def test_a_users_view_is_not_replaced(old):
     with closing(Database(old.database)) as database:
         with database.writing() as tx:
-            tx.run("create view Hidden_Poles as select 7 as mine")
-        assert "taken: hidden_poles" in old.run("migrate", code=1).stderr.lower()
+            tx.run("create view Input_Energies as select 7 as mine")
+        assert "taken: input_energies" in old.run("migrate", code=1).stderr.lower()
         with database.reading() as tx:
-            assert tx.value("select mine from hidden_poles") == 7
+            assert tx.value("select mine from input_energies") == 7
 
 
+@before_a_release_for_older_revisions
 def test_an_idle_reader_is_named_and_holds_up_no_other(old):
     if not old.database.startswith("postgresql"):
         pytest.skip("SQLite's readers are in nobody's way")

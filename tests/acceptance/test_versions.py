@@ -2,11 +2,63 @@
 
 import sqlite3
 
+import msgspec
 import pytest
 
 import structctl
+from structctl.results.data import evidence_of
+from structctl_schema.analyses.criteria import CRITERIA
+from structctl_schema.analyses.registry import ANALYSES
 from tests.support.cluster import ROOT
 from tests.support.systems import FILES
+
+NOISE = {"process_noise": 0.1, "sensor_noise": 0.01}
+SETPOINTS = {"setpoints_file": ROOT / "examples/models/furnace-setpoints.csv"}
+QUESTIONS = [
+    ("diagonalizability", "cooling", {}, {"cycle_cover": True}),
+    ("sfo", "cooling", {}, {"contributions": True}),
+    ("soc", "cooling", {}, {"contributions": True}),
+    ("sensors", "cooling", {}, {}),
+    ("actuators", "cooling", {}, {}),
+    ("roles", "cooling", {}, {}),
+    ("observability", "cooling", {}, {"poles": True}),
+    ("observability", "cooling", {"dynamics": "normalized", "decay": 0.5}, {"poles": True}),
+    ("controllability", "cooling", {}, {"poles": True}),
+    ("controllability", "cooling", {"dynamics": "laplacian", "decay": 0.5}, {"poles": True}),
+    ("controllability", "furnace", {}, {"horizon": 1e-4}),
+    ("controllability", "furnace", {"discrete": True}, {"horizon": 6}),
+    ("observer", "cooling", {}, {}),
+    ("observer", "cooling", {}, {"rate": 5}),
+    ("observer", "cooling", {}, NOISE),
+    ("observer", "cooling", {"dynamics": "normalized", "discrete": True}, NOISE),
+    ("dedicated_sensors", "cooling", {}, {"alternatives": True}),
+    ("dedicated_sensors", "cooling", {}, {"on_weights": True}),
+    ("dedicated_sensors", "cooling", {}, {"on_weights": True, "curve": True}),
+    ("dedicated_sensors", "cooling", {}, {"survive": 1}),
+    ("dedicated_sensors", "furnace", {}, {"max_error": 0.2}),
+    ("dedicated_sensors", "furnace", {}, {"max_cost": 4}),
+    ("dedicated_sensors", "furnace", {}, {"max_cost": 4, "survive": 1}),
+    ("dedicated_actuators", "cooling", {}, {"steps": 1}),
+    ("dedicated_actuators", "cooling", {}, {"contributions": True}),
+    ("dedicated_actuators", "furnace", {}, {"on_weights": True, "from_scratch": True}),
+    ("dedicated_actuators", "furnace", {}, {"survive": 1}),
+    ("dedicated_actuators", "furnace", {}, {"max_energy": 5}),
+    ("transitions", "furnace", SETPOINTS | {"inputs": ["all"]}, {"horizon": 1, "by_input": True}),
+    ("transitions", "furnace", SETPOINTS, {"horizon": 1e-4, "by_input": True}),
+]
+"""For each way to an answer: the analysis, an example model, changes to that model, and the options."""
+
+
+def answered(analysis, model, changes, options):
+    [system] = structctl.read(ROOT / f"examples/models/{model}.json", **changes)
+    return structctl.analyze(system, analysis, **options)
+
+
+def kinds_in(witness):
+    """The type of a witness, and those of all that it wraps."""
+    if not isinstance(witness, msgspec.Struct):
+        return set()
+    return {type(witness)}.union(*map(kinds_in, msgspec.structs.astuple(witness)))
 
 
 def test_an_old_sqlite_is_named(local, monkeypatch):
@@ -42,3 +94,23 @@ def test_every_dependency_is_put_to_work(site):
     )
     assert site.rows("sweep", "study.toml")[0]["instances"] == 2100
     assert site.run("verify").stdout.endswith("0 bounded, 0 failed\n")
+
+
+def test_no_analysis_is_left_out():
+    assert {analysis for analysis, *_ in QUESTIONS} == set(ANALYSES)
+
+
+def test_no_criterion_of_a_placement_is_left_out():
+    """Each criterion has a witness of its own."""
+    results = [answered(*question) for question in QUESTIONS if question[0].startswith("dedicated")]
+    kinds = {kind for result in results for kind in kinds_in(evidence_of(result)[1])}
+    assert kinds >= {kind for criterion in CRITERIA for kind in criterion.witnesses}
+
+
+@pytest.mark.oldest
+@pytest.mark.parametrize(("analysis", "model", "changes", "options"), QUESTIONS)
+def test_every_analysis_is_answered_and_verified(analysis, model, changes, options):
+    result = answered(analysis, model, changes, options)
+    assert result.certainty != "bounded"
+    assert result.verify()
+    assert result.explain()

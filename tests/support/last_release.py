@@ -9,9 +9,9 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-RELEASES = {"0001": "f01bbe8", "0002": "3617a03", "0003": "d05db7a"}
+RELEASES = {"0001": "f01bbe8", "0002": "3617a03", "0003": "d05db7a", "0004": "509ca94"}
 """The commit that released each revision of the database."""
-LAST = RELEASES["0003"]
+LAST = RELEASES["0004"]
 _PACKAGES = ("schema", "worker", "api_client")
 
 
