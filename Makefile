@@ -57,7 +57,7 @@ soak: install
 # The first need every core. The others use one each, and run two at a time. A part follows its benchmark after a colon.
 BENCHMARKS ?= commands startup largest:systems throughput energy
 PAIRED ?= largest:states targets dedicated:failures dedicated:large matching dedicated:capped reading scale \
-  exact_ranks dedicated:greedy shapes roles noise
+  exact_ranks dedicated:greedy shapes roles noise prune devices members transitions
 MEASURE = sh -c 'OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$(echo $$0 | tr : " ") > .benchmarks/$$0.md'
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

@@ -118,7 +118,8 @@ def random_digraph(states, replicate=0, **parts):
 
 def real_network(name, **options):
     """From the folder that STRUCTCTL_NETWORKS names, as are any side files."""
-    return next(read(NETWORKS / name, **{option: NETWORKS / file for option, file in options.items()}))
+    files = {option: NETWORKS / file for option, file in options.items() if option.endswith("_file")}
+    return next(read(NETWORKS / name, on_note=id, **options | files))
 
 
 def dense_plant(system):
