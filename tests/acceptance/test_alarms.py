@@ -125,3 +125,18 @@ def test_a_scheduler_tells_of_its_databases_outage(tmp_path, inbox):
         until(lambda: len(inbox.titles("late")) >= 2)
     assert inbox.titles("lab") == told
     assert inbox.titles("late") == told
+
+
+@pytest.mark.skipif(not postgres_programs(), reason="needs PostgreSQL's programs")
+def test_a_scheduler_that_starts_in_an_outage_tells_of_it(tmp_path, inbox):
+    told = ["structctl: a scheduler cannot reach its database", "structctl: a scheduler reaches its database again"]
+    with Postgres() as postgres, closing(Site(tmp_path, postgres.url)) as site:
+        postgres.kill()
+        assert "cannot use the database" in site.run("scheduler", code=1).stderr
+        site.env["STRUCTCTL_NOTIFY"] = inbox.url("lab")
+        site.start("scheduler", "--outage-alarm", "1s")
+        until(lambda: inbox.titles("lab"))
+        postgres.start()
+        until(lambda: len(inbox.titles("lab")) >= 2)
+        site.run("scheduler", "--check")
+    assert inbox.titles("lab") == told

@@ -77,6 +77,27 @@ def _test_alarm() -> None:
         raise typer.Exit(1)
 
 
+def _require_a_scheduler() -> None:
+    from structctl_schema.database.progress import live_schedulers
+
+    with common.open_service() as service, service.database.reading() as tx:
+        if not live_schedulers(tx):
+            raise StructctlError("no scheduler is alive")
+
+
+def _schedule(workers: int | None, patience: float) -> None:
+    from structctl.experiments.beat import run_scheduler
+    from structctl.experiments.delivery.outage import OutageAlarm
+    from structctl.experiments.delivery.services import service_receivers
+    from structctl_worker.jobs.logs import log_as_json
+
+    log_as_json(logging.INFO)  # the errors of a database that is away mask its password themselves
+    outage = OutageAlarm(service_receivers(), patience)
+    with outage.once_reachable(lambda: common.open_service(workers)) as service:
+        _log_as_json(service)
+        run_scheduler(service, outage)
+
+
 def scheduler(
     workers: common.Workers = None,
     check: Annotated[bool, typer.Option("--check", help="Only test that a scheduler is alive.")] = False,
@@ -88,24 +109,17 @@ def scheduler(
     ] = False,
 ) -> None:
     """Fire the stored schedules, and judge their runs. Several schedulers may run at once."""
-    from structctl_schema.database.progress import live_schedulers
-
     if test_alarm and check:
         raise UsageError("give either --test-alarm or --check")
     if test_alarm:
         _test_alarm()
         return
     patience = ages.positive_seconds(outage_alarm, "--outage-alarm")
-    with common.open_service(workers) as service, suppress(KeyboardInterrupt):
-        if check:
-            with service.database.reading() as tx:
-                if not live_schedulers(tx):
-                    raise StructctlError("no scheduler is alive")
-            return
-        from structctl.experiments.beat import run_scheduler
-
-        _log_as_json(service)
-        run_scheduler(service, patience)
+    if check:
+        _require_a_scheduler()
+        return
+    with suppress(KeyboardInterrupt):
+        _schedule(workers, patience)
 
 
 def migrate() -> None:

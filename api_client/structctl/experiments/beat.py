@@ -28,8 +28,6 @@ _TICK_SECONDS = 0.5
 """Slots are whole seconds."""
 _STUCK_SECONDS = 3600
 """One step can verify a whole run, which is given as long as a job."""
-_CHECKS_IN_PATIENCE = 10
-"""An outage is then told at most a tenth late, and a dead receiver is not tried much more often."""
 _RENEWAL_SECONDS = 10
 """A connection that has gone silent is dropped after so long, as a worker's is."""
 
@@ -87,15 +85,14 @@ def _in_background(step: Callable[[], None], seconds: float, stopping: threading
     return thread
 
 
-def run_scheduler(service: Service, patience: float) -> None:
+def run_scheduler(service: Service, outage: OutageAlarm) -> None:
     """Run until interrupted. Messages have a thread of their own, so that no receiver holds up a run.
 
-    The alarm is raised once the database has been away for ``patience`` seconds.
+    So has the alarm of an ``outage``, which must therefore have receivers of its own.
     """
     service.broker()
     courier = Courier(service.database, [*service_receivers(), *heartbeat_receivers()])
     presence = Presence(service.database)
-    outage = OutageAlarm(service.database, service_receivers(), presence.silence, patience)  # threads share no receiver
     stopping = threading.Event()
     resting: dict[int, float] = {}
 
@@ -109,7 +106,7 @@ def run_scheduler(service: Service, patience: float) -> None:
             return _TICK_SECONDS if worked else 10 * _TICK_SECONDS
 
     _in_background(presence.renew, presence.lease / 4, stopping)
-    _in_background(outage.check, patience / _CHECKS_IN_PATIENCE, stopping)
+    _in_background(lambda: outage.check(service.database, presence.silence()), outage.interval, stopping)
     sending = _in_background(courier.deliver_due, _TICK_SECONDS, stopping)
     try:
         beat.Service(Celery("structctl", set_as_current=False), scheduler_cls=SqlScheduler).start()

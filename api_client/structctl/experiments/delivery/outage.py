@@ -2,44 +2,72 @@
 
 import logging
 import socket
+import time
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
 from structctl.experiments import notices
 from structctl.experiments.delivery.receiver import Attempt, Receiver
 from structctl.experiments.notices import Message
 from structctl_schema.database.connection import Database, Transaction
+from structctl_schema.errors import UnavailableError
 
 log = logging.getLogger(__name__)
 
+Opened = TypeVar("Opened")
+
+_CHECKS_IN_PATIENCE = 10
+"""An outage is then told at most a tenth late, and a dead receiver is not tried much more often."""
+_LONGEST_PAUSE = 10
+"""Seconds between tries at the start, so that a scheduler soon follows a database that was only late."""
+
 
 class OutageAlarm:
-    """Tells the receivers once the database has not answered for ``patience`` seconds, and again when it does.
+    """Tells the receivers once the database has not answered for ``patience`` seconds, and again when it does."""
 
-    ``silence`` returns for how many seconds it has not answered.
-    """
-
-    def __init__(
-        self, database: Database, receivers: Sequence[Receiver], silence: Callable[[], float], patience: float
-    ) -> None:
-        self._database = database
+    def __init__(self, receivers: Sequence[Receiver], patience: float) -> None:
         self._receivers = receivers
-        self._silence = silence
         self._patience = patience
+        self.interval = patience / _CHECKS_IN_PATIENCE
+        """The seconds to leave between calls of ``check``."""
         self._who = f"The scheduler on {socket.gethostname()}"
         self._alarm: Message | None = None
         self._attempts: dict[Receiver, Attempt] = {}
 
-    def check(self) -> None:
-        """Call this now and then. Each call tries the receivers that still lack the alarm."""
-        silence = self._silence()
+    def once_reachable(self, connect: Callable[[], Opened]) -> Opened:
+        """Call ``connect`` until the database answers, and raise the alarm meanwhile.
+
+        A scheduler that exited would be restarted for ever, and tell nobody. With nobody to tell, it does exit.
+        """
+        start = time.monotonic()
+        cause = None
+        while True:
+            try:
+                return connect()
+            except UnavailableError as error:
+                if not (self._receivers and error.may_pass):
+                    raise
+                if cause != str(error):
+                    cause = str(error)
+                    log.warning("%s; trying again", cause)
+            self._warn_of(time.monotonic() - start)
+            time.sleep(min(self.interval, _LONGEST_PAUSE))
+
+    def check(self, database: Database, silence: float) -> None:
+        """Call this now and then, with the seconds for which the database has not answered."""
+        if silence:
+            self._warn_of(silence)
+        elif alarm := self._alarm:
+            database.write(lambda tx: self._hand_over(tx, alarm))
+            self._alarm = None
+            self._attempts.clear()
+
+    def _warn_of(self, silence: float) -> None:
+        """Once the patience has run out, try the receivers that still lack the alarm."""
         if silence > self._patience:
             self._alarm = self._alarm or self._raise(silence)
             self._send(self._alarm)
-        elif (alarm := self._alarm) and not silence:
-            self._database.write(lambda tx: self._hand_over(tx, alarm))
-            self._alarm = None
-            self._attempts.clear()
 
     def _raise(self, silence: float) -> Message:
         since = datetime.now(UTC) - timedelta(seconds=silence)
