@@ -28,7 +28,8 @@ def python_path(commit=LAST):
             tempfile.TemporaryDirectory(dir=folder.parent) as draft,
             tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
         ):
-            tar.extractall(Path(draft, commit), filter="data")
+            tar.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4 on
+            tar.extractall(Path(draft, commit))
             if not folder.exists():
                 Path(draft, commit).rename(folder)
     compileall.compile_dir(
