@@ -80,12 +80,18 @@ def contents(site):
         return {view: ([column[:2] for column in rows.cursor.description], rows.all()) for view, rows in found.items()}
 
 
+@before_a_release_for_older_revisions
+def test_a_killed_upgrade_changes_nothing(old):
+    before = contents(old)
+    for statement in ("add column error_certainty", "rename column", "view results", "update structctl_version"):
+        killed = subprocess.run([sys.executable, "-c", KILLED, statement], env=old.env)
+        assert killed.returncode == -9
+        assert contents(old) == before
+
+
 def test_every_view_keeps_its_columns_and_rows(old):
     before = contents(old)
     assert all(rows for view, (_, rows) in before.items() if view not in ("schedule_runs", "rejections"))
-    for statement in ("add column error_certainty", "rename column", "view results", "update structctl_version"):
-        killed = subprocess.run([sys.executable, "-c", KILLED, statement], env=old.env)
-        assert killed.returncode == -9 and contents(old) == before
     client = old.client()
     for view, (columns, rows) in contents(old).items():
         width = len(before[view][0])
