@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -55,18 +56,32 @@ class QuotientSum(NamedTuple):
             useless[useless] = part.useless(self._in(member, items[useless]))
         return useless
 
-    def _each(self, grown: Callable[[int, Quotient], Quotient | None]) -> QuotientSum:
-        after = ((member, grown(member, part)) for member, part in self.unfinished.items())
-        return self._replace(unfinished={member: part for member, part in after if part is not None})
+    def _short_after(self, grown: Callable[[int, Quotient, int], Quotient | None], need: float) -> QuotientSum | None:
+        """Grow one member after another, and give up as soon as they reach ``need`` together.
+
+        ``grown`` takes a member, its quotient and a count, and returns None if the grown quotient reaches that count.
+        """
+        lacking = need - self.reached
+        unfinished = {}
+        for member, part in self.unfinished.items():
+            if lacking <= 0:
+                break
+            before = part.reached
+            enough = int(min(before + lacking, self.most[member]))
+            larger = grown(member, part, enough)
+            if larger is not None:
+                unfinished[member] = larger
+            lacking -= (enough if larger is None else larger.reached) - before
+        return self._replace(unfinished=unfinished) if lacking > 0 else None
 
     def adding(self, items: Array) -> QuotientSum:
-        return self._each(lambda member, part: part.short_with(self._in(member, items), self.most[member]))
+        larger = self.short_with(items, math.inf)
+        assert larger is not None
+        return larger
 
-    def short_with(self, items: Array, need: int) -> QuotientSum | None:
-        larger = self.adding(items)
-        return larger if larger.reached < need else None
+    def short_with(self, items: Array, need: float) -> QuotientSum | None:
+        return self._short_after(lambda member, part, enough: part.short_with(self._in(member, items), enough), need)
 
     def short_with_free(self, devices: int, need: int) -> QuotientSum | None:
         """A free device has a channel in each member."""
-        larger = self._each(lambda member, part: part.short_with_free(devices, self.most[member]))
-        return larger if larger.reached < need else None
+        return self._short_after(lambda _, part, enough: part.short_with_free(devices, enough), need)

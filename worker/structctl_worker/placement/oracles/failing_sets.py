@@ -88,6 +88,7 @@ class FailingSetOracle(CutOracle):
         self.targets = len(self._possible) if system.sensing and not question.is_adverse else 0
         self._passed: dict[tuple[bytes, float], bool] = {}
         self._scores: dict[bytes, int] = {}
+        self._gains: dict[bytes, dict[int, float]] = {}
         self._popularity = np.zeros(len(self.candidates))
         self._ties = np.random.PCG64(0)
 
@@ -120,7 +121,8 @@ class FailingSetOracle(CutOracle):
         return self._scores[key]
 
     def marginals(self, placed: Ints) -> Marginals:
-        return _QuotientGains(self.useful, placed, self._quotient(placed), self.system.item_of, self._scores)
+        quotient = self._quotient(placed)
+        return _QuotientGains(self.useful, placed, quotient, self.system.item_of, self._scores, self._gains)
 
     def _grown(self, quotient: Rest, need: int) -> tuple[Mask, Rest]:
         """Add items until none can join without reaching ``need``: many at once while that works. Returns the others.
@@ -227,22 +229,41 @@ class FailingSetOracle(CutOracle):
 
 
 class _QuotientGains(Marginals):
-    """Measures gains modulo the span so far, which is small. It records each placement's score in ``scores``."""
+    """Measures gains modulo the span so far, which is small.
 
-    def __init__(self, candidates: Ints, placed: Ints, quotient: Rest, item_of: Array, scores: dict[bytes, int]):
+    It records each placement's score in ``scores``, and in ``gains`` what each item adds to it: several searches begin
+    with the same greedy steps.
+    """
+
+    def __init__(
+        self,
+        candidates: Ints,
+        placed: Ints,
+        quotient: Rest,
+        item_of: Array,
+        scores: dict[bytes, int],
+        gains: dict[bytes, dict[int, float]],
+    ):
         super().__init__(candidates, placed)
         self._quotient = quotient
         self._items = item_of[candidates]
         self._scores = scores
+        self._gains = gains
 
     def ceilings(self, stale: Floats) -> Floats:
         return np.where(self._quotient.useless(self._items), -np.inf, stale)
 
-    def gains(self, positions: Array) -> Floats:
+    def _gain(self, item: int) -> float:
         """A device that serves nothing yet may still bring a target nearer, which counts as up to half of one."""
-        now = self._quotient
-        larger = (self._quotient.adding(self._items[[at]]) for at in positions)
-        return np.array([after.reached - now.reached + (1 - after.size / now.size) / 2 for after in larger])
+        known = self._gains.setdefault(self.placed.tobytes(), {})
+        if item not in known:
+            now = self._quotient
+            after = now.adding(np.array([item]))
+            known[item] = after.reached - now.reached + (1 - after.size / now.size) / 2
+        return known[item]
+
+    def gains(self, positions: Array) -> Floats:
+        return np.array([self._gain(item) for item in self._items[positions].tolist()])
 
     def choose(self, position: int) -> None:
         super().choose(position)
