@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,9 @@ def load_kernels(everything: bool = True) -> None:
     mark_compiled(everything)
 
 
+@cache
 def compile_if_needed() -> None:
+    """Look once in each process, since that takes longer than a small analysis."""
     if is_compiled(everything=True):
         return
     with _compiling_lock:
