@@ -38,6 +38,17 @@ def test_a_radius_is_enclosed_tightly(kind, arithmetic, budget, width):
             assert found.rad() < width * true
 
 
+@pytest.mark.parametrize("layers", [2, 3, 4, 6])
+def test_doubles_suffice_wherever_the_largest_poles_tie(layers):
+    """Which of the ties comes out the largest depends on the processor."""
+    layer = np.arange(12) % layers
+    for seed in range(20):
+        W = np.random.default_rng(seed).normal(size=(12, 12)) * (layer[:, None] == (layer + 1) % layers)
+        found = Spectrum(StateMatrix(W, False, normalized=True), budget=0).radius(DOUBLES)
+        assert found.rad() < 1e-9 * found
+        assert float(found) == pytest.approx(abs(np.linalg.eigvals(W)).max(), rel=1e-9)
+
+
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("margin", [1e-6, -1e-6])
 def test_doubles_decide_stability_next_to_the_boundary(discrete, margin):

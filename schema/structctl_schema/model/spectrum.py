@@ -3,6 +3,7 @@
 Each tier in doubles is a guess that a residual proves, and the last one is exact. So solvers and checkers share them.
 """
 
+import cmath
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,10 @@ _POWER_STEPS = 8
 """So many steps of the power method make the small entries of a Perron vector as accurate as the large ones."""
 _LARGEST_WEIGHT = 1e150
 """The product of two larger weights may overflow a double."""
+_TURNS = (1, -1, cmath.exp(1j))
+"""Real ones are the quicker. A bipartite network has its largest poles at both ends, and needs the last."""
+_CLEARANCE = 0.01
+"""A pole this near to −1 costs Cayley's transform two digits of the sixteen."""
 
 
 def _balanced(A: DoubleBall) -> DoubleBall:
@@ -75,24 +80,27 @@ def _has_lyapunov_function(A: DoubleBall, discrete: bool) -> bool:
     return equation is not None and equation.proves_stability()
 
 
-def _with_negative_image(A: Floats, discrete: bool) -> Floats:
+def _with_negative_image(A: Array, discrete: bool) -> Floats:
     """Guess a symmetric Y whose image is negative definite. Unlike doubling, a Schur form does not need a stable A."""
-    from scipy.linalg import schur
-    from scipy.linalg.lapack import dtrsyl
+    from scipy.linalg import get_lapack_funcs, schur
 
     identity = np.eye(len(A))
     entry = np.linalg.inv(A + identity) if discrete else identity
     triangle, basis = schur(identity - 2 * entry if discrete else A)  # Cayley's transform makes the time continuous
-    entry = basis.T @ entry
-    solution = dtrsyl(triangle, triangle, -entry @ entry.T, tranb="T")[0]
-    return DoublePoint(basis @ solution @ basis.T).symmetric().values
+    entry = basis.conj().T @ entry
+    sylvester = get_lapack_funcs("trsyl", [triangle])
+    solution = sylvester(triangle, triangle, -entry @ entry.conj().T, tranb="C")[0]
+    return DoublePoint((basis @ solution @ basis.conj().T).real).symmetric().values
 
 
-def _is_stable(A: DoubleBall, discrete: bool) -> bool | None:
-    """Decide by inertia: if the image of Y is negative definite, A is stable just if Y is positive definite."""
+def _is_stable(A: DoubleBall, discrete: bool, turn: complex = 1) -> bool | None:
+    """Decide by inertia: if the image of Y is negative definite, A is stable just if Y is positive definite.
+
+    In discrete time, A times a ``turn`` of length 1 has the same Y, which may be easier to find so.
+    """
     A = _balanced(A)
     try:
-        Y = DoublePoint(_with_negative_image(A.mid, discrete))
+        Y = DoublePoint(_with_negative_image(A.mid * turn, discrete))
     except (np.linalg.LinAlgError, ValueError):
         return None
     if not (-image(A, Y, discrete)).is_positive_definite():
@@ -103,16 +111,23 @@ def _is_stable(A: DoubleBall, discrete: bool) -> bool | None:
     return False if (lowest.T @ -Y.ball() @ lowest).diagonal().low[0] > 0 else None
 
 
+def _turn_for(poles: Array) -> complex:
+    """Choose a factor of length 1 that keeps these poles away from −1, where Cayley's transform is singular."""
+    return next((turn for turn in _TURNS if abs(poles * turn + 1).min() > _CLEARANCE), _TURNS[-1])
+
+
 def radius_by_inertia(block: DoubleBall, width: float) -> Any:
     """Enclose the spectral radius to this relative width, or return None.
 
     It lies between two numbers if, in discrete time, the matrix is stable once divided by the one and not by the other.
     """
     values = np.linalg.eigvals(block.mid)
-    top = values[abs(values).argmax()]
-    low, high = (scalar(float(abs(top) * (1 + side * width))) for side in (-1, 1))
-    turned = block if top.real >= 0 else -block  # Cayley's transform is singular at −1
-    if top and _is_stable(turned * (1 / high), True) and _is_stable(turned * (1 / low), True) is False:
+    top = abs(values).max()
+    if not top:
+        return None
+    low, high = (scalar(float(top * (1 + side * width))) for side in (-1, 1))
+    turn = _turn_for(values / top)
+    if _is_stable(block * (1 / high), True, turn) and _is_stable(block * (1 / low), True, turn) is False:
         return low.union(high)
     return None
 
