@@ -44,3 +44,15 @@ def test_a_struct_array_of_version_7_3(tmp_path):
     with open(tmp_path / "models.mat", "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     assert inputs(tmp_path / "models.mat") == [[[0]], [[2]]]
+
+
+def test_each_model_may_have_its_sampling_time(tmp_path):
+    savemat(tmp_path / "models.mat", {"A": np.dstack([A, A]), "Ts": [0.1, 0.2]})
+    systems = structctl.read(tmp_path / "models.mat", on_note=str)
+    assert [system.to_dict(weights=True)["dt"] for system in systems] == [0.1, 0.2]
+
+
+def test_sampling_times_that_fit_no_model_are_named(tmp_path, notes):
+    savemat(tmp_path / "model.mat", {"A": A, "Ts": [0.1, 0.2]})
+    next(structctl.read(tmp_path / "model.mat", on_note=notes.append))
+    assert "Ts is left out, as it is not one sampling time" in " ".join(notes)

@@ -141,8 +141,9 @@ def test_a_cell_may_be_the_absolute_path(scores, tmp_path):
     assert scores("a b", f"file,score\n{tmp_path}/b.csv,20\n{tmp_path}/a.csv,10\n") == [10, 20]
 
 
-def test_a_stacks_ids_may_be_called_names(scores, tmp_path):
-    savemat(tmp_path / "all.mat", {"SC": np.ones((3, 3, 2)), "names": ["a", "b"]})
+@pytest.mark.parametrize("variable", ["names", "PTID", "eid"])
+def test_a_stacks_ids_may_have_other_names(scores, tmp_path, variable):
+    savemat(tmp_path / "all.mat", {"SC": np.ones((3, 3, 2)), variable: ["a", "b"]})
     assert scores("all.mat", "id,score\nb,20\na,10\n") == [10, 20]
 
 

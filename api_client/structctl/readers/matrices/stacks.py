@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from structctl.readers.matrices.models import from_variables
-from structctl.readers.matrices.workspace import is_square, named_roles, shape_of, subject_ids, without_structs
+from structctl.readers.matrices.workspace import TIMES, is_square, named_roles, shape_of, subject_ids, without_structs
 from structctl.readers.opening.source import Source
 from structctl_schema.errors import InputError, some
 from structctl_schema.system.system import System
@@ -43,6 +43,9 @@ def _by_subject(variables: dict[str, Any], stack: str, axis: int, matrices: set[
     """Return each variable that has a layer for every subject. The model's ``matrices`` must agree in that."""
     layered = {name: layers for name, value in variables.items() if (layers := _layers(value, axis))}
     count = len(layered[stack])
+    for name in variables.keys() & TIMES - layered.keys():
+        if isinstance(times := variables[name], np.ndarray) and times.size == count:
+            layered[name] = list(times.reshape(count, 1))
     for name in sorted(matrices & layered.keys()):
         if len(layered[name]) != count:
             raise InputError(f"{stack} is a stack of {count:,} matrices, but {name} of {len(layered[name]):,}")

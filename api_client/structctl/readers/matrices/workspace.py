@@ -14,7 +14,7 @@ from structctl_schema.system.matrices import Pattern
 ROLES = ("A", "B", "C", "D", "E", "F", "M", "K")
 NOISE_ROLES = ("G", "Q", "R")
 """These are never taken unasked, since Q and R are often the weights of a regulator."""
-_TIMES = ("Ts", "dt")
+TIMES = ("Ts", "dt")
 """MATLAB calls the sampling time Ts, and python-control dt. It is 0 if time is continuous, and −1 if unknown."""
 _SAMPLED = re.compile(r"(?i)a_?(d|k|z|disc(rete)?)|phi")
 _STATE_NAMES = re.compile(r"(?i)(state|x|node|region|roi)_?(name|label)s?|states|labels|names|regions")
@@ -24,6 +24,7 @@ _DEVICE_NAMES = {
 }
 _SUBJECT_IDS = re.compile(
     r"(?i)(all_?)?(sub|subj|subject|participant|patient)s?_?(ids?|names?|labels?|list|codes?)?|ids?|names?"
+    r"|([eprs]|pt)ids?|patno|subjectkey"
 )
 
 
@@ -82,7 +83,7 @@ def without_structs(source: Source, variables: Mapping[str, Any]) -> tuple[dict[
     for name, fields in structs.items():
         if name in holders:
             loose = {
-                f"(outside) {key}" if key in fields or key in _TIMES else key: value for key, value in loose.items()
+                f"(outside) {key}" if key in fields or key in TIMES else key: value for key, value in loose.items()
             }
         loose |= fields if name in holders else {f"{name}.{key}": value for key, value in fields.items()}
     return loose, chosen
@@ -150,9 +151,14 @@ def roles_of(source: Source, variables: Mapping[str, Any], chosen: str | None) -
 
 def time_of(source: Source, variables: Mapping[str, Any], matrix: str) -> dict[str, Any]:
     """Return the keywords for a sampling time, unless it belongs to a discretized copy such as ``Ad``."""
-    for name in _TIMES:
+    for name in TIMES:
         value = variables.get(matrix.rpartition(".")[0] + "." + name if "." in matrix else name)
-        if not (isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf" and value.item()):
+        if value is None:
+            continue
+        if not (isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf"):
+            source.left_out(f"{name} is left out, as it is not one sampling time; for discrete time, use --discrete")
+            continue
+        if not value.item():
             continue
         copies = [key for key in variables if _SAMPLED.fullmatch(key) and is_square(variables[key])]
         if copies and matrix not in copies:
@@ -207,7 +213,7 @@ def device_names(variables: Mapping[str, Any], keyword: str, count: int) -> tupl
 
 
 def name_the_rest(source: Source, variables: Mapping[str, Any], used: set[str]) -> None:
-    rest = [name for name in variables if name not in used and name not in (*_TIMES, "nx")]
+    rest = [name for name in variables if name not in used and name not in (*TIMES, "nx")]
     if matrices := [name for name in rest if math.prod(shape_of(variables[name])) > 1]:
         hint = "to name B, C or F, use --variable A=…,B=…"
         if set(matrices) & set(NOISE_ROLES):
