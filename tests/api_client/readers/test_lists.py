@@ -122,3 +122,23 @@ def test_a_standard_deviation_is_no_noise(listed, notes, header):
     system = listed("candidates_file", f"state,{header}\na,0.1\nc,0.2\n")
     assert not structure_of(system).weights.noise
     assert "give its square under the header noise" in "\n".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("option", "text"),
+    [
+        ("targets_file", "0\n0\n1\n1\n"),
+        ("targets_file", "0,0,1,1\n"),
+        ("candidates_file", "candidate\n0\n0\n1\n1\n"),
+        ("inputs_file", "1,0\n0,0\n0,2\n0,0\n"),
+        ("outputs_file", "1,0,0,0\n0,0,0,1\n"),
+    ],
+)
+def test_a_mask_or_a_matrix_is_not_read_as_numbers_of_states(listed, option, text):
+    with pytest.raises(InputError, match=r"list\.csv: this is a mask or a matrix"):
+        listed(option, text, "from,to\n0,1\n1,2\n2,3\n")
+
+
+def test_as_many_devices_as_states_are_no_matrix(listed):
+    system = listed("inputs_file", "0,1\n1,2\n2,3\n0,1\n", "from,to\n0,1\n1,2\n2,3\n")
+    assert system.inputs == [["0", "1"], ["1", "2"], ["2", "3"], ["0", "1"]]

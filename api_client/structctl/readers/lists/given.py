@@ -23,6 +23,20 @@ _MARKS = ("excluded", "preferred")
 """These may name devices as well as states."""
 
 
+def _require_states(rows: list[list[str]], count: int) -> None:
+    """Refuse a mask or a matrix, such as B. Its entries would pass for the numbers of ``count`` states."""
+    cells = [cell for row in rows for cell in row]
+    fits = len(rows) == count or all(len(row) == count for row in rows)
+    if not fits or len(cells) <= 2:  # 0 and 1 may well be two states
+        return
+    values = set(map(value_of, cells))
+    if values <= {0, 1} or (None not in values and any(len(set(row)) < len(row) for row in rows)):
+        raise InputError(
+            "this is a mask or a matrix, with an entry for each state: list the states themselves, "
+            "or save a matrix as B, C or F beside A"
+        )
+
+
 class GivenList:
     """Its content is Python's values, or a file."""
 
@@ -105,8 +119,10 @@ class GivenList:
             return [[state] for state in system.states]
         try:
             entries, notes = self._listed(known)
-            costs = self._costs(entries) if self._priced else {}
             texts = [[str(as_label(state)) for state in entry.states] for entry in entries]
+            if self._file:
+                _require_states(texts, len(system.states))
+            costs = self._costs(entries) if self._priced else {}
         except InputError as error:
             raise SideFileError.of(f"{self._where(error.line)}: {error.cause}") from None
         if self._priced or (self._devices and self._values is None):
