@@ -1,7 +1,7 @@
 """Numbers as people write them. Their spelling is decided for a whole table, and never cell by cell."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from unicodedata import normalize
 
 from structctl_schema.errors import InputError, brief
@@ -9,6 +9,9 @@ from structctl_schema.errors import InputError, brief
 _NUMBER = re.compile(r"[(]?[-+−–]?[$€£]? ?(?=[.,]?\d)([\d.,'’_ ]+?)(?:[eEdD][-+−]?\d+)?\s?[%$€£)-]?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 """Its sign may be a decimal mark, or may group thousands."""
+_WHOLE_PART = re.compile(r"\d+(?:[.,'’_ ]\d+)*")
+_GROUPED = re.compile(r"\d+|\d{1,3}(\D\d{2,3})*\D\d{3}")
+"""Digits are grouped in threes, and in India also in twos. Anything else is a list, a date or a code."""
 _WORDS = {"true": True, "false": False}
 
 
@@ -48,6 +51,19 @@ def _may_differ(cells: set[str]) -> bool:
     return "," in text or bool(re.search(r"\.\d{3}\.", text))
 
 
+def _is_misgrouped(text: str, mark: str) -> bool:
+    digits = _WHOLE_PART.search(normalize("NFKC", text).partition(mark)[0])
+    return bool(digits and not _GROUPED.fullmatch(digits[0]))
+
+
+def doubt_about(costs: Collection[str]) -> str | None:
+    """Word the guess that a point is a decimal mark, where it may as well group the thousands of a price."""
+    doubtful = [cost for cost in costs if "." in cost and _EITHER.fullmatch(_bare(cost))]
+    if not doubtful or any(map(_shown_mark, costs)):
+        return None
+    return f"in a cost such as {doubtful[0]}, the point is taken as a decimal mark; write thousands without one"
+
+
 def value_of(text: str, marks: str = "") -> float | None:
     """Return a number's value, given the decimal marks of its table. Return None if it is none, or could be two.
 
@@ -57,6 +73,8 @@ def value_of(text: str, marks: str = "") -> float | None:
         return None
     mark, plain = _shown_mark(text) or marks or ".", _bare(text)
     if _EITHER.fullmatch(plain) and (len(marks) > 1 or ("," in plain and not marks)):
+        return None
+    if _is_misgrouped(text, mark):
         return None
     plain = plain.replace(".", "").replace(",", ".") if mark == "," else plain.replace(",", "")
     try:

@@ -142,3 +142,10 @@ def test_a_mask_or_a_matrix_is_not_read_as_numbers_of_states(listed, option, tex
 def test_as_many_devices_as_states_are_no_matrix(listed):
     system = listed("inputs_file", "0,1\n1,2\n2,3\n0,1\n", "from,to\n0,1\n1,2\n2,3\n")
     assert system.inputs == [["0", "1"], ["1", "2"], ["2", "3"], ["0", "1"]]
+
+
+@pytest.mark.parametrize("option", ["candidates_file", "devices_file"])
+@pytest.mark.parametrize(("other", "is_doubtful"), [("950", True), ("9.5", False), ("9,5", False)])
+def test_a_point_that_may_group_thousands_gets_a_note(listed, notes, option, other, is_doubtful):
+    listed(option, f"device;state;cost\nx;a;1.200\ny;b;{other}\n")
+    assert ("a cost such as 1.200" in " ".join(notes)) == is_doubtful

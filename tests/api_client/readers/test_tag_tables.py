@@ -171,3 +171,13 @@ def test_a_table_without_a_header_is_refused(scores):
 def test_a_folder_that_disagrees_with_the_row_gets_a_note(scores, notes):
     assert scores("north/s1 south/s2", "site,id,score\nnorth,s1,10\nnorth,s2,20\nsouth,s3,30\n") == [10, 20]
     assert "column 'site' fits the folder, but the row of 's2' has 'north' there (tags.txt:3)" in notes[0]
+
+
+@pytest.mark.parametrize("code", ["51488_81352", "100_200", "8 10", "1,2,3", "2020.01.05"])
+def test_digits_with_signs_between_them_stay_text(scores, code):
+    assert scores("s1", f"id\tscore\ns1\t{code}\n") == [code]
+
+
+@pytest.mark.parametrize("amount", ["1,200,000", "12,00,000", "1 200 000", "1'200'000.0", "1.200.000,00"])
+def test_grouped_thousands_are_a_number(scores, amount):
+    assert scores("s1", f"id\tscore\ns1\t{amount}\n") == [1_200_000]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from structctl.readers.lists.list_file import COSTS, DEVIATION, DEVICE_KINDS, NOISES, NOT_A_NOISE
 from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, state_column
-from structctl.readers.numbers import decimal_marks, value_of
+from structctl.readers.numbers import decimal_marks, doubt_about, value_of
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.rows import Row
@@ -300,4 +300,6 @@ def devices_in(
         remarks["a link without a weight has the weight 1"] = [link.line for link in links if link.weight is None]
     if columns.cost is not None:
         remarks["a device without a cost costs 1"] = [device.line for device in devices if device.cost is None]
+        if doubt := doubt_about(table.column(columns.cost)):
+            remarks[doubt] = [table.header_line or table.rows[0].line]
     return devices, [Note(f"{text} ({table.file}:{some(sorted(lines))})") for text, lines in remarks.items() if lines]

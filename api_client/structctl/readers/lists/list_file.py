@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from structctl.readers.lists.side_table import SideFile
 from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, state_column
-from structctl.readers.numbers import is_number
+from structctl.readers.numbers import doubt_about, is_number
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.rows import Row, filled
 from structctl.readers.tables.side_layout import TOTAL, named_column
@@ -195,6 +195,8 @@ def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Li
         if len(nameless) == len(body):
             raise InputError("no row names a state", line=nameless[0])
         notes.append(f"rows of the list that name no state are left out: line {some(nameless)}")
+    if cost is not None and (doubt := doubt_about(columns[cost])):
+        notes.append(doubt)
     entries: dict[object, Entry] = {}
     for k, row in enumerate(body):
         if states := [columns[c][k] for c in used if columns[c][k]]:

@@ -17,8 +17,8 @@ _LARGEST_EXACT = 2**53
 
 
 def _number(cell: str, marks: str) -> float | None:
-    """An id such as 007, or one too long for a double, is no number."""
-    number = None if re.match(r"0\d", cell) else value_of(cell, marks)
+    """An id such as 007 or 514_813, or one too long for a double, is no number."""
+    number = None if re.match(r"0\d", cell) or "_" in cell else value_of(cell, marks)
     return number if number is not None and math.isfinite(number) and abs(number) <= _LARGEST_EXACT else None
 
 
