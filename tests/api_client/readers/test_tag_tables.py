@@ -65,6 +65,7 @@ def test_keys(scores, notes, files, table):
         ("control1 patient2", "id,score\ncontrol1,10\ncontrol2,20\n"),
         ("sub-01_ses-pre sub-02_ses-post", "id,session_id,score\nsub-01,ses-pre,10\nsub-02,ses-pre,20\n"),
         ("sub-01_task-rest sub-02_task-nback", "id,task,score\nsub-01,rest,10\nsub-02,rest,20\n"),
+        ("3001_BL 3002_V04", "PATNO,EVENT_ID,score\n3001,BL,10\n3002,BL,20\n"),
         ("HER2+ HER2-", "name,score\nHER2+,10\n"),
         ("net_0.05.csv net_0.5.csv", "name,score\nnet_0.05,10\n"),
         ("1 patient02", "id,score\ncontrol01,10\ncontrol02,20\n"),
@@ -181,3 +182,21 @@ def test_digits_with_signs_between_them_stay_text(scores, code):
 @pytest.mark.parametrize("amount", ["1,200,000", "12,00,000", "1 200 000", "1'200'000.0", "1.200.000,00"])
 def test_grouped_thousands_are_a_number(scores, amount):
     assert scores("s1", f"id\tscore\ns1\t{amount}\n") == [1_200_000]
+
+
+@pytest.mark.parametrize(
+    ("files", "table", "note"),
+    [
+        ("site1/s1 site2/s2", "id,site,score\ns1,1,10\ns2,1,20\n", "the row of 's2' has '1' there (tags.txt:3)"),
+        ("s1_m12 s2_m12", "id,VISCODE,score\ns1,bl,10\ns2,bl,20\n", "'VISCODE' of tags.txt is not compared"),
+        ("sub-01_T2 sub-02_T2", "id,visit,score\nsub-01,1,10\nsub-02,1,20\n", "'visit' of tags.txt is not compared"),
+    ],
+)
+def test_a_row_that_may_be_of_another_site_or_visit_gets_a_note(scores, notes, files, table, note):
+    assert scores(files, table) == [10, 20]
+    assert note in notes[0]
+
+
+def test_a_site_and_a_visit_that_leave_no_doubt_get_no_note(scores, notes):
+    assert scores("site1/s1 site2/s2", "id,site,visit,score\ns1,1,1,10\ns2,2,1,20\n") == [10, 20]
+    assert len(notes) == 1

@@ -7,7 +7,6 @@ from itertools import product
 
 from structctl.readers.lists.tag_matches import OCCASION, Closeness, Match, Rows, Subject, matches_of
 from structctl.readers.numbers import is_number
-from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.side_layout import SideTable
 from structctl_schema.errors import brief, suggestion
@@ -145,26 +144,6 @@ def _is_contradicted(table: SideTable, key: Key, keys: list[Key]) -> bool:
         if match.closeness >= closeness
         for own, theirs in zip(key.rows, match.rows, strict=True)
     )
-
-
-def disagreements(table: SideTable, subjects: Sequence[Subject], key: Key) -> list[Note]:
-    """Note each further column whose words are in every name or folder, but not always in the system's own row."""
-    used = {match.column for match in key.matches}
-    columns = {at: (title, table.column(at)) for at, title in enumerate(table.header or []) if at not in used}
-    worded = {at: (title, cells) for at, (title, cells) in columns.items() if not any(map(is_number, cells))}
-    notes = []
-    for match in matches_of(worded, subjects, chosen=False):
-        found = zip(subjects, key.rows, match.rows, strict=True)
-        others = [(subject, own) for subject, own, theirs in found if len(own) == 1 and own.isdisjoint(theirs)]
-        if others and all(match.rows):
-            subject, [at] = others[0]
-            text = (
-                f"column {table.title(match.column)} fits {match.part}, but the row of {brief(subject.name)} has "
-                f"{brief(table.rows[at].cells[match.column])} there ({table.file}:{table.rows[at].line}); "
-                "if they must agree, name it in --tags-key too"
-            )
-            notes.append(Note(text))
-    return notes
 
 
 def best_key(table: SideTable, subjects: Sequence[Subject], chosen: list[int]) -> Key | None:

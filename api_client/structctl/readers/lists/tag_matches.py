@@ -13,7 +13,10 @@ from structctl.readers.tables.side_layout import MISSING
 
 Rows = frozenset[int]
 NO_ROWS: Rows = frozenset()
-OCCASION = re.compile(r"(ses|sess|session|visit|run|wave|timepoint|tp|task|acq)(id|no|nr|number|label)?|viscode")
+OCCASION = re.compile(
+    r"(ses|sess|session|visit|run|wave|timepoint|tp|task|acq)(id|no|nr|number|label)?"
+    r"|viscode2?|(redcap)?event(id|name)"
+)
 """The name of a column, or the word before a number, that tells one subject's recordings apart."""
 _ANYONE = re.compile(r"|s|p|id|sub|subj|subject|participant")
 """The words before a number that fit a subject of any group."""
@@ -70,6 +73,13 @@ def _folded(text: str) -> str:
 
 def _numbers(text: str) -> list[_Number]:
     return [_Number(label, digits.lstrip("0") or "0") for label, digits in _LABELLED_NUMBER.findall(text.casefold())]
+
+
+def is_named_otherwise(subject: Subject, title: str, cell: str) -> bool:
+    """Say whether a name or a folder gives this column another number, as ``site2`` does to a ``site`` of 1."""
+    numbers = _numbers(f"{PurePath(subject.file).parent}/{subject.name}")
+    given = {number.digits for number in numbers if number.label == plain(title) != ""}
+    return bool(given) and cell.isdigit() and _folded(cell) not in given
 
 
 def _pieces(text: str) -> list[list[str]]:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from structctl.readers.lists.side_table import read_side_table
-from structctl.readers.lists.tag_key import ID_COLUMNS, Key, best_key, disagreements, id_columns, position_of
+from structctl.readers.lists.tag_doubts import doubts_about
+from structctl.readers.lists.tag_key import ID_COLUMNS, Key, best_key, id_columns, position_of
 from structctl.readers.lists.tag_matches import Subject
 from structctl.readers.lists.tag_values import tag_columns
 from structctl.readers.options import ReadOptions
@@ -59,7 +60,7 @@ class TagsFile:
             taken = set[int]().union(*key.rows) if key else range(len(self._table.rows))
             columns, remarks = tag_columns(self._table, taken)
             if key and not self._chosen:
-                remarks += disagreements(self._table, subjects, key)
+                remarks += doubts_about(key, self._table, subjects)
             notes = [*self._table.notes, *remarks, Note(self._how(key))] if subjects else []
             for note in notes:
                 on_note("", note)
