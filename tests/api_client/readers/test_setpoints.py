@@ -229,3 +229,13 @@ def test_an_array_of_state_vectors(tmp_path, turned):
     (tmp_path / "system.json").write_text(json.dumps(NAMED))
     [system] = read(tmp_path / "system.json", setpoints_file=tmp_path / "set.npy", on_note=id)
     assert system.setpoints == {"1": {"a": 1, "d": 4}, "2": {"b": 0.1}}
+
+
+@pytest.mark.parametrize("numbers", [(1, 2, 3, 4), (10, 11, 1001, 1002)])
+def test_an_index_is_that_of_the_labels(setpoints, tmp_path, numbers):
+    atlas = tmp_path / "atlas.csv"
+    atlas.write_text(
+        "index,name\n" + "".join(f"{number},{name}\n" for number, name in zip(numbers, "abcd", strict=True))
+    )
+    text = f"index,rest\n{numbers[1]},2\n{numbers[0]},1\n"
+    assert setpoints(text, NUMBERED, labels_file=atlas) == {"rest": {"a": 1, "b": 2}}

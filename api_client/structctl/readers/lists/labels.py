@@ -48,4 +48,5 @@ class LabelsFile:
             return system
         for note in found[1]:
             source.add(note)
+        source.atlas_numbers = self._table.by_number(found[0])
         return assemble(structure_of(system), labels, system.name, system.tags)

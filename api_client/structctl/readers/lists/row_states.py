@@ -1,7 +1,7 @@
 """Which state each row of a side table is about: by a column of names, by an index, or by the order of the rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from structctl.readers.lists.state_cells import NetworkLabels
@@ -82,8 +82,11 @@ class KeyColumns:
         by_name = self._by_name(states)
         return {*self._indexes, *(self._names[:1] if by_name is None else [by_name])}
 
-    def row_states(self, states: Labels, by_position: bool) -> RowStates:
-        """Match the rows to a system's states. ``by_position`` says that those have no names that a table must use."""
+    def row_states(self, states: Labels, by_position: bool, atlas: Mapping[int, str]) -> RowStates:
+        """Match the rows to a system's states.
+
+        ``by_position`` says that those have no names that a table must use. ``atlas`` has them by their labels' index.
+        """
         table = self._table
         if (at := self._by_name(states)) is not None:
             return RowStates(list(map(NetworkLabels(Lookup(states)).spelled, table.column(at))), None)
@@ -92,13 +95,22 @@ class KeyColumns:
         if self._names and not by_position and not all(map(WHOLE.fullmatch, texts_of(states))):
             return RowStates(table.column(self._names[0]), None)
         if self._indexes:
-            return self._by_index(self._indexes[0], states)
+            return self._by_atlas(self._indexes[0], atlas) or self._by_index(self._indexes[0], states)
         if len(table.rows) != len(states):
             raise table.error(f"the table has {counted(len(table.rows), 'row')} for {counted(len(states), 'state')}")
         texts = list(texts_of(states))
         if all(map(WHOLE.fullmatch, texts)):
             texts.sort(key=whole_number)
         return RowStates(texts, None if isinstance(states, range) else f"in this order: {some(texts, 4)}")
+
+    def _by_atlas(self, at: int, atlas: Mapping[int, str]) -> RowStates | None:
+        """The labels' own index counts if it has the number of every row but the background."""
+        rows = self._table.rows
+        numbers = list(map(whole_number, self._table.column(at)))
+        if not atlas or not all(n in atlas or is_background(row) for n, row in zip(numbers, rows, strict=True)):
+            return None
+        labels = [atlas.get(number, f"number {number}") for number in numbers]
+        return RowStates(labels, f"by column {self._table.title(at)}, numbered as in the labels")
 
     def _by_index(self, at: int, states: Labels) -> RowStates:
         """The numbers count from 0, unless one of them is the number of states."""

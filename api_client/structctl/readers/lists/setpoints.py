@@ -107,7 +107,7 @@ class _Reader:
         """Pair each row with its state. Those of unknown states are refused, or else dropped."""
         table, system = self._table, self._system
         by_position = isinstance(system.states, range) or self._source.names_its_numbers
-        labels, how = self._keys.row_states(system.states, by_position)
+        labels, how = self._keys.row_states(system.states, by_position, self._source.atlas_numbers)
         if how:
             self._source.note(f"the rows of {table.file} are the states {how}")
         pairs = list(zip(labels, table.rows, strict=True))

@@ -45,6 +45,8 @@ class Source:
     node_table: "Source | None" = None
     names_its_numbers: bool = False
     """Whether the states' names come from a workspace, whose states lists may still give by number."""
+    atlas_numbers: dict[int, str] = field(default_factory=dict)
+    """The states by their index in ``--labels-file``, which other side files may use too."""
     stacked: int = 0
     """How many subjects it holds, if it is a stack."""
     subject_ids: list[str] = field(default_factory=list)

@@ -204,3 +204,11 @@ class LabelTable:
             return None
         how = self._how(f"by their numbers in column {self._table.title(self._index)}")
         return self._names([rows[str(state)] for state in states]), self._notes + how
+
+    def by_number(self, names: Sequence[str]) -> dict[int, str]:
+        """Return these names by their index, if the table has one."""
+        if self._index is None:
+            return {}
+        taken = set(names)
+        rows = (row.cells for row in self._rows)
+        return {whole_number(cells[self._index]): cells[self._name] for cells in rows if cells[self._name] in taken}
