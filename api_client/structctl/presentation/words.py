@@ -35,6 +35,7 @@ def sizes(system: System) -> str:
         "named actuator": structure.actuator_catalog and structure.actuator_catalog.costs,
         "excluded state": structure.excluded,
         "preferred state": structure.preferred,
+        "setpoint": structure.weights.setpoints,
     }.items():
         if part is not None:
             counts[noun] = len(part)

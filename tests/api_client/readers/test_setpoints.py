@@ -239,3 +239,12 @@ def test_an_index_is_that_of_the_labels(setpoints, tmp_path, numbers):
     )
     text = f"index,rest\n{numbers[1]},2\n{numbers[0]},1\n"
     assert setpoints(text, NUMBERED, labels_file=atlas) == {"rest": {"a": 1, "b": 2}}
+
+
+@pytest.mark.parametrize("title", ["entrez", "cortex_id", "geneID", "hemisphere", "nvoxels"])
+def test_codes_are_no_setpoints(setpoints, title):
+    assert setpoints(f"state,{title},fluid\na,7,1\nb,9,2\n") == {"fluid": {"a": 1, "b": 2}}
+
+
+def test_codes_do_not_hide_the_groups(setpoints):
+    assert setpoints("state,cortex_id,network\na,1,vis\nb,1,motor\nc,2,vis\nd,7,motor\n") == GROUPS

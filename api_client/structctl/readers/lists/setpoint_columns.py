@@ -27,6 +27,8 @@ _BESIDE_GROUPS = (
     r"colou?r|vol(ume)?(mm3?)?|size|(n|num)?(voxels|vertices)|hemi(sphere)?|side|index.+|.+index|order|mni.|.mni"
 )
 """Headers of what else an atlas lists beside each region's group."""
+_CODE = re.compile(r"(.*[\W_])?([iI][dD]|[cC]ode)|.*[a-z]I[Dd]|(?i:entrez.*|hemi(sphere)?|n(um)?_?(voxels|vertices))")
+"""Headers, as they are written, of whole numbers that describe a state and are not its value."""
 _PARCEL = re.compile(r"(?:\d+Networks_)?[LR]H_([A-Za-z]+)_(?:\w+_)?\d+")
 """A name in Schaefer's atlases, such as ``7Networks_LH_Default_PFC_1``. It holds that of a network."""
 _BRIGHTEST = 255
@@ -95,6 +97,11 @@ def _could_be_groups(table: SideTable, at: int, is_alone: bool) -> bool:
     return _is_called(table, at, GROUPS[-1]) or (is_alone and is_unnamed)
 
 
+def _holds_codes(table: SideTable, at: int) -> bool:
+    cells = filter(None, table.column(at))
+    return bool(table.header and _CODE.fullmatch(table.header[at])) and all(map(WHOLE.fullmatch, cells))
+
+
 def _has_values(table: SideTable, at: int) -> bool:
     """An empty column under a setpoint's name is one of zeros."""
     is_named = bool(table.header and table.header[at]) and not _is_called(table, at, LABEL_COLUMNS.pattern)
@@ -137,6 +144,7 @@ def setpoint_columns(table: SideTable, keys: set[int]) -> Columns:
     usable = [at for at in filled if at not in of_an_atlas]
     groups = [at for at in usable if _could_be_groups(table, at, len(usable) == 1)]
     values = [at for at in others if at not in groups and at not in of_an_atlas and _has_values(table, at)]
+    values = [at for at in values if not _holds_codes(table, at)]
     parcels = _column_of_parcels(table)
     if groups or parcels is not None:
         values = [at for at in values if not _is_called(table, at, _BESIDE_GROUPS)]
@@ -150,6 +158,6 @@ def setpoint_columns(table: SideTable, keys: set[int]) -> Columns:
     cause = "no column holds values or groups of states"
     if filled:
         listed = some([table.title(at) for at in filled])
-        cause += f", as {listed} look like an atlas's coordinates or colours: add a column 'network', or give setpoints"
-        cause += " other names in a header"
+        cause += f", as {listed} look like an atlas's coordinates, colours or codes: add a column 'network', "
+        cause += "or give setpoints other names in a header"
     raise table.error(cause, table.header_line or table.rows[0].line)
