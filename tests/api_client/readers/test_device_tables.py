@@ -38,6 +38,9 @@ def channels(entries):
         "!Source\tMade up\npert_iname\tphase\tmoa\ttarget\nboth\tLaunched\tblocker\ta|b\nlast\tLaunched\tblocker\td\n",
         "Target,Target Gene Symbol,Ligand ID,Ligand\nx,a,1,both\ny,b,1,both\nz,d,2,last\n",
         "# Fields:\n# ChemicalName,ChemicalID,GeneSymbol\n#\nboth,C1,a\nboth,C1,b\nlast,C2,d\n",
+        "drug,targets\nboth,\"['a', 'b']\"\nlast,['d']\n",
+        "Drug,Primary target,Secondary target\nboth,a,b\nlast,d,\n",
+        "drug,gene\nboth,a\nboth,b\n-,c\n-,a\nlast,d\n",
         "name,type,gene\nboth,x,a\nboth,x,b\nlast,y,d\n",
         "device,from_bus,to_bus\nboth,a,b\nlast,d,\n",
         "sensor,state,weight (kg)\nboth,a,2\nboth,b,2\nlast,d,3\n",
@@ -254,3 +257,13 @@ def test_a_json_file_mixes_devices_and_states(form):
 
 def test_a_remark_that_mentions_a_state_is_no_target(form):
     assert form("a\tb, and others\nc\tunsure\n", "targets_file")["targets"] == ["a", "c"]
+
+
+@pytest.mark.parametrize(("second", "is_noted"), [("TT-102", True), ("TT-101", False)])
+def test_two_instruments_of_one_name_get_a_note(form, notes, second, is_noted):
+    form(f"Tag,Instrument,Node\nTT-101,thermocouple,a\n{second},thermocouple,c\n")
+    assert ("though they differ in 'Tag'" in " ".join(notes)) == is_noted
+
+
+def test_outputs_take_their_noise_without_a_column_of_devices(form):
+    assert form("bus,noise\na,0.1\nc,0.2\n", "outputs_file")["output_noise"] == [0.1, 0.2]

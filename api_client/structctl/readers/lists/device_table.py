@@ -1,13 +1,12 @@
 """A table of devices, with a row for each link between a device and a state."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from structctl.readers.lists.list_file import COSTS, DEVIATION, DEVICE_KINDS, NOISES, NOT_A_NOISE
-from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, state_column
+from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, likeness, state_column
 from structctl.readers.numbers import decimal_marks, doubt_about, value_of
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
@@ -30,7 +29,9 @@ COLUMNS = re.compile(
 """Any of these marks a row as the header."""
 _MASS = re.compile(r"(?i)weight\W*(kg|g|lbs?)\W*")
 """How heavy a device is says nothing about its links."""
-_NO_DEVICE = ("NA", "N/A", "n/a", "NULL", "NaN", "nan")
+_SERIAL = re.compile(rf"(device|{DEVICE_KINDS})?(tag|serial)(id|no|number|name)?|(device|{DEVICE_KINDS})(id|no|number)")
+"""Headers of what tells apart two instruments of one kind."""
+_NO_DEVICE = ("NA", "N/A", "n/a", "NULL", "NaN", "nan", "#N/A", "None", "-", "–", "?")
 """How exports mark a link whose device is not known."""
 
 
@@ -148,7 +149,7 @@ def catalog_columns(table: SideTable, known: Lookup) -> tuple[Columns, list[Note
 
 
 def given_columns(table: SideTable, known: Lookup) -> Columns | None:
-    """Return the columns of a file of inputs or outputs, or None if it is a plain list, with no devices or weights."""
+    """Return the columns of a file of inputs or outputs, or None if it has no devices, weights or noises."""
     if table.header is None or all(name in known for name in table.header if name):
         return None
     columns = _named_columns(table, known)
@@ -157,7 +158,20 @@ def given_columns(table: SideTable, known: Lookup) -> Columns | None:
             columns = columns._replace(states=(columns.device,), device=None)
         elif holding := [at for at in _others(table, columns) if _hits(table, at, known)]:
             columns = columns._replace(states=_state_columns(table, holding, known))
-    return columns if columns.states and (columns.device, columns.weight) != (None, None) else None
+    says_more = (columns.device, columns.weight, columns.noise) != (None, None, None)
+    return columns if columns.states and says_more else None
+
+
+def _merged_devices(table: SideTable, device: int, others: list[int]) -> Iterator[Note]:
+    """Note where rows of one name have several serial numbers."""
+    serials = [at for at in others if table.header and _SERIAL.fullmatch(plain(table.header[at]))]
+    for at in serials:
+        pairs = {(row.cells[device], row.cells[at]) for row in table.rows if row.cells[at]}
+        if len(pairs) > len(dict(pairs)):
+            yield Note(
+                f"rows with one name in column {table.title(device)} are one device, though they differ in "
+                f"{table.title(at)}; to keep them apart, call that column device ({table.file})"
+            )
 
 
 def unused_columns(table: SideTable, columns: Columns) -> list[Note]:
@@ -167,6 +181,8 @@ def unused_columns(table: SideTable, columns: Columns) -> list[Note]:
     notes = [Note(f"further columns of the devices are left out: {some(titles)} ({table.file})", None, True)]
     if columns.noise is None:
         notes += [Note(f"{NOT_A_NOISE.format(name)} ({table.file})") for name in titles if DEVIATION.search(name)]
+    if columns.device is not None:
+        notes += _merged_devices(table, columns.device, others)
     return notes if others else []
 
 
@@ -241,9 +257,9 @@ def _require_complete(table: SideTable, device: Device) -> None:
 
 
 def cells_with_lists(table: SideTable, columns: Columns, labels: NetworkLabels) -> dict[str, list[str]]:
-    """Return the cells that name several of a network's states, with those states."""
+    """Return the cells that list a network's states, with those states."""
     cells = dict.fromkeys(cell for at in columns.states for cell in table.column(at))
-    return {cell: states for cell in cells if len(states := labels.listed_in(cell)) > 1}
+    return {cell: states for cell in cells if (states := labels.listed_in(cell)) != [cell]}
 
 
 def _lookalikes(named: Iterable[tuple[str, int]]) -> list[int]:
@@ -251,8 +267,7 @@ def _lookalikes(named: Iterable[tuple[str, int]]) -> list[int]:
     first: dict[str, str] = {}
     lines = []
     for name, line in named:
-        folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-        if first.setdefault(folded, name) != name:
+        if first.setdefault(likeness(name), name) != name:
             lines.append(line)
     return lines
 

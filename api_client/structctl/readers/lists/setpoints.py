@@ -4,13 +4,13 @@ import math
 import os
 from collections import Counter
 from typing import Any
-from unicodedata import normalize
 
 from structctl.readers.graphs.json_forms import require_distinct_keys
 from structctl.readers.lists.row_states import KeyColumns, is_background
 from structctl.readers.lists.setpoint_columns import Columns, network_of, numbers_the_rows, setpoint_columns
 from structctl.readers.lists.setpoint_table import by_state, table_of, value_in
 from structctl.readers.lists.side_table import SideFile, SideFileError
+from structctl.readers.lists.state_cells import likeness
 from structctl.readers.lists.unknown import drop_unknown
 from structctl.readers.numbers import decimal_marks
 from structctl.readers.opening.source import Source
@@ -71,11 +71,6 @@ def _are_names(given: Any) -> bool:
 
 def _of_length_1(states: list[str]) -> dict[str, float]:
     return dict.fromkeys(states, 1 / math.sqrt(len(set(states))))
-
-
-def _letters(name: str) -> str:
-    """Return what is left of a name without its case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, normalize("NFKC", name).casefold()))
 
 
 def _is_a_float(name: str) -> bool:
@@ -139,8 +134,8 @@ class _Reader:
             self._source.note(f"states without a group in {table.file} are 0 in every setpoint: {without:,}")
         if not groups:
             raise table.error("no state has a group", table.rows[0].line)
-        spellings = Counter(map(_letters, groups))
-        if alike := [brief(name) for name in groups if spellings[_letters(name)] > 1]:
+        spellings = Counter(map(likeness, groups))
+        if alike := [brief(name) for name in groups if spellings[likeness(name)] > 1]:
             self._source.note(f"groups of {table.file} that are spelled almost alike are kept apart: {some(alike)}")
         names = sorted(groups, key=whole_number) if all(map(WHOLE.fullmatch, groups)) else list(groups)
         each = "network in the names" if columns.in_names else "group"

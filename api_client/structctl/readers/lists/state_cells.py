@@ -8,8 +8,10 @@ from structctl.readers.tables.headers import plain
 from structctl_schema.system.labels import Lookup
 
 _SURELY_STATES = re.compile(r"(from|to)?(state|node|bus|junction|location)(s|es)?(ids?|no|nr|number|index)?\d*")
-_WHICH_END = re.compile(r"(?i)^(from|to)[ _.-]|[ _.-]([ab]|from|to)$")
+_WHICH_END = re.compile(r"(?i)^(from|to|primary|secondary)[ _.-]|[ _.-]([ab]|from|to)$")
 _WHOLE_NUMBERS = re.compile(r"[\d+ ]*")
+_PRINTED_LIST = re.compile(r"\[\s*('[^']+'[\s,]*+)++\]")
+"""As pandas saves a cell that holds a list."""
 _SEPARATORS = "|;,+"
 """Between the states in one cell. Only the first that occurs counts, so that ``Ca2+|EGFR`` has two states."""
 
@@ -32,6 +34,8 @@ class NetworkLabels:
         """Return the states of a cell such as ``EGFR|ERBB2``. It stays whole if it is a label, or if no part is."""
         if cell in self:
             return [cell]
+        if _PRINTED_LIST.fullmatch(cell):
+            return cell.split("'")[1::2]
         sign = next((sign for sign in _SEPARATORS if sign in cell), None)
         parts = list(filter(None, map(str.strip, cell.split(sign))))
         known = [part in self for part in parts]
@@ -40,7 +44,12 @@ class NetworkLabels:
 
     def hits(self, cells: Sequence[str]) -> int:
         """Count the cells that name a state."""
-        return sum(cell in self or len(self.listed_in(cell)) > 1 for cell in cells)
+        return sum(any(state in self for state in self.listed_in(cell)) for cell in cells)
+
+
+def likeness(name: str) -> str:
+    """Return what names share that differ only in case, spacing or a final full stop, and so may be slips."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _stem(title: str) -> str:
