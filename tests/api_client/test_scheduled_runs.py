@@ -108,3 +108,16 @@ def test_a_schedule_is_failing_until_a_run_passes(nights):
     assert failing()
     judge(2, passed=True)
     assert not failing()
+
+
+@pytest.mark.slow
+def test_runs_are_their_schedules_owners_and_outlast_a_later_keep(nights, monkeypatch):
+    monkeypatch.setenv("STRUCTCTL_USER", "first")
+    nights.add("n")
+    monkeypatch.setenv("STRUCTCTL_USER", "second")
+    nights.tick_until("select 1 from firings where ended is not null")
+    nights.service.database.write(lambda tx: schedules.remove(tx, "n"))
+    nights.add("n", keep=1)
+    nights.tick_until("select count(*) from firings where ended is not null having count(*) = 3")
+    owners = [row["owner"] for row in nights.client.query("select owner from batches order by created")]
+    assert owners == ["first", "second"]

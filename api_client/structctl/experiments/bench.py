@@ -48,7 +48,7 @@ class _Case(NamedTuple):
     judgement: Judgement
 
 
-def start_run(service: Service, suite: Suite, name: str) -> Any:
+def start_run(service: Service, suite: Suite, name: str, owner: str | None = None) -> Any:
     """Safe to repeat. Repeats are spread over the run, so that one busy moment spoils few of a case."""
 
     def register(tx: Transaction) -> None:
@@ -63,7 +63,7 @@ def start_run(service: Service, suite: Suite, name: str) -> Any:
     service.broker()
     service.database.write(register)
     items = (case._replace(tags={**case.tags, "repeat": at}) for at in range(suite.repeats) for case in suite.cases)
-    settings = Settings("bench", options_key(suite.options), recompute=True)
+    settings = Settings("bench", options_key(suite.options), recompute=True, owner=owner)
     return service.submit(name, settings, items, suite.options, suite.bases)[0]
 
 

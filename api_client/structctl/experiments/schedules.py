@@ -187,11 +187,11 @@ def _suite(tx: Transaction, schedule_id: int) -> Suite | None:
     return msgspec.msgpack.decode(stored, type=Suite) if stored else None
 
 
-def _start(service: Service, schedule_id: int, name: str) -> None:
+def _start(service: Service, schedule: Any, name: str) -> None:
     with service.database.reading() as tx:
-        suite = _suite(tx, schedule_id)
+        suite = _suite(tx, schedule.id)
     if suite is not None:
-        start_run(service, suite, name)
+        start_run(service, suite, name, schedule.owner)
         log.info("run started", extra={"fields": {"batch": name}})
 
 
@@ -201,10 +201,12 @@ def _log(report: alarms.Report | None) -> None:
 
 
 def _drop_old_runs(database: Database, schedule: Any) -> None:
+    """Those of a removed schedule that had the same name stay, since they may be somebody else's."""
     with database.reading() as tx:
         sql = """select b.id, b.jobs from firings f left join batch_records b on b.name = f.batch
-                 where f.schedule_id = :id order by f.slot desc"""
-        old = [batch for batch in tx.rows(sql, id=schedule.id)[schedule.keep :] if batch.id is not None]
+                 where f.schedule_id = :id and f.fired >= :added order by f.slot desc"""
+        runs = tx.rows(sql, id=schedule.id, added=schedule.created)
+        old = [batch for batch in runs[schedule.keep :] if batch.id is not None]
         now = tx.now()
     for name in delete_ended(database, old, now):
         log.info("old run deleted", extra={"fields": {"batch": name}})
@@ -214,7 +216,7 @@ def _advance(service: Service, schedule: Any, now: float) -> None:
     database = service.database
     if schedule.slot is None or schedule.ended:
         if due_slot(schedule, now) and (name := database.write(lambda tx: claim_slot(tx, schedule.id, now))):
-            _start(service, schedule.id, name)
+            _start(service, schedule, name)
         return
     with database.reading() as tx:
         batch = tx.row("select * from batch_records where name = :name", name=schedule.batch)
@@ -230,7 +232,7 @@ def _advance(service: Service, schedule: Any, now: float) -> None:
     elif batch and batch.submitted:
         service.start(batch.id)
     elif now - schedule.fired > _TAKE_OVER_SECONDS:
-        _start(service, schedule.id, schedule.batch)
+        _start(service, schedule, schedule.batch)
 
 
 def _report_fault(database: Database, schedule: Any, now: float, error: Exception) -> None:

@@ -29,6 +29,8 @@ class Settings:
     recompute: bool = False
     verify: bool = False
     """Whether workers check each answer before they store it."""
+    owner: str | None = None
+    """Whose a new batch is, if not the current user's."""
 
     def __post_init__(self) -> None:
         if self.priority not in range(10):
@@ -67,9 +69,8 @@ def open_batch(tx: Transaction, name: str, settings: Settings) -> Any:
                memory_limit = :memory_limit, verify = coalesce(batch_records.verify, false) or :verify, changed = :now
            returning *""",
         name=name,
-        owner=current_user(),
         now=tx.now(),
-        **asdict(settings),
+        **asdict(settings) | {"owner": settings.owner or current_user()},
     )
     for setting in ("kind", "options", "recompute"):
         if getattr(batch, setting) != getattr(settings, setting):
