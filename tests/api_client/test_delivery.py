@@ -170,3 +170,23 @@ def test_the_test_alarm_says_how_each_receiver_fared(inbox, local):
     local.run("scheduler", "--test-alarm")
     assert inbox.titles("a") == ["structctl: a test of the alarm"]
     assert not (local.folder / "test.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("urls", "number"),
+    [
+        ("json:/127.0.0.1/a,json://127.0.0.1/b", 1),
+        ("127.0.0.1/a,json://127.0.0.1/b", 1),
+        ("json://127.0.0.1/a,json:/127.0.0.1/b", 2),
+        ("json://127.0.0.1/a;json//127.0.0.1/b", 2),
+    ],
+)
+def test_a_mistyped_url_among_commas_is_refused(monkeypatch, urls, number):
+    monkeypatch.setenv("STRUCTCTL_NOTIFY", urls)
+    with pytest.raises(UsageError, match=f"URL {number} of STRUCTCTL_NOTIFY is not one"):
+        service_receivers()
+
+
+def test_a_url_that_is_listed_twice_is_one_receiver(monkeypatch):
+    monkeypatch.setenv("STRUCTCTL_NOTIFY", "json://127.0.0.1/a json://127.0.0.1/a")
+    assert len(service_receivers()) == 1

@@ -121,3 +121,13 @@ def test_runs_are_their_schedules_owners_and_outlast_a_later_keep(nights, monkey
     nights.tick_until("select count(*) from firings where ended is not null having count(*) = 3")
     owners = [row["owner"] for row in nights.client.query("select owner from batches order by created")]
     assert owners == ["first", "second"]
+
+
+@pytest.mark.slow
+def test_a_failure_withdraws_the_heartbeat_that_still_waits(site):
+    nights = Nights(site)
+    nights.add("n")
+    nights.tick_until("select 1 from notices where kind = 'heartbeat'")
+    nights.change("""update bench_measurements set answer = '{"generic_rank": 99}'""")
+    nights.tick_until("select 1 from notices where kind = 'failure'")
+    assert nights.client.query("select kind from notices") == [{"kind": "failure"}]

@@ -21,6 +21,8 @@ _LONGEST_NAME = 60
 """Of a suite in a title, whose last words are the news."""
 _MOST_LOGGED = 20
 """Cases in one line of the log, which has to stay readable."""
+_HEARTBEAT = "heartbeat for "
+"""In a heartbeat's title, the name of its run follows this."""
 
 Report = tuple[int, str, dict[str, Any]]
 """The level, the event and the fields of a line of the log, to be written once the transaction holds."""
@@ -47,6 +49,14 @@ def _body(opening: Sequence[str], cases: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
+def _raise_alarm(tx: Transaction, schedule: Any, title: str, body: str) -> None:
+    """Post a failure. A heartbeat of this schedule that still waits would now tell its monitor that all is well."""
+    sql = """delete from notices where kind = 'heartbeat'
+             and title in (select cast(:start as text) || batch from firings where schedule_id = :id)"""
+    tx.run(sql, start=_HEARTBEAT, id=schedule.id)
+    notices.post(tx, Message("failure", title, body))
+
+
 def overdue(tx: Transaction, schedule: Any, suite: str, fault: str | None = None) -> Report | None:
     """Raise the alarm for a run that has passed its deadline, unless another scheduler has.
 
@@ -63,13 +73,13 @@ def overdue(tx: Transaction, schedule: Any, suite: str, fault: str | None = None
     elif not (batch and batch.submitted):
         cause = "it could not be submitted: see the scheduler's log"
     else:
-        cause = (
-            f"{counted(open_jobs(tx, batch.id)[0], 'job')} left; {progress(tx, batch).waiting or 'they are running'}"
-        )
+        waiting = progress(tx, batch).waiting
+        state = f"waiting: {waiting}" if waiting else "running"
+        cause = f"{counted(open_jobs(tx, batch.id)[0], 'job')} left, {state}"
         sql = "select distinct name, analysis from results where batch = :name and status in ('queued', 'running')"
         cases = [f"unfinished: {name}, {analysis}" for name, analysis in tx.rows(sql, name=batch.name)]
     opening = [f"Overdue: {cause}.", f"The run {schedule.batch} has passed its deadline, and later slots wait for it."]
-    notices.post(tx, Message("failure", _title(suite, "is overdue"), _body(opening, cases)))
+    _raise_alarm(tx, schedule, _title(suite, "is overdue"), _body(opening, cases))
     fields = {"batch": schedule.batch, "suite": suite, "cause": cause, "cases": cases[:_MOST_LOGGED]}
     return logging.ERROR, "run overdue", fields
 
@@ -95,9 +105,9 @@ def ended(tx: Transaction, schedule: Any, batch: Any, passed: bool) -> Report | 
         opening.insert(0, f"Cases: {', '.join(f'{count:,} {outcome}' for outcome, count in counts.items())}.")
     body = _body(opening, cases)
     if not passed:
-        notices.post(tx, Message("failure", _title(suite, "has failed"), body))
+        _raise_alarm(tx, schedule, _title(suite, "has failed"), body)
     else:
-        notices.post(tx, Message("heartbeat", f"heartbeat for {batch.name}"))
+        notices.post(tx, Message("heartbeat", _HEARTBEAT + batch.name))
         if late.overdue is not None or (before is not None and not before.passed):
             notices.post(tx, Message("success", _title(suite, "passes again"), body))
     fields = {"batch": batch.name, "passed": passed, "suite": suite, "cases": cases[:_MOST_LOGGED]}

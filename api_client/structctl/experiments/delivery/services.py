@@ -2,16 +2,19 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Set
 from typing import Any
 
 import apprise
-from apprise.utils.parse import parse_urls
 
 from structctl.experiments.delivery.causes import cause_in
 from structctl.experiments.delivery.receiver import Attempt, Receiver
 from structctl.experiments.notices import Message
 from structctl_schema.errors import UsageError
+
+_BEFORE_A_URL = re.compile(r"(?i)[,;]+(?=[a-z0-9]{1,32}(?::/|//))")
+"""Other commas separate the targets of one URL. A mistyped scheme counts too, so that its URL is refused."""
 
 
 class _Targets:
@@ -93,14 +96,20 @@ class ServiceReceiver(Receiver):
         return Attempt(failure, targets.reached())
 
 
+def _urls_in(word: str) -> list[str]:
+    """Split URLs that commas join. Apprise's own way would silently drop or merge a mistyped one."""
+    return list(filter(None, _BEFORE_A_URL.split(word.strip(",;"))))
+
+
 def service_receivers() -> list[Receiver]:
     """Return one receiver for each URL of ``STRUCTCTL_NOTIFY``."""
     for name in ("apprise", "urllib3"):  # their logs quote URLs
         logging.getLogger(name).addHandler(logging.NullHandler())
         logging.getLogger(name).propagate = False
     logging.getLogger("apprise").setLevel(logging.DEBUG)  # where it says why a connection failed
-    found: list[Receiver] = []
-    for place, word in enumerate(os.environ.get("STRUCTCTL_NOTIFY", "").split()):
-        for url in parse_urls(word.strip(",;")):  # type: ignore[no-untyped-call]
-            found.append(ServiceReceiver(url, len(found) + 1, place))
-    return found
+    found: dict[str, Receiver] = {}  # a URL that is listed twice is one receiver
+    words = enumerate(os.environ.get("STRUCTCTL_NOTIFY", "").split())
+    listed = [(place, url) for place, word in words for url in _urls_in(word)]
+    for number, (place, url) in enumerate(listed, 1):
+        found.setdefault(url, ServiceReceiver(url, number, place))
+    return list(found.values())
