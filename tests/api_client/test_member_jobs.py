@@ -209,3 +209,19 @@ def test_what_is_served_against_a_failure_is_that_after_the_worst():
     assert result.verify()
     assert result.served == ["small/a"]
     assert result.member_reached == {"small": 1, "large": 0}
+
+
+def test_each_error_says_which_member_and_which_failure_it_is_for():
+    words = analyze(REACTOR, "dedicated_sensors", max_error=0.3, survive=1).explain()
+    assert "The RMS error is 0.2913 in the worst member after the worst failure." in words
+    assert "RMS error by member, after its own worst failure:" in words
+
+
+def test_copies_are_counted_in_the_words_and_in_the_picture():
+    plant = System.from_matrices([[-1]], states=["tank"], process_noise=1, sensor_noise=1)
+    result = analyze(plant, "dedicated_sensors", max_cost=3, survive=2)
+    texts = [text.get_text() for text in result.plot().axes[0].texts]
+    assert "The worst failure is that of tank (×2)." in result.explain()
+    assert "■×3:" in texts
+    assert "“×3” counts the copies of one sensor." in texts
+    assert any("after the worst failure" in text for text in texts)

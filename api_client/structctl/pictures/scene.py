@@ -1,7 +1,8 @@
 """One answer as boxes and arrows, which a plot and the report both draw."""
 
+import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ PLACED, GIVEN, TROUBLE = "#7b2d8e", "#5b6570", "#d55e00"
 HIDDEN = "in a hidden mode"
 """This trouble has a dashed border, since the state itself need not be missed."""
 _LONGEST_LABEL = 48
+_COPIES = re.compile(r"×\d+(?=[,:…])")
 _MOST_IN_A_BADGE = 3
 """More devices would make a box several times as wide as its state's name."""
 
@@ -80,18 +82,20 @@ def badges(devices: list[list[int]], sign: str, names: Sequence[str] = ()) -> di
     """Return what stands before the name of each state that has a device, such as "■probe:" or "□0,3:".
 
     A named device shows its name. Any other shows its number, but only where some device has several links.
+    Copies are counted, as in "■×2:".
     """
     if not names:
         numbered = any(len(states) > 1 for states in devices)
         names = [str(number) if numbered else "" for number in range(len(devices))]
-    linked = defaultdict[int, dict[str, None]](dict)
+    linked = defaultdict[int, Counter[str]](Counter)
     for name, states in zip(shortened(names, _LONGEST_LABEL), devices, strict=True):
         for state in states:
-            linked[state][name] = None
-    return {state: _badge(sign, list(filter(None, own))) for state, own in linked.items()}
+            linked[state][name] += 1
+    return {state: _badge(sign, own) for state, own in linked.items()}
 
 
-def _badge(sign: str, names: list[str]) -> str:
+def _badge(sign: str, copies: Counter[str]) -> str:
+    names = [name if count == 1 else f"{name}×{count}" for name, count in copies.items() if name or count > 1]
     if not names:
         return sign
     more = "…" if len(names) > _MOST_IN_A_BADGE else ""
@@ -108,8 +112,10 @@ def _notes(boxes: Sequence[Box], arrows: Sequence[Arrow], marks: Marks) -> list[
     }
     notes = []
     for meaning, found in meanings.items():
-        if example := next((badge for badge in found if len(badge) > 1), None):
+        if example := next((badge for badge in found if _COPIES.sub("", badge[1:]).strip(":")), None):
             notes.append(f"“{example}” before a state lists {meaning}.")
+    if copies := _COPIES.search(" ".join(box.placed + box.given for box in boxes)):
+        notes.append(f"“{copies[0]}” counts the copies of one {marks.device}.")
     if skipped := next((arrow.skipped for arrow in arrows if arrow.skipped), None):
         notes.append(f"“+{skipped}” on an arrow counts the states of that path that are not drawn.")
     return notes

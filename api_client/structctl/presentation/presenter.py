@@ -52,6 +52,11 @@ def _not_a_bare_number(label: object, noun: str = "state") -> str:
     return f"{noun} {label}" if str(label).isdecimal() else str(label)
 
 
+def times(name: object, copies: int) -> str:
+    """Name a device with the number of its copies, if it has several."""
+    return str(name) if copies == 1 else f"{name} (×{copies})"
+
+
 @dataclass(frozen=True)
 class Context:
     """A system, all its results that are being told, and how much to say."""
@@ -95,8 +100,7 @@ class Context:
     def candidates(self, result: ResultData, numbers: Sequence[int]) -> str:
         """List dedicated devices by their states or their names, each once and with the number of its copies."""
         copies = Counter(numbers)
-        pairs = zip(self.names(result, list(copies)), copies.values(), strict=True)
-        texts = [name if count == 1 else f"{name} (×{count})" for name, count in pairs]
+        texts = list(map(times, self.names(result, list(copies)), copies.values()))
         return self.states(texts) if all(number < result.states for number in numbers) else self.some(texts)
 
     def where_to_place(self, result: ResultData) -> Iterator[str]:

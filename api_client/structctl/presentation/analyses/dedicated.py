@@ -38,11 +38,16 @@ def _by_error(question: Question, result: ResultData, context: Context) -> Words
     yield from worth_words(question.device, result, context)
 
 
+def _error_reached(result: ResultData) -> str:
+    when = " after the worst failure" if result.worst_failure else ""
+    return f"error {noise.own_error_text(result)}{when}"
+
+
 CRITERION_PRESENTERS: dict[str, CriterionPresenter] = {
     "structural": BY_TARGETS,
     "on weights": BY_TARGETS,
     "energy": BY_ENERGY,
-    "error": CriterionPresenter(_by_error, lambda result: f"error {noise.own_error_text(result)}"),
+    "error": CriterionPresenter(_by_error, _error_reached),
 }
 
 

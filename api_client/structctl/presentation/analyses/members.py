@@ -1,12 +1,13 @@
 """Presenting what decides a placement for several members, or against failures."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from structctl.presentation.analyses import noise
 from structctl.presentation.bars import Bar, bar_chart
-from structctl.presentation.presenter import Chart, Context, Table, Words
+from structctl.presentation.presenter import Chart, Context, Table, Words, times
 from structctl.results.data import ResultData, options_of, verdict_of
 
 _SERVED = "Targets served"
@@ -46,6 +47,13 @@ def _figures(result: ResultData) -> tuple[str, list[_Figure]]:
     return measure, sorted(figures, key=lambda figure: -math.inf if figure.value is None else -figure.value)
 
 
+def _when(result: ResultData, measure: str) -> str:
+    """Targets are counted after one failure for all. An error or an energy is the worst that its member can meet."""
+    if not options_of(result).survive:
+        return ""
+    return ", after the worst failure" if measure == _SERVED else ", after its own worst failure"
+
+
 def member_words(result: ResultData) -> Words:
     """Give each member's own figure, and name the worst."""
     if not result.member_reached:
@@ -53,8 +61,7 @@ def member_words(result: ResultData) -> Words:
     measure, figures = _figures(result)
     heading = measure if measure.startswith("RMS") else measure.lower()
     rows = [(one.member, one.text if one.value is None or measure == _SERVED else one.value) for one in figures]
-    when = ", after the worst failure" if options_of(result).survive else ""
-    yield Table(f"{measure} by member{when}", ["member", heading], rows)
+    yield Table(f"{measure} by member{_when(result, measure)}", ["member", heading], rows)
     if measure != _SERVED:
         yield f"The worst member is {figures[0].member}."
     elif figures[0].missed:
@@ -64,7 +71,8 @@ def member_words(result: ResultData) -> Words:
 def failure_words(result: ResultData, context: Context) -> Iterator[str]:
     """Name the devices whose loss does the most harm, and give the error while all work."""
     if result.worst_failure:
-        yield f"The worst failure is that of {context.states(result.worst_failure)}."
+        failed = [times(name, copies) for name, copies in Counter(result.worst_failure).items()]
+        yield f"The worst failure is that of {context.states(failed)}."
     if result.intact_error is not None:
         yield f"While all sensors work, the error is {result.intact_error:.4g}."
 
@@ -75,4 +83,4 @@ def member_chart(result: ResultData) -> Iterator[Chart]:
         return
     measure, figures = _figures(result)
     bars = [Bar(one.member, one.text if one.value is None else one.value) for one in figures]
-    yield bar_chart("The members side by side, the worst first", measure, bars)
+    yield bar_chart("The members side by side, the worst first", measure + _when(result, measure), bars)
