@@ -6,6 +6,7 @@ import json
 import pytest
 
 from structctl import System, analyze, read
+from structctl.report.systems_table import systems_table
 
 TANKS = System(
     edges=[("upper", "upper", -1), ("upper", "lower", 1), ("lower", "lower", -2)],
@@ -97,3 +98,13 @@ def test_a_missing_horizon_is_refused_at_submit(site):
     (site.folder / "tanks.json").write_text(json.dumps(TANKS.to_dict(weights=True)))
     refused = site.run("run", "tanks.json", code=1)
     assert "transitions need --horizon" in refused.stderr
+
+
+def test_the_reports_table_of_systems_has_the_mean_energy(site):
+    batch = site.client().submit([TANKS], "tanks", analyses=["transitions"], horizon=2)
+    batch.wait()
+    energies = pairs(batch.results()[0].transition_energies).values()
+    with batch._database.reading() as tx:
+        table = systems_table(tx, batch._row)
+    cells = dict(zip(table["columns"], table["rows"][0], strict=True))
+    assert cells["transitions_mean_energy"] == pytest.approx(sum(energies) / 4, rel=1e-3)

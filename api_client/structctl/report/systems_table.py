@@ -37,13 +37,21 @@ def _cells(jobs: Sequence[Any]) -> dict[str, Any]:
     return cells | {f"{PRESENTERS[job.analysis].column}_error": _error(job) for job in jobs}
 
 
+def _mean_energies(tx: Transaction, batch: Any) -> dict[int, float]:
+    """Return the mean over each system's transitions, where all have an energy."""
+    # PostgreSQL's avg also sums the squares, which overflow.
+    sql = """select system_id, sum(energy) / count(*) as mean from transition_energies where batch = :batch
+             group by system_id having count(energy) = count(*)"""
+    return {row.system_id: row.mean for row in tx.rows(sql, batch=batch.name)}
+
+
 def _answer_columns(systems: Sequence[dict[str, Any]]) -> list[str]:
     """List the columns up to that of the files. One of links is left out where every device has just one."""
     columns = []
     for column in summary.SYSTEM_COLUMNS[: summary.SYSTEM_COLUMNS.index("file")]:
         devices = column.removesuffix("_links")
         if devices == column or any(cells[column] != cells[devices] for cells in systems):
-            columns += [column, f"{column}_error"]
+            columns += [column, f"{column}_error", f"{column}_mean_energy"]
     return [column for column in columns if any(cells.get(column) is not None for cells in systems)]
 
 
@@ -89,6 +97,9 @@ def systems_table(tx: Transaction, batch: Any) -> dict[str, Any]:
     for jobs in islice(summary.jobs_by_system(tx, batch), MOST_SYSTEMS):
         systems.append(_cells(jobs))
         tags.append(msgspec.json.decode(jobs[0].tags or "{}"))
+    energies = _mean_energies(tx, batch) if any(cells["transitions"] for cells in systems) else {}
+    for cells in systems:
+        cells["transitions_mean_energy"] = energies.get(cells["system_id"])
     _drop_the_common_folder(systems)
     answer_columns = _answer_columns(systems)
     shared = _take_shared(tags)
