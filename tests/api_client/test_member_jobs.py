@@ -225,3 +225,10 @@ def test_copies_are_counted_in_the_words_and_in_the_picture():
     assert "■×3:" in texts
     assert "“×3” counts the copies of one sensor." in texts
     assert any("after the worst failure" in text for text in texts)
+
+
+def test_members_of_one_name_are_named_by_their_files(tmp_path):
+    for file in ("a.json", "b.json"):
+        written(tmp_path, file, FORWARD.to_dict())
+    with pytest.raises(InputError, match=r"two members are called 'forward' \(from .*a\.json, .*b\.json\)"):
+        list(read(tmp_path, together="all"))

@@ -1,5 +1,6 @@
 """Targets, devices and candidates as people keep them."""
 
+import openpyxl
 import pytest
 
 from structctl import InputError
@@ -149,3 +150,12 @@ def test_as_many_devices_as_states_are_no_matrix(listed):
 def test_a_point_that_may_group_thousands_gets_a_note(listed, notes, option, other, is_doubtful):
     listed(option, f"device;state;cost\nx;a;1.200\ny;b;{other}\n")
     assert ("a cost such as 1.200" in " ".join(notes)) == is_doubtful
+
+
+def test_a_workbooks_readme_is_passed_over(load, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "README"
+    book.active.append(["The genes of the screen"])
+    book.create_sheet("May").append(["c"])
+    book.save(tmp_path / "list.xlsx")
+    assert load("net.csv", NET, targets_file=tmp_path / "list.xlsx").targets == ["c"]

@@ -24,6 +24,8 @@ from structctl_schema import limits
 from structctl_schema.errors import InputError, brief
 
 _JSON = re.compile(r'\s*(\[\s*["{]|\{\s*")')
+_ABOUT = re.compile(r"readme|about|notes?|info(rmation)?|legend|description|(data)?dictionary|codebook|contents|cover")
+"""The titles of sheets that describe the data."""
 _MARKUP = re.compile(r"(?i)\s*<(\?xml|!doctype|html>|atlas>|\w+ \w+=)")
 
 
@@ -124,9 +126,9 @@ def _chosen_sheet(source: Source, wanted: str) -> list[Row]:
     sheets = sheets_of(source)
     if not sheets:
         raise InputError("the workbook is empty")
-    title = next((title for title in sheets if plain(title) == plain(wanted)), next(iter(sheets)))
+    title = min(sheets, key=lambda title: (plain(title) != plain(wanted), bool(_ABOUT.fullmatch(plain(title)))))
     if len(sheets) > 1:
-        source.left_out(f"only the sheet {brief(title)} is read: the one called {wanted}, or else the first")
+        source.left_out(f"only the sheet {brief(title)} is read: the one called {wanted}, or else the first with data")
     return sheets[title]
 
 
