@@ -215,6 +215,7 @@ def test_each_error_says_which_member_and_which_failure_it_is_for():
     words = analyze(REACTOR, "dedicated_sensors", max_error=0.3, survive=1).explain()
     assert "The RMS error is 0.2913 in the worst member after the worst failure." in words
     assert "RMS error by member, after its own worst failure:" in words
+    assert "Error by target, after its member's worst failure:" in words
 
 
 def test_copies_are_counted_in_the_words_and_in_the_picture():

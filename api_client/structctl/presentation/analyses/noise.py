@@ -48,7 +48,7 @@ def error_text(error: float | None, unknown: bool = False) -> str:
     return cell_text(error_cell(error, unknown))
 
 
-def which_case(result: ResultData) -> str:
+def _which_case(result: ResultData) -> str:
     """Return the words that say which member and which failure ``rms_error`` is for, after a space."""
     member = " in the worst member" if result.member_errors else ""
     return member + (" after the worst failure" if result.worst_failure else "")
@@ -86,7 +86,7 @@ def error_words(result: ResultData, context: Context) -> Words:
     with_all = "" if result.least_error is None else f", and with one on every candidate {result.least_error:.4g}"
     if result.intact_error is not None:  # spares can do better than one on each, so that figure would mislead
         with_all = ""
-    yield f"The RMS error is {error_text(error)}{which_case(result)}. With no sensor it is {without}{with_all}."
+    yield f"The RMS error is {error_text(error)}{_which_case(result)}. With no sensor it is {without}{with_all}."
     if result.error_certainty == "numerical":
         yield "Some of these errors are estimates, since the budget does not cover the precision for a proof."
     yield from overruled_words(result, context)
@@ -94,10 +94,11 @@ def error_words(result: ResultData, context: Context) -> Words:
         yield f"Warning: the sensors remove only {1 - error / none:.1%} of the error."
     if len(result.target_errors) > 1:
         rows = zip(target_names(result, context), map(error_cell, result.target_errors), strict=True)
-        title = f"Error by target{which_case(result)}"
+        whose = "its member's" if result.member_errors else "the"
+        title = f"Error by target, after {whose} worst failure" if result.worst_failure else "Error by target"
         yield Table(title, ["target", "RMS error"], sorted(rows, key=lambda row: largest_first(row[1])))
         if result.worst_failure:
-            yield "That failure is the worst for all targets together. Another may leave one of them a larger error."
+            yield "The worst failure is that for the targets together. Another may leave one of them a larger error."
 
 
 def placement_by_error(question: Question, result: ResultData, context: Context) -> Words:
