@@ -10,7 +10,7 @@ from structctl.readers.lists.side_table import read_side_table
 from structctl.readers.lists.tag_doubts import doubts_about
 from structctl.readers.lists.tag_key import ID_COLUMNS, Key, best_key, id_columns, position_of
 from structctl.readers.lists.tag_matches import Subject
-from structctl.readers.lists.tag_values import tag_columns
+from structctl.readers.lists.tag_values import require_saved_values, tag_columns
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note, Record
 from structctl.readers.tables.headers import plain
@@ -33,6 +33,7 @@ class TagsFile:
         named = {at: name for at, name in enumerate(table.header or []) if name}
         if len(set(named.values())) < len(named):
             raise table.error("two columns have the same name", table.header_line)
+        require_saved_values(table)
         names = options.tags_key.split(",") if isinstance(options.tags_key, str) else options.tags_key or ()
         self._chosen = [position_of(table, name.strip()) for name in names]
 

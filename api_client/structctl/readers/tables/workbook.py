@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,12 +15,15 @@ from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.system.system import System
 
+DATE_CELL = re.compile(f"{UNUSABLE}the date (.*), which Excel may have made of a name")
+"""A date is no name and no number. Where it is welcome, as in a tag, the group gives it in ISO form."""
+
 
 def _text(value: Any, formula: Any) -> str:
     if value is None:
         return f"{UNUSABLE}a formula without a saved value" if str(formula).startswith("=") else ""
     if isinstance(value, datetime.date | datetime.time):
-        return f"{UNUSABLE}the date {value}, which Excel may have made of a name"
+        return f"{UNUSABLE}the date {str(value).removesuffix(' 00:00:00')}, which Excel may have made of a name"
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return tidied(str(value)).strip()
