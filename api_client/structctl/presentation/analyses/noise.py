@@ -97,7 +97,7 @@ def error_words(result: ResultData, context: Context) -> Words:
         whose = "its member's" if result.member_errors else "the"
         title = f"Error by target, after {whose} worst failure" if result.worst_failure else "Error by target"
         yield Table(title, ["target", "RMS error"], sorted(rows, key=lambda row: largest_first(row[1])))
-        if result.worst_failure:
+        if result.worst_failure and len(result.target_errors) > len(result.member_errors or ()):
             yield "The worst failure is that for the targets together. Another may leave one of them a larger error."
 
 
