@@ -159,3 +159,9 @@ def test_a_workbooks_readme_is_passed_over(load, tmp_path):
     book.create_sheet("May").append(["c"])
     book.save(tmp_path / "list.xlsx")
     assert load("net.csv", NET, targets_file=tmp_path / "list.xlsx").targets == ["c"]
+
+
+@pytest.mark.parametrize("option", ["candidates_file", "devices_file"])
+def test_a_row_that_starts_like_a_comment_gets_a_note(listed, notes, option):
+    listed(option, "device,state\n#1 probe,a\n# bought in May\nspare,c\n")
+    assert "are left out: line 2; else use --no-comments" in " ".join(notes)

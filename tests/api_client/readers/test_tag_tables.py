@@ -49,6 +49,7 @@ def scores(tmp_path, monkeypatch, notes):
         ("s1 s2", '{"s2": {"score": 20}, "s1": {"score": 10}}'),
         ("sub-NDARINV0A1 sub-NDARINV0B2", "subjectkey,score\nNDAR_INV0B2,20\nNDAR_INV0A1,10\n"),
         ("s1 s2", 'id,score,remark\ns1,10,"moved\n# of scans: 2"\ns2,20,"ok\n% lost: 3"\n'),
+        ("s1 s2", "#SampleID\tscore\n#q2:types\tnumeric\ns1\t10\ns2\t20\n"),
         ("s1 s2", "#SampleID\tscore\ns1\t10\ns2\t20\n"),
         ("s1 s2", "Study;\nExported;today\n;\nid;score\n;(points)\ns1;10,0\ns2;20,0\nTotal;30,0\n"),
         ("s1 s2", '"id" "score"\n"1" "s1" 10\n"2" "s2" 20\n'),

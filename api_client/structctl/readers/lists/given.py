@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from structctl.readers.lists.devices import DevicesFile
-from structctl.readers.lists.list_file import Entry, Listed, listed, split
+from structctl.readers.lists.list_file import Entry, Listed, listed
 from structctl.readers.lists.side_table import SideFile, SideFileError
 from structctl.readers.lists.unknown import drop_unknown
 from structctl.readers.numbers import decimal_marks, value_of
@@ -66,8 +66,7 @@ class GivenList:
 
     def _listed(self, known: Lookup) -> Listed:
         if self._side_file and self._values is None:
-            rows = split(self._side_file, known)
-            return listed(rows, known, devices=self._devices, priced=self._priced)
+            return listed(self._side_file, known, devices=self._devices, priced=self._priced)
         if hasattr(self._values, "items"):
             if not self._priced:
                 raise InputError(f"{self._part} must be a list")

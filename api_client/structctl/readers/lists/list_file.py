@@ -11,6 +11,7 @@ from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, st
 from structctl.readers.numbers import doubt_about, is_number
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.rows import Row, filled
+from structctl.readers.tables.side_cells import Cells
 from structctl.readers.tables.side_layout import TOTAL, named_column
 from structctl_schema.errors import InputError, brief, some
 from structctl_schema.system.labels import Lookup
@@ -60,10 +61,8 @@ def _is_header_of(comment: Row, first: Row, known: Lookup) -> bool:
     return fits and bool(_NAMES.fullmatch(plain(comment.cells[0]))) and any(map(_is_figure, comment.cells[1:]))
 
 
-def split(file: SideFile, known: Lookup) -> list[Row]:
-    """Return the file's rows. A line that is a label is never split, whatever it holds."""
+def _rows(found: Cells, known: Lookup) -> list[Row]:
     labels = NetworkLabels(known)
-    found = file.cells(labels)
     rows = [Row(line, _words(list(map(labels.spelled, cells[: filled(cells)])), known)) for line, cells in found.rows]
     if rows and found.comments and _is_header_of(found.comments[-1], rows[0], known):
         rows.insert(0, found.comments[-1])
@@ -141,8 +140,11 @@ def _grouping_column(names: list[str], columns: list[list[str]], rest: list[int]
     return None
 
 
-def listed(rows: list[Row], known: Lookup, *, devices: bool, priced: bool) -> Listed:
-    notes: list[str] = []
+def listed(file: SideFile, known: Lookup, *, devices: bool, priced: bool) -> Listed:
+    """Return the file's entries. A line that is a label is never split, whatever it holds."""
+    found = file.cells(NetworkLabels(known))
+    rows = _rows(found, known)
+    notes = [doubt] if (doubt := found.doubt()) else []
     at = _header(rows, known)
     names, body = ([], rows) if at is None else (rows[at].cells, rows[at + 1 :])
     if len(body) > 1 and TOTAL.fullmatch(body[-1].cells[0]) and body[-1].cells[0] not in known:

@@ -5,12 +5,13 @@ Unlike a network's table, a side table may be one column of names that hold spac
 
 import re
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
 from structctl.readers.numbers import is_number
 from structctl.readers.tables.rows import SPACES, Row, guess_delimiter, is_comment, split_rows
+from structctl_schema.errors import some
 
 Lines = list[tuple[int, str]]
 """Each with its number."""
@@ -37,6 +38,14 @@ class Cells(NamedTuple):
     rows: list[Row]
     comments: list[Row]
     delimiter: str | None = None
+    commented_out: Sequence[int] = ()
+    """The lines further down that are taken as comments, though they have the cells of a row."""
+
+    def doubt(self) -> str | None:
+        """Word the guess that those lines are no data."""
+        if not self.commented_out:
+            return None
+        return f"rows that start like a comment are left out: line {some(self.commented_out)}; else use --no-comments"
 
 
 def _delimiter(lines: list[str], names: Container[str]) -> str:
@@ -185,4 +194,8 @@ def cells_of(text: str, *, names: Container[str] = (), wide: bool = False, comme
     rows = _in_pairs(plain) or _numbered_names(plain) or _printed_list(plain, names)
     rows = rows or (_spaced(plain, wide) if delimiter == SPACES else _delimited(plain, delimiter))
     above = [(number, line) for number, line in remarks if number < plain[0][0]]
-    return Cells(sorted(whole + rows), list(split_rows(above, delimiter)), delimiter)
+    below = [(number, line) for number, line in remarks if number > plain[0][0]]
+    width = len(rows[-1].cells) if rows else 0
+    sign = None if delimiter == SPACES else delimiter
+    like_rows = [number for number, line in below if len(line.split(sign)) == width > 1]
+    return Cells(sorted(whole + rows), list(split_rows(above, delimiter)), delimiter, like_rows)

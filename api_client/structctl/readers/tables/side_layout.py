@@ -132,7 +132,7 @@ def _header(rows: list[Row], comments: list[Row], names: re.Pattern[str], headed
     leads = known and names.fullmatch(plain(first.cells[0]))  # further right, a word such as `patient` may be a value
     if leads or (below and (from_pandas or _is_above_numbers(first, below))):
         return first
-    for comment in comments[-1:]:
+    for comment in reversed(comments[-2:]):  # QIIME puts a line of types below its header
         if filled(comment.cells) == len(first.cells) > 1 and _has_known_name(comment, names):
             return comment
     return first if headed or known else None
@@ -159,7 +159,7 @@ def laid_out(file: str, cells: Cells, names: re.Pattern[str], headed: bool = Fal
     header = _header(rows, cells.comments, names, headed)
     width = max(filled(row.cells) for row in rows)
     titles = None
-    guesses = []
+    guesses = [Note(f"{doubt} ({file})", None, True)] if (doubt := cells.doubt()) else []
     if header:
         rows = [row for row in rows if row.cells != header.cells]  # joined files repeat it
         if not rows:
