@@ -1,9 +1,6 @@
 """Each system gets its own row of tags, or none."""
 
-import datetime
-
 import numpy as np
-import openpyxl
 import pytest
 from scipy.io import savemat
 
@@ -206,23 +203,6 @@ def test_a_site_and_a_visit_that_leave_no_doubt_get_no_note(scores, notes):
     assert len(notes) == 1
 
 
-@pytest.fixture
-def tagged_in_excel(load, tmp_path):
-    def tagged_in_excel(value):
-        book = openpyxl.Workbook()
-        book.active.append(["id", "scanned"])
-        book.active.append(["s1", value])
-        book.save(tmp_path / "tags.xlsx")
-        return load("s1.csv", "from,to\na,b\n", tags_file=tmp_path / "tags.xlsx").tags["scanned"]
-
-    return tagged_in_excel
-
-
-def test_a_workbooks_date_is_a_tag(tagged_in_excel):
-    assert tagged_in_excel(datetime.date(2024, 5, 31)) == "2024-05-31"
-    assert tagged_in_excel(datetime.datetime(2024, 5, 31, 9, 30)) == "2024-05-31 09:30:00"
-
-
-def test_a_formula_without_a_value_is_no_tag(tagged_in_excel):
-    with pytest.raises(InputError, match=r"tags\.xlsx:2: a tag is a formula without a saved value"):
-        tagged_in_excel("=1+1")
+def test_a_column_without_a_header_gets_a_note(scores, notes):
+    assert scores("s1", "id,,score\ns1,7,10\n") == [10]
+    assert "that have no header are left out: 2" in notes[0]

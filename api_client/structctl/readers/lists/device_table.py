@@ -10,7 +10,7 @@ from structctl.readers.lists.state_cells import NetworkLabels, alike_columns, li
 from structctl.readers.numbers import decimal_marks, doubt_about, value_of
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
-from structctl.readers.tables.rows import Row
+from structctl.readers.tables.rows import Row, require_saved_values
 from structctl.readers.tables.side_layout import MISSING, SideTable, named_column
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, counted, some
@@ -280,6 +280,7 @@ def devices_in(
     ``lists`` are the ``cells_with_lists``. With ``skip_empty``, a device that names no state is returned without
     channels. A fault raises an ``InputError`` with the file and the line.
     """
+    require_saved_values(table.rows, table.file)
     rows = _Rows(table, columns, lists)
     nameless = []
     for row in table.rows:

@@ -10,7 +10,7 @@ from structctl.readers.numbers import decimal_marks, is_number, value_of
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.label_table import LABEL_COLUMNS, WHOLE, counts_rows
-from structctl.readers.tables.rows import Row, filled
+from structctl.readers.tables.rows import Row, filled, require_saved_values
 from structctl.readers.tables.side_layout import MISSING, SideTable
 from structctl_schema.errors import InputError, brief
 from structctl_schema.system.labels import Labels, Lookup
@@ -103,6 +103,7 @@ def table_of(file: SideFile) -> SideTable:
         for comment in file.cells().comments[-1:]:  # where numpy.savetxt puts a header
             if filled(comment.cells) == len(comment.cells) == table.width and not any(map(is_number, comment.cells)):
                 table = _headed_by(table, comment)
+    require_saved_values(table.rows, table.file)
     table = _with_plain_numbers(table)
     columns = _long_columns(table)
     return table if columns is None else _widened(table, *columns)

@@ -123,7 +123,7 @@ def _rows_of_array(array: Any) -> list[Row]:
 
 
 def _chosen_sheet(source: Source, wanted: str) -> list[Row]:
-    sheets = sheets_of(source)
+    sheets = sheets_of(source, fill_merged=True)
     if not sheets:
         raise InputError("the workbook is empty")
     title = min(sheets, key=lambda title: (plain(title) != plain(wanted), bool(_ABOUT.fullmatch(plain(title)))))

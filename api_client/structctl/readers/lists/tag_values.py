@@ -7,10 +7,9 @@ from typing import Any
 
 from structctl.readers.numbers import decimal_marks, is_number, value_of
 from structctl.readers.record import Note
-from structctl.readers.tables.rows import UNUSABLE, Row
+from structctl.readers.tables.rows import Row
 from structctl.readers.tables.side_layout import MISSING, SideTable
-from structctl.readers.tables.workbook import DATE_CELL
-from structctl_schema.errors import brief
+from structctl_schema.errors import brief, some
 
 _NO_NUMBER = re.compile(r"(?i)\.|'?--?|\?|null|none|#n/a|<na>|missing|\[(not [a-z]+|unknown)\]")
 """How programs mark a gap among numbers. Among words, these may be values."""
@@ -21,12 +20,6 @@ def _number(cell: str, marks: str) -> float | None:
     """An id such as 007 or 514_813, or one too long for a double, is no number."""
     number = None if re.match(r"0\d", cell) or "_" in cell else value_of(cell, marks)
     return number if number is not None and math.isfinite(number) and abs(number) <= _LARGEST_EXACT else None
-
-
-def _text(cell: str) -> str | None:
-    if date := DATE_CELL.fullmatch(cell):
-        return date[1]
-    return None if cell.lower() in MISSING else cell
 
 
 def _column(table: SideTable, at: int, deciding: list[Row]) -> tuple[list[Any], Note | None]:
@@ -44,22 +37,14 @@ def _column(table: SideTable, at: int, deciding: list[Row]) -> tuple[list[Any], 
         odd = others
         remark = "is taken as a missing number"
     else:
-        values = list(map(_text, cells))
+        values = [None if cell.lower() in MISSING else cell for cell in cells]
         mostly_numbers = 2 * len(others) <= len(given)
         odd = [row for row in texts if mostly_numbers and not row.cells[at].isdigit()]
         remark = "is no plain number, so the whole column is text"
     if not odd:
         return values, None
-    cell = brief(odd[0].cells[at].lstrip(UNUSABLE))
+    cell = brief(odd[0].cells[at])
     return values, Note(f"{cell} in column {table.title(at)} {remark} ({table.file}:{odd[0].line})")
-
-
-def require_saved_values(table: SideTable) -> None:
-    """Refuse a workbook whose formulas have never been computed."""
-    for line, cells in table.rows:
-        for cell in cells:
-            if cell.startswith(UNUSABLE) and not DATE_CELL.fullmatch(cell):
-                raise table.error(f"a tag is {cell.lstrip(UNUSABLE)}: open the workbook and save it", line)
 
 
 def tag_columns(table: SideTable, taken: Container[int]) -> tuple[dict[str, list[Any]], list[Note]]:
@@ -69,4 +54,7 @@ def tag_columns(table: SideTable, taken: Container[int]) -> tuple[dict[str, list
     """
     deciding = [row for at, row in enumerate(table.rows) if at in taken or any(map(is_number, row.cells))]
     found = {name: _column(table, at, deciding) for at, name in enumerate(table.header or []) if name}
-    return {name: values for name, (values, _) in found.items()}, [note for _, note in found.values() if note]
+    notes = [note for _, note in found.values() if note]
+    if unnamed := [at + 1 for at, name in enumerate(table.header or []) if at and not name and any(table.column(at))]:
+        notes.append(Note(f"columns of {table.file} that have no header are left out: {some(unnamed)}", None, True))
+    return {name: values for name, (values, _) in found.items()}, notes

@@ -4,16 +4,18 @@ import os
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from structctl.readers.lists.side_table import read_side_table
 from structctl.readers.lists.tag_doubts import doubts_about
 from structctl.readers.lists.tag_key import ID_COLUMNS, Key, best_key, id_columns, position_of
 from structctl.readers.lists.tag_matches import Subject
-from structctl.readers.lists.tag_values import require_saved_values, tag_columns
+from structctl.readers.lists.tag_values import tag_columns
 from structctl.readers.options import ReadOptions
 from structctl.readers.record import Note, Record
 from structctl.readers.tables.headers import plain
+from structctl.readers.tables.rows import Row, require_saved_values, with_plain_date
 from structctl_schema.errors import InputError, brief, counted, some
 from structctl_schema.system.system import System
 
@@ -29,11 +31,13 @@ class Untagged(NamedTuple):
 
 class TagsFile:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
-        self._table = table = read_side_table(path, options, sheet="tags", columns=ID_COLUMNS, headed=True)
+        table = read_side_table(path, options, sheet="tags", columns=ID_COLUMNS, headed=True)
+        require_saved_values(table.rows, table.file)
+        rows = [Row(line, list(map(with_plain_date, cells))) for line, cells in table.rows]
+        self._table = table = replace(table, rows=rows)
         named = {at: name for at, name in enumerate(table.header or []) if name}
         if len(set(named.values())) < len(named):
             raise table.error("two columns have the same name", table.header_line)
-        require_saved_values(table)
         names = options.tags_key.split(",") if isinstance(options.tags_key, str) else options.tags_key or ()
         self._chosen = [position_of(table, name.strip()) for name in names]
 

@@ -97,7 +97,7 @@ class LabelTable:
         return bool(header and _ATTRIBUTES.fullmatch(plain(header[at])) and _is_scattered(self._table.column(at)))
 
     def _repeated(self, at: int) -> str | None:
-        counts = Counter(filter(None, self._table.column(at)))
+        counts = Counter(name for name in self._table.column(at) if name and not name.startswith(UNUSABLE))
         return next((name for name, count in counts.items() if count > 1), None)
 
     def _name_column(self) -> int:

@@ -13,6 +13,8 @@ from structctl_schema.errors import InputError
 SPACES = " "
 UNUSABLE = "\0"
 """Starts a workbook cell that is harmless in a column nobody reads. The rest says what it holds."""
+UNSAVED_FORMULA = f"{UNUSABLE}a formula without a saved value"
+_DATE_CELL = re.compile(f"{UNUSABLE}the date (.*), which Excel may have made of a name")
 MARKS = {"": False, "0": False, "1": True, "-": False, ".": False, "*": True, "x": True, "X": True}
 
 _ATTRIBUTES = re.compile(r"\s+\{.*\}\s*$")
@@ -28,6 +30,24 @@ class Row(NamedTuple):
 def is_entry(cell: str) -> bool:
     """Of a matrix."""
     return cell in MARKS or is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf")
+
+
+def date_cell(date: str) -> str:
+    """Mark a workbook's date, which is no name and no number."""
+    return f"{UNUSABLE}the date {date}, which Excel may have made of a name"
+
+
+def with_plain_date(cell: str) -> str:
+    """Take that mark off again, where a date is welcome."""
+    return found[1] if (found := _DATE_CELL.fullmatch(cell)) else cell
+
+
+def require_saved_values(rows: Iterable[Row], file: str | None = None) -> None:
+    """Refuse a formula that has never been computed, as in a workbook that a script wrote."""
+    for line, cells in rows:
+        if UNSAVED_FORMULA in cells:
+            cause = "a formula has no saved value: open the workbook, and save it"
+            raise InputError(cause, file=file, line=line)
 
 
 def is_comment(line: str) -> bool:

@@ -8,7 +8,7 @@ from structctl.readers.numbers import is_number
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
 from structctl.readers.tables.preamble import is_footnote
-from structctl.readers.tables.rows import Row, filled
+from structctl.readers.tables.rows import Row, filled, with_plain_date
 from structctl.readers.tables.side_cells import Cells
 from structctl_schema.errors import InputError, brief, some
 
@@ -194,7 +194,7 @@ def _has_row_names(header: Row, rows: list[Row], delimiter: str | None, names: r
 
 def _titles(file: str, header: Row, rows: list[Row]) -> list[str]:
     """Return a name for each column. R writes none above the numbers of its rows."""
-    titles = header.cells[: filled(header.cells)]
+    titles = list(map(with_plain_date, header.cells[: filled(header.cells)]))
     longer = [row for row in rows if filled(row.cells) > len(titles)]
     if len(longer) == len(rows) and all(row.cells[0] == str(at) for at, row in enumerate(rows, 1)):
         titles = ["", *titles]

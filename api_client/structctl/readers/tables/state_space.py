@@ -9,7 +9,7 @@ from structctl.readers.opening.source import Source
 from structctl.readers.tables.headers import is_numbering
 from structctl.readers.tables.matrix_table import entries_of, labels_of, matrix_of, matrix_rows, with_corner_settled
 from structctl.readers.tables.preamble import without_remarks
-from structctl.readers.tables.rows import Row, filled, is_entry
+from structctl.readers.tables.rows import Row, filled, is_entry, require_saved_values
 from structctl.readers.tables.totals import without_totals
 from structctl_schema.errors import InputError
 from structctl_schema.system.labels import declared
@@ -88,6 +88,8 @@ def _without_titles(source: Source, rows: list[Row]) -> list[Row]:
 
 def read_matrices(source: Source, tables: dict[str, list[Row]]) -> dict[str, tuple[Pattern, list[str] | None]]:
     tables = {name: without_totals(source, _without_titles(source, rows)) for name, rows in tables.items()}
+    for rows in tables.values():
+        require_saved_values(rows[:1])  # it would pass for a header
     rows = with_corner_settled(source, tables.pop("A"))
     headed = labels_of(matrix_rows(rows))[0] is not None
     if source.record.format == "xlsx" and labels_of(matrix_rows(rows)) == (None, None):

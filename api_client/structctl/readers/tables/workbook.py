@@ -3,38 +3,56 @@
 import datetime
 import io
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import Any
 
 from structctl.readers.matrices.arrays import library_errors
 from structctl.readers.opening.source import Source, tidied
-from structctl.readers.tables.rows import UNUSABLE, Row
+from structctl.readers.tables.rows import UNSAVED_FORMULA, Row, date_cell
 from structctl.readers.tables.state_space import MATRIX_NAMES, from_tables
 from structctl.readers.tables.table import Heading, from_rows
 from structctl_schema import limits
 from structctl_schema.errors import InputError, brief, some, suggestion
 from structctl_schema.system.system import System
 
-DATE_CELL = re.compile(f"{UNUSABLE}the date (.*), which Excel may have made of a name")
-"""A date is no name and no number. Where it is welcome, as in a tag, the group gives it in ISO form."""
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
 def _text(value: Any, formula: Any) -> str:
     if value is None:
-        return f"{UNUSABLE}a formula without a saved value" if str(formula).startswith("=") else ""
+        return UNSAVED_FORMULA if str(formula).startswith("=") else ""
     if isinstance(value, datetime.date | datetime.time):
-        return f"{UNUSABLE}the date {str(value).removesuffix(' 00:00:00')}, which Excel may have made of a name"
+        return date_cell(str(value).removesuffix(" 00:00:00"))
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return tidied(str(value)).strip()
 
 
-def sheets_of(source: Source) -> dict[str, list[Row]]:
+def sheets_of(source: Source, fill_merged: bool = False) -> dict[str, list[Row]]:
+    """Return each sheet's rows. With ``fill_merged``, a cell that is merged over several rows stands in each."""
     with library_errors("an Excel workbook"):
-        return _sheets(source.data())
+        return _sheets(source.data(), fill_merged)
 
 
-def _sheets(data: bytes) -> dict[str, list[Row]]:
+def _fill_merged(sheet: Any, rows: list[Row]) -> None:
+    """Those that begin in the header stay as they are, or a row of units below it would pass for data."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as xml:  # openpyxl tells of merged cells only if it holds every cell in memory
+        ranges = _MERGED.findall(xml.read())
+    header = next((row.line for row in rows if sum(map(bool, row.cells)) > 1), 0)
+    lines = [row.line for row in rows]
+    for reference in ranges:
+        column, top, _, bottom = range_boundaries(reference.decode())
+        spanned = rows[bisect_left(lines, top) : bisect_right(lines, bottom)]
+        if top > header and spanned and spanned[0].line == top and column <= len(spanned[0].cells):
+            for row in spanned[1:]:
+                row.cells.extend([""] * (column - len(row.cells)))
+                row.cells[column - 1] = spanned[0].cells[column - 1]
+
+
+def _sheets(data: bytes, fill_merged: bool) -> dict[str, list[Row]]:
     from openpyxl import load_workbook
 
     books = [load_workbook(io.BytesIO(data), read_only=True, data_only=saved) for saved in (True, False)]
@@ -48,6 +66,8 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
             limits.require_within(cells, limits.EDGES, "or more cells", line)
             if any(texts := list(map(_text, values, formulas))):
                 rows.append(Row(line, texts))
+        if fill_merged:
+            _fill_merged(pair[0], rows)
         if rows:
             sheets[pair[0].title] = rows
     return sheets
