@@ -248,3 +248,17 @@ def test_codes_are_no_setpoints(setpoints, title):
 
 def test_codes_do_not_hide_the_groups(setpoints):
     assert setpoints("state,cortex_id,network\na,1,vis\nb,1,motor\nc,2,vis\nd,7,motor\n") == GROUPS
+
+
+@pytest.mark.parametrize(
+    ("form", "system", "first"),
+    [
+        ({"gene": ["d", "a"], "rest": [4, 1]}, NAMED, "a"),
+        ({"gene": {"0": "d", "1": "a"}, "rest": {"0": 4, "1": 1}}, NAMED, "a"),
+        ({"index": [3, 0, 1, 2], "rest": [4, 1, 0, 0]}, NUMBERED, 0),
+    ],
+)
+def test_json_columns_go_by_their_key(setpoints, form, system, first):
+    found = setpoints(json.dumps(form), system)
+    assert list(found) == ["rest"]
+    assert found["rest"][first] == 1

@@ -1,6 +1,7 @@
 """Each system gets its own row of tags, or none."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -206,3 +207,9 @@ def test_a_site_and_a_visit_that_leave_no_doubt_get_no_note(scores, notes):
 def test_a_column_without_a_header_gets_a_note(scores, notes):
     assert scores("s1", "id,,score\ns1,7,10\n") == [10]
     assert "that have no header are left out: 2" in notes[0]
+
+
+@pytest.mark.parametrize("orient", ["columns", "split", "table", "records"])
+def test_json_as_pandas_writes_it(scores, orient):
+    table = pd.DataFrame({"id": ["s2", "s1"], "score": [20, 10]})
+    assert scores("s1 s2", table.to_json(orient=orient)) == [10, 20]

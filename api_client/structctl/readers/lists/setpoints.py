@@ -15,7 +15,8 @@ from structctl.readers.lists.unknown import drop_unknown
 from structctl.readers.numbers import decimal_marks
 from structctl.readers.opening.source import Source
 from structctl.readers.options import ReadOptions
-from structctl.readers.tables.label_table import WHOLE, whole_number
+from structctl.readers.tables.headers import plain
+from structctl.readers.tables.label_table import LABEL_COLUMNS, WHOLE, whole_number
 from structctl.readers.tables.rows import Row
 from structctl.readers.tables.side_layout import MISSING, SideTable
 from structctl_schema import limits
@@ -32,8 +33,7 @@ class SetpointsFile:
         form = self._file.json
         if isinstance(form, dict):
             _require_sound(self._file)
-        is_json_form = isinstance(form, dict) and all(isinstance(value, list | dict) for value in form.values())
-        self._table = None if is_json_form else table_of(self._file)
+        self._table = None if _is_json_form(form) else table_of(self._file)
 
     def applied(self, source: Source, system: System) -> System:
         """Return the system with the file's setpoints in place of its own."""
@@ -53,6 +53,21 @@ class SetpointsFile:
         if groups:
             source.note(f"each list of states in {self._file.name} is a setpoint of length 1")
         return {**self._file.json, **groups}
+
+
+def _lists_the_states(title: str, column: Any) -> bool:
+    """Say whether this is a table's column of names or indexes, and so no setpoint."""
+    cells = list(column.values()) if isinstance(column, dict) else column
+    are_keys = all(isinstance(cell, str | int) for cell in cells) and len(set(cells)) == len(cells)
+    return are_keys and bool(LABEL_COLUMNS.fullmatch(plain(title)))
+
+
+def _is_json_form(form: Any) -> bool:
+    """Say whether this is the value of the key ``setpoints``, and not a table by its columns."""
+    if not isinstance(form, dict) or not all(isinstance(value, list | dict) for value in form.values()):
+        return False
+    is_even = len(form) > 1 and len(set(map(len, form.values()))) == 1
+    return not (is_even and any(map(_lists_the_states, form, form.values())))
 
 
 def _require_sound(file: SideFile) -> None:

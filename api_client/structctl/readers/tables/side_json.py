@@ -15,8 +15,24 @@ def _holds_columns(value: dict[str, Any], titles: re.Pattern[str] | None) -> boo
     return len(set(map(len, value.values()))) == 1 and any(titles.fullmatch(plain(key)) for key in value)
 
 
+def _from_pandas(value: dict[str, Any], titles: re.Pattern[str] | None) -> list[Any] | dict[str, Any]:
+    """Return the rows or the columns of what ``DataFrame.to_json`` writes. Any other mapping stays as it is."""
+    rows = value.get("data")
+    if isinstance(rows, list) and isinstance(value.get("columns"), list):
+        return [value["columns"], *rows]
+    if isinstance(rows, list) and "schema" in value:
+        return rows
+    if not all(isinstance(item, dict) and all(map(str.isdigit, item)) for item in value.values()):
+        return value
+    columns = {title: list(item.values()) for title, item in value.items()}
+    same_rows = len({tuple(item) for item in value.values()}) == 1
+    return columns if same_rows and _holds_columns(columns, titles) else value
+
+
 def _items(value: list[Any] | dict[str, Any], titles: re.Pattern[str] | None) -> list[Any]:
     """A mapping gives an item for each key. Objects under their keys get these as a first column."""
+    if isinstance(value, dict):
+        value = _from_pandas(value, titles)
     if isinstance(value, list):
         return value
     if _holds_columns(value, titles):
