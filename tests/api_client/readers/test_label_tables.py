@@ -26,6 +26,12 @@ def named(load, tmp_path):
     ("text", "names"),
     [
         ("a,b,c\n", ABC),
+        ("Name,matrix_index\nc,3\na,1\nb,2\n", ABC),
+        ("No.,name,ROI index\n1,c,3\n2,a,1\n3,b,2\n", ABC),
+        ("3. c\n1. a\n2. b\n", ABC),
+        ("1 Left Ridge\n2 Right Ridge\n3 Left Basin\n", ["Left Ridge", "Right Ridge", "Left Basin"]),
+        ("0\n1\n2\n", ["0", "1", "2"]),
+        ("Var1\nVar2\nVar3\n", ["Var1", "Var2", "Var3"]),
         ("Gebiet\na\nb\nc\n", ABC),
         ("name\nBackground\na\nb\nc\n", ABC),
         ("1 a 2001\n2 b 2002\n3 c 2101\n", ABC),
@@ -121,3 +127,14 @@ def test_numbered_nodes_need_an_index(load, tmp_path):
     (tmp_path / "labels.txt").write_text("a\nb\n")
     with pytest.raises(InputError, match="needs an index column with the number of every node"):
         load("net.csv", "from,to\n0,1\n", labels_file=tmp_path / "labels.txt")
+
+
+@pytest.mark.parametrize("header", ["0", "Var1", "Anatomical description"])
+def test_a_header_does_not_make_up_for_a_missing_name(named, header):
+    with pytest.raises(InputError, match="2 labels for 3 states"):
+        named(f"{header}\na\nb\n")
+
+
+def test_a_first_name_that_may_be_the_header_of_r_gets_a_note(named, notes):
+    assert named("x\nspeed\nangle\n") == ["x", "speed", "angle"]
+    assert "is not taken as a header" in " ".join(notes)

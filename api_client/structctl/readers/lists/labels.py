@@ -1,6 +1,7 @@
 """``--labels-file``: names for the numbered states of every system."""
 
 import os
+from dataclasses import replace
 
 from structctl.readers.lists.side_table import SideFile, SideFileError
 from structctl.readers.opening.source import Source
@@ -26,10 +27,24 @@ def _with_whole_lines(file: SideFile, table: SideTable) -> SideTable:
     return table
 
 
+def _with_whole_names(file: SideFile, table: SideTable) -> SideTable:
+    """Where every name has as many words, as in ``1 Left Amygdala``, spaces only seem to make columns of them."""
+    words = [at for at in range(table.width) if all(map(str.isalpha, table.column(at)))]
+    if table.header or len(words) < 2 or words != list(range(words[0], words[-1] + 1)):
+        return table
+    names = [" ".join(row.cells[words[0] : words[-1] + 1]) for row in table.rows]
+    if not all(name in file.text for name in names):  # then another sign, or a wider gap, separates them
+        return table
+    pairs = zip(names, table.rows, strict=True)
+    rows = [Row(line, [*cells[: words[0]], name, *cells[words[-1] + 1 :]]) for name, (line, cells) in pairs]
+    return replace(table, rows=rows)
+
+
 class LabelsFile:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
         file = SideFile(path, options, "labels")
-        self._table = LabelTable(_with_whole_lines(file, file.table(LABEL_COLUMNS)))
+        table = _with_whole_lines(file, file.table(LABEL_COLUMNS))
+        self._table = LabelTable(_with_whole_names(file, table))
 
     def named(self, source: Source, system: System) -> System:
         """Return the system with the file's names for its states."""

@@ -8,6 +8,7 @@ from collections.abc import Container
 from typing import IO, Any
 
 import msgspec
+import numpy as np
 
 from structctl.readers.matrices.arrays import array_of
 from structctl.readers.opening.files import UNREADABLE, unreadable
@@ -117,8 +118,9 @@ class SideFile:
 
 def _rows_of_array(array: Any) -> list[Row]:
     """A vector is one column."""
-    if array.ndim not in (1, 2) or not array.size or array.dtype.kind not in "biufU":
+    if array.ndim not in (1, 2) or not array.size or array.dtype.kind not in "biufUS":
         raise InputError(f"the array must be a vector or a table of numbers or texts, not {array.dtype} {array.shape}")
+    array = np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array
     return [Row(number, list(map(str, row))) for number, row in enumerate(array.reshape(len(array), -1), 1)]
 
 

@@ -13,7 +13,11 @@ from structctl.readers.tables.side_layout import SideTable
 from structctl_schema.errors import brief, counted
 
 _THING = "(?:roi|region|node|state|parcel|area|label|structure|atlas|gene|bus)"
-INDEXES = (f"{_THING}?(?:index|idx)", f"{_THING}?(?:id|no|nr|num|number|key|value|code)|{_THING}", "|unnamed0|x")
+INDEXES = (
+    f"(?:{_THING}|matrix)?(?:index|idx|indices)|matrix(?:row|order)",
+    f"{_THING}?(?:id|no|nr|num|number|key|value|code)|{_THING}",
+    "|unnamed0|x",
+)
 _NAMES = ("name", f"(?:{_THING}|full|long)?names?", "labels?", f"{_THING}(?:s|labels?)?", "abbr.*|acronym|symbol")
 """Headers, the surest first."""
 LABEL_COLUMNS = re.compile("|".join((*INDEXES[:2], *_NAMES)))
@@ -22,6 +26,10 @@ BACKGROUND = re.compile(
     r"|.*medialwall"
 )
 _ATTRIBUTES = re.compile(r"value|code|gene.*|unnamed0|x|")
+_HEADERS = re.compile(r"(?i)0|var1|(.*\W)?(name|label|description|title)s?")
+"""What pandas, MATLAB and people put above a lone column of names."""
+_HEADERS_OF_R = ("x", "V1")
+"""These may as well be a position and the visual cortex."""
 WHOLE = re.compile(r"[0-9]{1,15}(\.0+)?")
 COLOUR = re.compile(r"#[0-9a-fA-F]{6,8}")
 
@@ -74,7 +82,8 @@ class LabelTable:
         unnamed = len(INDEXES) - 1  # such as the numbers that pandas gives the rows
         named = [at for at in whole if self._rank(at, INDEXES) < len(INDEXES) and not self._is_coordinate(at)]
         if named:
-            return min(named, key=lambda at: (self._rank(at, INDEXES) == unnamed, at not in counting))
+            ranks = {at: self._rank(at, INDEXES) for at in named}
+            return min(named, key=lambda at: (ranks[at] == unnamed, at not in counting, ranks[at]))
         for at in range(table.width):
             if self._rank(at, INDEXES[:1]) == 0:
                 line, cells = next(row for row in table.rows if not WHOLE.fullmatch(row.cells[at]))
@@ -169,6 +178,11 @@ class LabelTable:
                 return self._below_first_row(count)
         elif len(rows) == count and rows[0] in background:
             notes.append(Note(f"a row that looks like the background names a state ({table.file}:{rows[0].line})"))
+        elif len(rows) == count and self._may_have_a_header():
+            first = rows[0].cells[0]
+            if first not in _HEADERS_OF_R:
+                return self._below_first_row(count)
+            notes.append(Note(f"{brief(first)} names the first state, and is not taken as a header ({table.file})"))
         if len(rows) != count:
             raise table.error(f"the table has {counted(len(rows), 'label')} for {counted(count, 'state')}")
         if index is None:
@@ -177,6 +191,17 @@ class LabelTable:
         if self._rows != table.rows:
             order += ", which is not that of the rows; to keep theirs, remove that column"
         return self._names(rows), notes + self._how(order)
+
+    def _may_have_a_header(self) -> bool:
+        """Say whether a lone column starts with a usual header, and does not go on as ``0, 1`` or ``x, y`` do."""
+        table = self._table
+        if table.header or table.width > 1 or len(table.rows) < 2:
+            return False
+        first, *others = table.column(0)
+        if first in _HEADERS_OF_R:
+            return others[0] not in ("y", "V2")
+        goes_on = any(is_number(name) or _HEADERS.fullmatch(name) or name.lower() == "var2" for name in others)
+        return bool(_HEADERS.fullmatch(first)) and not goes_on
 
     def _begins_like_the_others(self) -> bool:
         """A first row such as ``ROI_1`` or ``Left-Thalamus`` is no header."""

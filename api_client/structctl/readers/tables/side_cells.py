@@ -26,7 +26,7 @@ _QUOTED_CELL = re.compile(r'(?m)(?<![^\n\t;,|])"(?:[^"]|"")*+"(?=[\t;,|]|$)')
 _DECIMAL_COMMA = re.compile(r"(?:^|(?<=[;\t]))\s*[-+]?[\d.]+,\d+\s*(?=[;\t])|(?<=[;\t])\s*[-+]?[\d.]+,\d+\s*$")
 _BARE_COMMA = re.compile(r",(?! )")
 _KEY_AND_COLOUR = re.compile(r"\s*\d+(\s+\d+){4}\s*")
-_NUMBERED_NAME = re.compile(r"(\d+)\s*[:=]\s*([^\W\d_][^\t;,|]*)")
+_NUMBERED_NAME = re.compile(r"(\d+)(?:\s*[:=]|[.)] )\s*([^\W\d_][^\t;,|]*)")
 _IN_APOSTROPHES = re.compile(r"'([^']*)'")
 _PRINTED_LIST = re.compile(r"\s*+[\[{]?\s*+('[^'\n]+'[\s,;]*+)+([\]}];?\s*)?")
 _RULER = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
@@ -127,7 +127,7 @@ def _in_pairs(lines: Lines) -> list[Row] | None:
 
 
 def _numbered_names(lines: Lines) -> list[Row] | None:
-    """Read a legend, with lines such as ``1: Thalamus`` or ``1=Thalamus``."""
+    """Read a legend, with lines such as ``1: Thalamus``, ``1. Thalamus`` or ``1=Thalamus``."""
     rows = [
         Row(number, list(found.groups())) for number, line in lines if (found := _NUMBERED_NAME.fullmatch(line.strip()))
     ]
