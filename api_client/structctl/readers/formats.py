@@ -76,6 +76,7 @@ _REFUSED = {
         f"a matrix as NumPy prints it, {_SAVE_IT} numpy.save or numpy.savetxt"
     ),
     r"\A\s*[\w.]+[ \t]*[=:]\s*\[\s*\[\s*[-+.\d]": f"a matrix as Python prints it, {_SAVE_IT} numpy.savetxt",
+    r"\A\s*(julia>.*\s+)?\d+×\d+ \w*(Matrix|Array)": f"a matrix as Julia prints it, {_SAVE_IT} writedlm",
     rf"\A\s*{_NAMED}\[,1\]\s": f"a matrix as R prints it, {_SAVE_IT} write.csv",
     r"(?sm)\A(?!.*\bbus\b).*?^[ \t]*[Aa]\w{0,3}[ \t]*=[ \t]*\[[-+.\d\s]": (
         "a script, which is never run: run it in MATLAB or Octave, and save the matrices with save -v7"

@@ -126,3 +126,8 @@ def test_a_reading_goes_on_after_a_bad_line(tmp_path):
         with pytest.raises(InputError, match=f"x.jsonl:{line}: "):
             next(reading)
     assert [system.name for system in reading] == ["last"]
+
+
+def test_a_matrix_as_julia_prints_it_is_refused(load):
+    with pytest.raises(InputError, match="as Julia prints it"):
+        load("printed.txt", "2×2 Matrix{Float64}:\n -1.0 2.0\n 0.5 -3.0\n", matrix="state")

@@ -41,6 +41,8 @@ def scores(tmp_path, monkeypatch, notes):
         ("sub-01/ses-2/sc sub-02/ses-1/sc", "participant_id,score\nsub-02,20\nsub-01,10\n"),
         ("sub-01_ses-1 sub-01_ses-2", "subject,session,score\n1,2,20\n1,1,10\n2,1,30\n"),
         ("sub-01_ses-pre sub-01_ses-post", "id,when,score\nsub-01,post,20\nsub-01,pre,10\n"),
+        ("sub-01_ses-1 sub-01_ses-2", "participant_id,visit,score\nsub-01,2,20\nsub-01,1,10\n"),
+        ("s1_V1 s1_V2", "id,timepoint,score\ns1,2,20\ns1,1,10\n"),
         ("control/s1 patient/s1", "group,id,score\npatient,s1,20\ncontrol,s1,10\ncontrol,s2,30\n"),
         ("s1 s2", "# made up\nid group score\ns1 x 10\ns2 y 20\n"),
         ("s1 s2", '"age" "score"\n"s1" 30 10\n"s2" 40 20\n'),
@@ -68,6 +70,7 @@ def test_keys(scores, notes, files, table):
         ("sub-01_ses-pre sub-02_ses-post", "id,session_id,score\nsub-01,ses-pre,10\nsub-02,ses-pre,20\n"),
         ("sub-01_task-rest sub-02_task-nback", "id,task,score\nsub-01,rest,10\nsub-02,rest,20\n"),
         ("3001_BL 3002_V04", "PATNO,EVENT_ID,score\n3001,BL,10\n3002,BL,20\n"),
+        ("rat1 rat1-2", "id,score\nrat1,10\nrat1-3,20\n"),
         ("HER2+ HER2-", "name,score\nHER2+,10\n"),
         ("net_0.05.csv net_0.5.csv", "name,score\nnet_0.05,10\n"),
         ("1 patient02", "id,score\ncontrol01,10\ncontrol02,20\n"),
@@ -144,7 +147,7 @@ def test_a_cell_may_be_the_absolute_path(scores, tmp_path):
     assert scores("a b", f"file,score\n{tmp_path}/b.csv,20\n{tmp_path}/a.csv,10\n") == [10, 20]
 
 
-@pytest.mark.parametrize("variable", ["names", "PTID", "eid"])
+@pytest.mark.parametrize("variable", ["names", "PTID", "eid", "files"])
 def test_a_stacks_ids_may_have_other_names(scores, tmp_path, variable):
     savemat(tmp_path / "all.mat", {"SC": np.ones((3, 3, 2)), variable: ["a", "b"]})
     assert scores("all.mat", "id,score\nb,20\na,10\n") == [10, 20]
@@ -213,3 +216,14 @@ def test_a_column_without_a_header_gets_a_note(scores, notes):
 def test_json_as_pandas_writes_it(scores, orient):
     table = pd.DataFrame({"id": ["s2", "s1"], "score": [20, 10]})
     assert scores("s1 s2", table.to_json(orient=orient)) == [10, 20]
+
+
+def test_a_stacks_subjects_go_before_its_bare_ids_and_may_be_bytes(scores, tmp_path):
+    np.savez(tmp_path / "all.npz", SC=np.ones((2, 3, 3)), ids=[1, 2], subjects=[b"sub-02", b"sub-01"])
+    assert scores("all.npz", "id,score\nsub-01,10\nsub-02,20\n") == [20, 10]
+
+
+def test_a_stack_with_too_many_ids_is_refused(scores, tmp_path):
+    np.savez(tmp_path / "all.npz", SC=np.ones((2, 3, 3)), subjects=["a", "b", "c"])
+    [error] = scores("all.npz", "id,score\nb,10\nc,20\n")
+    assert "subjects has 3 ids for a stack of 2" in error

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from pathlib import PurePath
 from typing import NamedTuple
@@ -18,6 +18,8 @@ OCCASION = re.compile(
     r"|viscode2?|(redcap)?event(id|name)"
 )
 """The name of a column, or the word before a number, that tells one subject's recordings apart."""
+_VISIT = re.compile(r"(ses|sess|session|v|visit|wave|timepoint|tp)(id|no|nr|number)?")
+"""Those that may stand for each other, as where ``ses-2`` is in the column ``visit``."""
 _ANYONE = re.compile(r"|s|p|id|sub|subj|subject|participant")
 """The words before a number that fit a subject of any group."""
 _SUBJECT = re.compile(r"s|p|id|sub|subj|subject|participant|patient")
@@ -194,8 +196,11 @@ class _Part:
     def matches(self, column: _Column) -> Iterator[Match]:
         """A column is compared by its bare numbers only if none of its cells fits as it is written."""
         if column.by_number and any(map(column.is_called, self._labels)):
-            rows = [self._called_rows(column, spelling) for spelling in self._spellings]
+            rows = self._called_rows(column, column.is_called)
             yield Match(column.at, f"the {column.title} in the {self._noun}", Closeness.PART, rows, binding=True)
+        elif column.by_number and _VISIT.fullmatch(column.title) and any(map(_VISIT.fullmatch, self._labels)):
+            rows = self._called_rows(column, _VISIT.fullmatch)
+            yield Match(column.at, f"the session in the {self._noun}", Closeness.PART, rows)
         elif not self._texts.isdisjoint(column.folded):
             wholes = (_folded(whole) for spelling in self._spellings for whole in spelling.wholes)
             closeness = Closeness.PART if column.folded.keys().isdisjoint(wholes) else Closeness.WHOLE
@@ -208,17 +213,25 @@ class _Part:
                     yield Match(column.at, f"number {place + 1} in the {self._noun}", Closeness.NUMBER, rows)
 
     def _spelled_rows(self, column: _Column) -> list[Rows]:
-        """A cell that is one system's very name fits no other that only folds alike, as HER2- and HER2+ do."""
-        names = [spelling.wholes[0] if spelling.wholes else "" for spelling in self._spellings]
-        claimed = {(_folded(name), column.exact[name]) for name in names if name in column.exact}
-        found = zip(names, map(column.rows_of, self._spellings), strict=True)
-        return [
-            NO_ROWS if name not in column.exact and (_folded(name), rows) in claimed else rows for name, rows in found
-        ]
+        """A cell that is one system's very name fits no other, so HER2+ is not HER2-, and rat1 not rat1-2.
 
-    def _called_rows(self, column: _Column, spelling: _Spelling) -> Rows:
-        digits = next((number.digits for number in spelling.numbers if column.is_called(number.label)), "")
-        return column.by_number.get(digits, NO_ROWS)
+        A folder's cell does fit the folders within it.
+        """
+        names = [spelling.wholes[0] if spelling.wholes else "" for spelling in self._spellings]
+        claimed = {column.exact[name]: _folded(name) for name in names if name in column.exact}
+
+        def is_anothers(name: str, rows: Rows) -> bool:
+            if rows not in claimed or name in column.exact:
+                return False
+            return self._noun == "name" or claimed[rows] == _folded(name)
+
+        found = zip(names, map(column.rows_of, self._spellings), strict=True)
+        return [NO_ROWS if is_anothers(name, rows) else rows for name, rows in found]
+
+    def _called_rows(self, column: _Column, is_called: Callable[[str], object]) -> list[Rows]:
+        """Find each system's rows by its first number that follows a fitting word."""
+        called = ((number.digits for number in own.numbers if is_called(number.label)) for own in self._spellings)
+        return [column.by_number.get(next(digits, ""), NO_ROWS) for digits in called]
 
     def _numbered_rows(self, column: _Column, place: int) -> list[Rows]:
         """Return nothing if a number stands for two systems, as in ``control1`` and ``patient1``."""

@@ -23,9 +23,11 @@ _DEVICE_NAMES = {
     "output_names": re.compile(r"(?i)(output|y|sensor)_?(name|label)s?|outputs"),
 }
 _SUBJECT_IDS = re.compile(
-    r"(?i)(all_?)?(sub|subj|subject|participant|patient)s?_?(ids?|names?|labels?|list|codes?)?|ids?|names?"
+    r"(?i)(all_?)?(sub|subj|subject|participant|patient)s?_?(ids?|names?|labels?|list|codes?)?"
     r"|([eprs]|pt)ids?|patno|subjectkey"
 )
+_OTHER_IDS = re.compile(r"(?i)ids?|names?|file_?(name)?s|cases")
+"""These may list something else, so they count only after those, and only if there is one for each subject."""
 
 
 class MatlabObject(NamedTuple):
@@ -174,6 +176,8 @@ def time_of(source: Source, variables: Mapping[str, Any], matrix: str) -> dict[s
 def _texts(value: Any) -> list[str]:
     if isinstance(value, list):
         value = np.array([*value, None], object)[:-1]
+    if isinstance(value, np.ndarray) and value.dtype.kind == "S":
+        value = np.char.decode(value, errors="replace")
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "OU":
         return []
     cells = [np.asarray(cell).ravel() for cell in value.ravel()]
@@ -182,7 +186,8 @@ def _texts(value: Any) -> list[str]:
 
 def subject_ids(variables: Mapping[str, Any], count: int) -> tuple[str, list[str]] | None:
     """Return the variable that tells so many subjects of a stack apart, and its ids as text."""
-    for name in filter(_SUBJECT_IDS.fullmatch, variables):
+    surest = list(filter(_SUBJECT_IDS.fullmatch, variables))
+    for name in (*surest, *filter(_OTHER_IDS.fullmatch, variables)):
         value = variables[name]
         cells = (
             [np.asarray(cell) for cell in value.ravel()]
@@ -193,6 +198,9 @@ def subject_ids(variables: Mapping[str, Any], count: int) -> tuple[str, list[str
         ids = [str(int(cell.item())) for cell in cells] if whole else _texts(value)
         if len(set(ids)) == count and all(ids):
             return name, ids
+    for name in surest:
+        if (size := getattr(variables[name], "size", 0)) not in (0, 1, count):
+            raise InputError(f"{name} has {size:,} ids for a stack of {count:,}, so they cannot be given their tags")
     return None
 
 
