@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from structctl import System, Unchecked, UsageError, analyze
 from structctl_schema.model.balls import DOUBLES, QUADRUPLE, scalar
 from structctl_schema.model.plant import StateMatrix
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
@@ -69,13 +70,50 @@ def test_only_an_exact_polynomial_decides_on_the_boundary():
     assert Spectrum(ring).decays() is False
 
 
+def repeated_pole(times, states):
+    """Return a dense matrix whose largest pole is 1, in a Jordan block of this size. Its entries are exact."""
+    jordan = np.diag([1.0] * times + [0.5] * (states - times)) + np.eye(states, k=1) * (np.arange(states) < times)
+    mirror = np.eye(states) - 2 / states
+    return StateMatrix(mirror @ jordan @ mirror, False, normalized=True)
+
+
 def test_past_the_budget_a_solver_estimates_a_radius_and_a_checker_only_bounds_it():
-    """The characteristic polynomial is (s − 1)^6, so rounding moves each pole by about 0.2%."""
-    companion = np.eye(6, k=-1)
-    companion[0] = [6, -15, 20, -15, 6, -1]
-    matrix = StateMatrix(companion, False, normalized=True)
+    matrix = repeated_pole(2, 8)
     solver = SolverSpectrum(matrix, matrix, 0)
-    assert float(solver.radius(DOUBLES)) == pytest.approx(1, rel=0.02)
+    assert float(solver.radius(DOUBLES)) == pytest.approx(1, rel=1e-6)
     assert not solver.proved
     assert Spectrum(matrix, budget=0).radius(DOUBLES).contains(1)
     assert float(Spectrum(matrix).radius(DOUBLES)) == pytest.approx(1, rel=1e-14)
+
+
+def test_an_estimate_that_rounding_moves_is_never_used():
+    """Rounding moves a sixfold pole by about 0.2%."""
+    small = repeated_pole(6, 8)
+    assert float(SolverSpectrum(small, small, 0).radius(DOUBLES)) == pytest.approx(1, rel=1e-14)
+    large = repeated_pole(6, 256)
+    with pytest.raises(UsageError, match="rounding hides the spectral radius of 256"):
+        SolverSpectrum(large, large, 0).radius(DOUBLES)
+
+
+@pytest.mark.parametrize(("forward", "backward"), [(2, 0.125), (2, -0.125), (-2, -0.125), (1, 0.5), (1e3, 1e-4)])
+def test_the_radius_of_a_lopsided_chain(forward, backward):
+    states = 260
+    chain = StateMatrix(forward * np.eye(states, k=-1) + backward * np.eye(states, k=1), False, normalized=True)
+    true = 2 * abs(forward * backward) ** 0.5 * math.cos(math.pi / (states + 1))
+    assert float(SolverSpectrum(chain, chain, 0).radius(DOUBLES)) == pytest.approx(true, rel=1e-9)
+    assert float(Spectrum(chain, budget=0).radius(DOUBLES)) == pytest.approx(true, rel=1e-9)
+
+
+@pytest.mark.parametrize("decay", [0.99, 1.01])
+def test_the_stability_of_a_lopsided_chain(decay):
+    chain = StateMatrix(2 * np.eye(260, k=-1) + 0.125 * np.eye(260, k=1), False, decay=decay)
+    assert Spectrum(chain, budget=0).decays() is (decay > 1)
+
+
+def test_an_energy_is_unchecked_where_only_a_norm_bounds_the_radius():
+    weights = repeated_pole(2, 256).weights
+    system = System.from_matrices(weights, B=np.eye(256), dynamics="normalized")
+    result = analyze(system, "controllability", horizon=1)
+    assert result.energy_certainty == "numerical"
+    with pytest.raises(Unchecked, match="spectral radius"):
+        result.verify()

@@ -21,6 +21,7 @@ from structctl_schema.model.balls import (
     scalar,
 )
 from structctl_schema.model.dominant_poles import dominant_radius
+from structctl_schema.model.least_norm import least_norm_powers
 from structctl_schema.model.lyapunov import Lyapunov, balancing, image
 from structctl_schema.model.plant import LIMIT_TOLERANCE, StateMatrix
 from structctl_schema.model.points import DoublePoint
@@ -45,6 +46,16 @@ _CLEARANCE = 0.01
 def _balanced(A: DoubleBall) -> DoubleBall:
     powers = balancing(A.mid)
     return A.scaled(-powers, powers)
+
+
+def _with_least_norm(part: DoubleBall, matrix: StateMatrix, block: Array) -> DoubleBall:
+    """Change the units of a matrix's ``part`` on a component. This takes longer than balancing, and does more.
+
+    A missing edge is exactly 0. Its radius is dropped, since the units of a long chain would blow that up.
+    """
+    is_entry = (matrix.weights[np.ix_(block, block)] != 0) | np.eye(len(block), dtype=bool)
+    powers = least_norm_powers(part.mid)
+    return DoubleBall(part.mid, part.rad * is_entry).scaled(-powers, powers)
 
 
 def _perron_root(block: DoubleBall) -> tuple[float, float]:
@@ -167,15 +178,19 @@ class EnclosedSpectrum(ABC):
         return radius
 
     @abstractmethod
-    def _past_the_budget(self, block: DoubleBall) -> Any:
-        """Return the Arb ball that stands for the radius of a component where no tier encloses it tightly."""
+    def _past_the_budget(self, block: Array, part: DoubleBall) -> Any:
+        """Return the Arb ball that stands for the radius of a component's ``part`` if no tier encloses it tightly."""
 
     def _block_radius(self, block: Array, part: DoubleBall) -> Any:
         if len(block) <= _FEW or not abs(part.mid).max() < _LARGEST_WEIGHT:
             return self._exact_radius(block)
         if (radius := _radius_in_doubles(part)) is not None:
             return radius
-        return self._exact_radius(block) if self._exact(block) else self._past_the_budget(part)
+        if self._exact(block):
+            return self._exact_radius(block)
+        part = _with_least_norm(part, self._network, block)
+        radius = _radius_in_doubles(part)
+        return self._past_the_budget(block, part) if radius is None else radius
 
     @cached_property
     def _block_radii(self) -> list[tuple[Array, Any]]:
@@ -209,6 +224,7 @@ class EnclosedSpectrum(ABC):
         2. Perron's vector, where no weight is negative.
         3. The eigenvectors of a symmetric matrix, and otherwise ``radius_by_inertia``.
         4. The roots of the exact polynomial, within the budget. Only these are more precise than doubles.
+        5. Past the budget, 2 and 3 again, in the units in which the component has its least norm.
         """
         if arithmetic.bits not in self._radii:
             with arithmetic.in_force():
@@ -238,18 +254,19 @@ class EnclosedSpectrum(ABC):
         if len(block) > _FEW and (found := _is_stable(slowed.block(block), self.matrix.discrete)) is not None:
             return found
         if not self._exact(block):
-            return None
+            return _is_stable(_with_least_norm(slowed.block(block), self.matrix, block), self.matrix.discrete)
         return all_decay(self.matrix.exact_coupling(block).charpoly(), self.matrix, self.radius, rate)
 
     def decays(self, rate: float = 0.0) -> bool | None:
-        """Decide whether every mode decays, and at least at this rate. Returns None past the budget.
+        """Decide whether every mode decays, and at least at this rate. Returns None where no tier can.
 
-        The tiers are these. The last two take one strongly connected component at a time.
+        The tiers are these. The last three take one strongly connected component at a time.
 
         1. What follows from how A was made.
         2. A Lyapunov function by doubling. It can only say yes.
         3. The inertia of a solution of Lyapunov's equation, by a Schur form.
         4. The roots of the exact polynomial, within the budget.
+        5. Past the budget, 3 again, in the units in which the component has its least norm.
         """
         by_design = self.matrix.stable_by_design()
         if by_design is False or (by_design and not rate):

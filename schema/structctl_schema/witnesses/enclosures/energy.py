@@ -11,7 +11,7 @@ from structctl_schema.model.balls import DOUBLES, MOST_BITS, Arithmetic, Interva
 from structctl_schema.model.plant import ENERGY_TOLERANCE, LARGEST, Plant, steered_plant
 from structctl_schema.questions.verdict import Labelled
 from structctl_schema.system.structure import Array, Structure
-from structctl_schema.witnesses.base import Part, Refuted, Shown, require
+from structctl_schema.witnesses.base import Part, Refuted, Shown, Unchecked, require
 from structctl_schema.witnesses.enclosures import estimates
 from structctl_schema.witnesses.enclosures.gramians import Steering
 from structctl_schema.witnesses.enclosures.spectrum import Spectrum
@@ -78,6 +78,8 @@ class Prover:
         """Raise ``Refuted`` unless an enclosure passes the test or, past the budget, an estimate does."""
         with np.errstate(all="ignore"):
             found = next((outcome for outcome in map(test, self.steerings()) if outcome is not None), None)
+            if found is None and self.spectrum.is_rough:
+                raise Unchecked("the budget does not cover the spectral radius")
             require(found if found is not None or self._proved else estimated(), otherwise)
 
     def require_energy(self, placed: Array, test: Callable[[Interval], bool | None], otherwise: str) -> None:
