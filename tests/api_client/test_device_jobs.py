@@ -249,3 +249,14 @@ def test_what_is_served_under_failures_is_said_to_follow_the_worst():
 def test_no_option_is_advised_that_noise_refuses():
     system = System.from_matrices([[-1]], process_noise=1, sensor_noise=1)
     assert "--alternatives" not in analyze(system, "dedicated_sensors").explain()
+
+
+@pytest.mark.parametrize("number", [np.float64, np.int64])
+def test_the_weights_of_links_may_be_scalars_of_numpy(number):
+    def system(kind):
+        channel = {"a": kind(2), "b": kind(0)}
+        return System(
+            edges=[("a", "b")], outputs=[channel], sensor_candidates=[{"name": "probe", "channels": [channel]}]
+        )
+
+    assert system(number) == system(float)

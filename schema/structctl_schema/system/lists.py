@@ -43,7 +43,8 @@ def weighted_rows(devices: list[Any], lookup: Lookup, part: str) -> tuple[Valued
         for label, weight in pairs:
             if isinstance(device, dict) and (not isinstance(weight, Number) or weight != weight):
                 raise InputError(f"the weight of {brief(label)} must be a number, not {brief(weight)}", near=(part,))
-            links += [(number, label, BARE if weight is None else weight)] * (weight != 0)
+            if weight != 0:
+                links.append((number, label, BARE if weight is None else weight))
     rows, labels, weights = zip(*links, strict=True) if links else ((), (), ())
     values, flaw = real_numbers(weights, part)
     states = np.array(lookup.positions(labels, part), np.int32)
