@@ -117,3 +117,10 @@ def test_a_noisy_run_names_its_target_and_draws_the_error_against_its_band():
     axes = charts["The error in that run"]
     assert axes.lines[0].get_ydata() == pytest.approx(estimate - true)
     assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("options", "is_said"), [({"max_error": 1.01}, True), ({"max_cost": 1}, False)])
+def test_the_last_point_within_a_limit_is_not_called_the_best_for_its_cost(options, is_said):
+    plant = System.from_matrices([[-1]], process_noise=3, sensor_noise=1)
+    words = analyze(plant, "dedicated_sensors", curve=True, **options).explain()
+    assert ("--max-cost may find less error" in words) == is_said

@@ -129,6 +129,8 @@ def worth_words(device: str, result: ResultData, context: Context) -> Words:
         yield from _alone_words(result, context)
     if result.curve_errors:
         yield noise.curve_table(result, context)
+        if result.holds and context.question(result).limit is not None:
+            yield "The last row is the cheapest set within the limit. --max-cost may find less error for its cost."
     elif result.curve:
         yield _curve_table(device, result, context)
 
