@@ -2,6 +2,7 @@
 
 import csv
 import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -251,12 +252,11 @@ def test_no_option_is_advised_that_noise_refuses():
     assert "--alternatives" not in analyze(system, "dedicated_sensors").explain()
 
 
-@pytest.mark.parametrize("number", [np.float64, np.int64])
+@pytest.mark.parametrize("number", [np.float64, np.float32, np.int64])
 def test_the_weights_of_links_may_be_scalars_of_numpy(number):
     def system(kind):
         channel = {"a": kind(2), "b": kind(0)}
-        return System(
-            edges=[("a", "b")], outputs=[channel], sensor_candidates=[{"name": "probe", "channels": [channel]}]
-        )
+        probe = {"name": "probe", "channels": [channel, ["b"]]}
+        return System(edges=[("a", "b")], outputs=[channel, {"b": Fraction(1, 2)}], sensor_candidates=[probe])
 
     assert system(number) == system(float)

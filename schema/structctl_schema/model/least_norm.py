@@ -42,4 +42,4 @@ def least_norm_powers(A: Floats) -> Array:
             step /= 2
             change /= 2
         units += step
-    return np.rint(units / np.log(2)).astype(np.int64)
+    return np.asarray(np.rint(units / np.log(2)), np.int64)

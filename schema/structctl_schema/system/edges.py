@@ -83,11 +83,21 @@ def valued_rows(count: int, rows: Array, items: Array, values: Floats | None, bo
     return Valued((starts, keys.astype(np.int32)), None if np.all(values == 1) else values, earlier + repeats)
 
 
+def _as_complex(number: Any) -> complex:
+    """Convert one of several kinds of numbers. A short float of NumPy counts as its shortest decimal."""
+    if isinstance(number, np.floating):
+        return float(str(number))
+    try:
+        return complex(number)
+    except OverflowError:
+        return math.inf
+
+
 def real_numbers(numbers: Any, what: str) -> tuple[Floats, Flaw | None]:
     """Doubles, with a flaw where any of these nonzero numbers is complex, or is too large or too small for one."""
     array = np.asarray(numbers)
     if array.dtype == object:
-        array = np.array([complex(number) if abs(number) < 2**1024 else math.inf for number in array.tolist()])
+        array = np.array(list(map(_as_complex, array.tolist())))
     with np.errstate(over="ignore"):
         values = array.real.astype(np.float64)
     if array.real.dtype in (np.float16, np.float32):  # its shortest decimal: 0.1, and not 0.10000000149
