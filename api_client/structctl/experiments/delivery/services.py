@@ -111,5 +111,6 @@ def service_receivers() -> list[Receiver]:
     words = enumerate(os.environ.get("STRUCTCTL_NOTIFY", "").split())
     listed = [(place, url) for place, word in words for url in _urls_in(word)]
     for number, (place, url) in enumerate(listed, 1):
-        found.setdefault(url, ServiceReceiver(url, number, place))
+        if url not in found:
+            found[url] = ServiceReceiver(url, number, place)
     return list(found.values())

@@ -39,8 +39,7 @@ def _by_error(question: Question, result: ResultData, context: Context) -> Words
 
 
 def _error_reached(result: ResultData) -> str:
-    when = " after the worst failure" if result.worst_failure else ""
-    return f"error {noise.own_error_text(result)}{when}"
+    return f"error {noise.own_error_text(result)}{noise.after_failure(result)}"
 
 
 CRITERION_PRESENTERS: dict[str, CriterionPresenter] = {

@@ -48,10 +48,15 @@ def error_text(error: float | None, unknown: bool = False) -> str:
     return cell_text(error_cell(error, unknown))
 
 
+def after_failure(result: ResultData) -> str:
+    """Return the words that say so where ``rms_error`` is that after a failure, after a space."""
+    return " after the worst failure" if result.worst_failure else ""
+
+
 def _which_case(result: ResultData) -> str:
     """Return the words that say which member and which failure ``rms_error`` is for, after a space."""
     member = " in the worst member" if result.member_errors else ""
-    return member + (" after the worst failure" if result.worst_failure else "")
+    return member + after_failure(result)
 
 
 def own_error_text(figures: Summary | ResultData) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from structctl.readers.lists.tag_key import Key
-from structctl.readers.lists.tag_matches import OCCASION, Closeness, Subject, is_named_otherwise, matches_of
+from structctl.readers.lists.tag_matches import OCCASION, Subject, is_named_otherwise, matches_of
 from structctl.readers.numbers import is_number
 from structctl.readers.record import Note
 from structctl.readers.tables.headers import plain
@@ -37,8 +37,9 @@ def _by_numbers(table: SideTable, subjects: Sequence[Subject], key: Key, titles:
     """Note each column whose title stands in a path, before another number than the system's row has."""
     paths = "\n".join(f"{subject.file}/{subject.name}" for subject in subjects).casefold()
     joined = [(subject, min(rows)) for subject, rows in zip(subjects, key.rows, strict=True) if len(rows) == 1]
-    for column, title in titles.items():
-        for subject, at in joined if plain(title) in paths else ():
+    in_paths = {column: title for column, title in titles.items() if plain(title) in paths}
+    for column, title in in_paths.items():
+        for subject, at in joined:
             if is_named_otherwise(subject, title, table.rows[at].cells[column]):
                 yield _disagreement(table, column, "a number in the path", subject, at)
                 break
@@ -46,7 +47,7 @@ def _by_numbers(table: SideTable, subjects: Sequence[Subject], key: Key, titles:
 
 def _by_occasion(table: SideTable, key: Key, titles: dict[int, str]) -> Iterator[Note]:
     """Note a column of visits where the names hold more than the key, which may be a visit in another spelling."""
-    if any(match.closeness is Closeness.WHOLE and match.part == "the name" for match in key.matches):
+    if any(match.is_whole_name for match in key.matches):
         return
     for column, title in titles.items():
         if OCCASION.fullmatch(plain(title)):

@@ -124,9 +124,8 @@ def _is_plausible(table: SideTable, key: Key) -> bool:
         title = plain((table.header or [])[match.column])
         worded = not any(map(is_number, table.column(match.column)))
         distinct = len(set(table.column(match.column))) == len(table.rows)
-        whole_name = match.closeness is Closeness.WHOLE and match.part == "the name"
         called_id = title.endswith("id") and not OCCASION.fullmatch(title)
-        if match.column in ids or (worded and distinct and (whole_name or called_id)):
+        if match.column in ids or (worded and distinct and (match.is_whole_name or called_id)):
             return True
     return not ids and any(_may_be_ids(table, match.column) for match in key.matches)
 

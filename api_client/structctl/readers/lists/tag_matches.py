@@ -62,6 +62,10 @@ class Match(NamedTuple):
     binding: bool = False
     """Whether the names spell out this very column, as ``ses-2`` does a session, so that no key may leave it out."""
 
+    @property
+    def is_whole_name(self) -> bool:
+        return self.closeness is Closeness.WHOLE and self.part == "the name"
+
 
 class _Number(NamedTuple):
     label: str

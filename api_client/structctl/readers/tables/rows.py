@@ -14,7 +14,8 @@ SPACES = " "
 UNUSABLE = "\0"
 """Starts a workbook cell that is harmless in a column nobody reads. The rest says what it holds."""
 UNSAVED_FORMULA = f"{UNUSABLE}a formula without a saved value"
-_DATE_CELL = re.compile(f"{UNUSABLE}the date (.*), which Excel may have made of a name")
+_DATE_WORDS = UNUSABLE + "the date {}, which Excel may have made of a name"
+_DATE_CELL = re.compile(_DATE_WORDS.format("(.*)"))
 MARKS = {"": False, "0": False, "1": True, "-": False, ".": False, "*": True, "x": True, "X": True}
 
 _ATTRIBUTES = re.compile(r"\s+\{.*\}\s*$")
@@ -34,7 +35,7 @@ def is_entry(cell: str) -> bool:
 
 def date_cell(date: str) -> str:
     """Mark a workbook's date, which is no name and no number."""
-    return f"{UNUSABLE}the date {date}, which Excel may have made of a name"
+    return _DATE_WORDS.format(date)
 
 
 def with_plain_date(cell: str) -> str:
